@@ -1,0 +1,48 @@
+"""Array helpers that also let a traced value through."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+EPS = float(np.finfo(float).eps)
+HUGE = float(np.finfo(float).max)
+TINY = 5e-324
+
+
+class Traced:
+    """Base of the symbolic value on which a density is called to record its graph."""
+
+    def step(self, edges: Array, values: Array) -> Any:
+        raise NotImplementedError
+
+
+def as_points(x: Any) -> Any:
+    """``np.asarray(x, float)``, for code that has to stay traceable."""
+    return x if isinstance(x, Traced) else np.asarray(x, dtype=float)
+
+
+def step(x: Any, edges: Array, values: Array) -> Any:
+    """``values[i]`` where ``edges[i - 1] <= x < edges[i]``: one value more than edges."""
+    if isinstance(x, Traced):
+        return x.step(edges, values)
+    return np.where(np.isnan(x), np.nan, values[np.searchsorted(edges, x, side="right")])
+
+
+def log_sum(log_terms: Array) -> float:
+    """log Σ exp, without the overhead of SciPy's, which the refinement loop would feel."""
+    top = float(log_terms.max(initial=-np.inf))
+    if not np.isfinite(top):
+        return top
+    with np.errstate(under="ignore", over="ignore"):
+        return top + float(np.log(np.exp(log_terms - top).sum()))
+
+
+def exp(log_value: float) -> float:
+    """exp that overflows to infinity in silence."""
+    with np.errstate(over="ignore", under="ignore"):
+        return float(np.exp(log_value))

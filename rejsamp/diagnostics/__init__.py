@@ -1,0 +1,1 @@
+"""Counts, verification and plots."""

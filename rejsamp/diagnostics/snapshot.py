@@ -1,0 +1,102 @@
+"""The immutable view of a sampler's counts."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..arrays import Array
+
+
+def _read_only(values: Any) -> Array:
+    array = np.array(values)
+    array.flags.writeable = False
+    return array
+
+
+def _comparable(value: Any) -> Any:
+    """NaN, which stands for 'no draws yet', has to equal itself."""
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+@attrs.frozen(kw_only=True)
+class Diagnostics:
+    """A sampler's counts at one moment. Rates are NaN until there are draws.
+
+    Attributes
+    ----------
+    n_accepted : int
+        Draws handed to the user.
+    n_proposed : int
+        Proposals examined to get them. The unused rest of a batch is not counted.
+    n_evaluations, n_setup_evaluations : int
+        Points or cells at which the target was evaluated, in all and during set-up.
+    n_squeezed : int
+        Draws accepted by the squeeze alone.
+    acceptance_rate : float
+        ``n_accepted / n_proposed``.
+    theoretical_rate : float or None
+        Z/M, with the target's integral Z known or computed apart from the counts.
+    acceptance_history, history_edges : ndarray
+        The rate in successive windows of proposals, and ``n_proposed`` at the end of each.
+    max_ratio : float
+        The largest f/(M·g) seen.
+    log_normalizer, log_normalizer_error : float
+        The estimate of log Z from the counts, and its standard error.
+    """
+
+    n_accepted: int
+    n_proposed: int
+    n_evaluations: int
+    n_setup_evaluations: int
+    n_squeezed: int
+    acceptance_rate: float = attrs.field(eq=_comparable)
+    theoretical_rate: float | None
+    acceptance_history: Array = attrs.field(converter=_read_only, eq=tuple, repr=False)
+    history_edges: Array = attrs.field(converter=_read_only, eq=tuple, repr=False)
+    max_ratio: float
+    log_normalizer: float = attrs.field(eq=_comparable)
+    log_normalizer_error: float = attrs.field(eq=_comparable)
+
+    @property
+    def n_rejected(self) -> int:
+        """Proposals examined and not accepted."""
+        return self.n_proposed - self.n_accepted
+
+    @property
+    def efficiency_ratio(self) -> float | None:
+        """``acceptance_rate / theoretical_rate``: near 1 when all is well."""
+        if not self.theoretical_rate or not self.n_proposed:
+            return None
+        return self.acceptance_rate / self.theoretical_rate
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain values, ready for JSON. What is not known yet is None."""
+        names = [field.name for field in attrs.fields(type(self))]
+        values = {name: getattr(self, name) for name in (*names, "n_rejected", "efficiency_ratio")}
+        return {name: _comparable(np.asarray(value).tolist()) for name, value in values.items()}
+
+    def _rows(self) -> list[tuple[str, str]]:
+        def number(value: float | None) -> str:
+            return "unknown" if _comparable(value) is None else f"{value:.6g}"
+
+        estimate = number(self.log_normalizer)
+        if self.n_accepted:
+            estimate += f" ± {self.log_normalizer_error:.2g}"
+        return [
+            ("accepted", f"{self.n_accepted:,} ({self.n_squeezed:,} by the squeeze)"),
+            ("rejected", f"{self.n_rejected:,}"),
+            ("proposed", f"{self.n_proposed:,}"),
+            ("evaluations", f"{self.n_evaluations:,} ({self.n_setup_evaluations:,} in set-up)"),
+            ("acceptance rate", number(self.acceptance_rate)),
+            ("theoretical rate", number(self.theoretical_rate)),
+            ("efficiency ratio", number(self.efficiency_ratio)),
+            ("max ratio", number(self.max_ratio)),
+            ("log normalizer", estimate),
+        ]
+
+    def __str__(self) -> str:
+        return "\n".join(["Diagnostics", *(f"  {name:<18}{text}" for name, text in self._rows())])

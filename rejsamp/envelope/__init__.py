@@ -1,0 +1,1 @@
+"""Envelopes: refining cells, finding M, and drawing from under the hat."""

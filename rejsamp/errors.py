@@ -1,0 +1,75 @@
+"""What can go wrong, and how sure a sampler is that nothing has."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+
+class RejectionSamplingError(Exception):
+    """Base class of every error about a density, an envelope or a budget.
+
+    Attributes
+    ----------
+    x : float, ndarray or None
+        The point at which the fault showed, where there is one.
+    """
+
+    def __init__(self, message: str, *, x: Any = None) -> None:
+        super().__init__(message)
+        self.x = x
+
+
+class DensityError(RejectionSamplingError):
+    """The function is not a density, or not one that doubles can resolve."""
+
+
+class EnvelopeError(RejectionSamplingError):
+    """The envelope does not lie above the target, or cannot be shown to.
+
+    Attributes
+    ----------
+    required_M : float or None
+        A constant that is large enough, where the given one was too small.
+    """
+
+    def __init__(self, message: str, *, x: Any = None, required_M: float | None = None) -> None:
+        super().__init__(message, x=x)
+        self.required_M = required_M
+
+
+class BudgetError(RejectionSamplingError):
+    """The draws would take more proposals than ``max_proposals``."""
+
+
+class NotLogConcaveError(RejectionSamplingError):
+    """A method for log-concave targets met a target that is not."""
+
+
+class EnvelopeWarning(UserWarning):
+    """An estimated envelope was too low. It was mended and this call's draws corrected."""
+
+
+class Guarantee(enum.StrEnum):
+    """Why the envelope is believed to lie above the target, strongest reason first."""
+
+    PROVEN = "proven"
+    ESTIMATED = "estimated"
+    ASSERTED = "asserted"
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+def weakest(guarantees: Iterable[Guarantee]) -> Guarantee:
+    return max(guarantees, key=list(Guarantee).index)
+
+
+def show(x: Any) -> str:
+    """A point, as messages print it."""
+    if np.ndim(x):
+        return "(" + ", ".join(show(value) for value in x) + ")"
+    return f"{float(x):.10g}"

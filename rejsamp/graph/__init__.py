@@ -1,0 +1,1 @@
+"""A density as an expression graph: tracing, intervals, derivatives and log space."""

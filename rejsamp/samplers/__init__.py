@@ -1,0 +1,1 @@
+"""The samplers, which compose the layers below them."""

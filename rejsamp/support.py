@@ -1,0 +1,90 @@
+"""The set on which a density lives: an interval, a range of integers, or a box."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .arrays import HUGE, Array
+
+# Beyond this a double, which is what a density computes with, skips integers.
+LARGEST_INTEGER = 2.0**53 - 1
+
+
+@attrs.frozen(eq=False)
+class Support:
+    """Closed bounds, of shape ``()`` on the line and ``(d,)`` in d dimensions."""
+
+    low: Array
+    high: Array
+    integer: bool = False
+
+    @classmethod
+    def parse(cls, support: Any, integer: bool = False) -> Support:
+        """Validate what a user wrote. ``None`` at either end means unbounded."""
+        support = support() if callable(support) else support
+        try:
+            ends = np.array((None, None) if support is None else support, dtype=object)
+            if ends.ndim not in (1, 2) or ends.shape[-1] != 2 or not ends.size:
+                raise ValueError
+            ends = np.where(np.equal(ends, np.array(None)), [-np.inf, np.inf], ends).astype(float)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"support must be (low, high), or a list of such pairs, got {support!r}"
+            ) from None
+        low, high = ends[..., 0], ends[..., 1]
+        if integer:
+            if ends.ndim == 2:
+                raise ValueError(f"an integer support must be one pair, got {support!r}")
+            low, high = np.asarray(np.ceil(low)), np.asarray(np.floor(high))
+            if not (low <= high and low < np.inf and high > -np.inf):
+                raise ValueError(f"support must hold at least one integer, got {support!r}")
+        elif not np.all(low < high):
+            raise ValueError(f"support must have low < high, got {support!r}")
+        return cls(low, high, integer)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one point."""
+        return self.low.shape
+
+    @property
+    def dtype(self) -> type:
+        return np.int64 if self.integer else np.float64
+
+    def pairs(self) -> Any:
+        """The form that users write."""
+        if self.shape:
+            return list(zip(self.low.tolist(), self.high.tolist(), strict=True))
+        ends = (float(self.low), float(self.high))
+        return tuple(int(end) if self.integer and np.isfinite(end) else end for end in ends)
+
+    def contains(self, x: Any) -> Any:
+        inside = (x >= self.low) & (x <= self.high)
+        return np.all(inside, axis=-1) if self.shape else inside
+
+    def interior(self) -> Support:
+        """The outermost finite doubles inside; for integers, the ends themselves."""
+        if self.integer:
+            low, high = np.clip([self.low, self.high], -LARGEST_INTEGER, LARGEST_INTEGER)
+            return Support(np.asarray(low), np.asarray(high), True)
+        with np.errstate(all="ignore"):
+            low, high = np.nextafter(self.low, HUGE), np.nextafter(self.high, -HUGE)
+        return Support(np.asarray(low), np.asarray(high))
+
+    def spread(self, n: int) -> Array:
+        """n unremarkable points inside, on which to try a function out."""
+        axes = np.arange(1, self.low.size + 1).reshape(self.shape)
+        u = 0.03 + 0.94 * (np.multiply.outer(np.arange(1, n + 1), np.sqrt(axes + 1.618)) % 1)
+        with np.errstate(all="ignore"):
+            reach = 4.0 * (1 + self.integer)
+            low = np.where(
+                self.low > -1e6, self.low, np.maximum(self.low, np.minimum(self.high, reach) - 8)
+            )
+            high = np.where(
+                self.high < 1e6, self.high, np.minimum(self.high, np.maximum(low, -reach) + 8)
+            )
+            points: Array = np.clip(low * (1 - u) + high * u, self.low, self.high)
+        return np.round(points) if self.integer else points

@@ -206,7 +206,7 @@ class Caller:
 
     def _as_doubles(self, result: Any) -> Array:
         if isinstance(result, np.ma.MaskedArray):
-            result = result.astype(float).filled(np.nan)
+            result = np.ma.filled(result.astype(float), np.nan)
         values = np.asarray(result)
         if values.dtype == np.float64:
             return values

@@ -1,0 +1,184 @@
+"""A target, bound once: its log-density on arrays, checked, with its graph where it has one."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .arrays import Array, exp
+from .calling import Caller, agree
+from .errors import DensityError, show
+from .formula import Formula, HasDensity
+from .graph.tape import Untraceable
+from .graph.trace import Graph, run
+from .support import Support
+
+# Below this a pdf has lost digits to underflow, or soon will.
+LOG_UNDERFLOW = -690.0
+# Rounding noise in log f beyond which draws are no longer right.
+MAX_NOISE = 1e-3
+
+
+class Density:
+    """log f for any target, however it was written.
+
+    Attributes
+    ----------
+    graph : Graph or None
+        None if the function could not be traced; `obstacle` then says why.
+    log_scale : float or None
+        A typical log f where the mass is, against which a negative value is judged.
+    n_evaluations : int
+        Points and cells evaluated so far.
+    """
+
+    def __init__(
+        self, formula: Formula, support: Support, *, negative_is_zero: bool = False
+    ) -> None:
+        self.caller = Caller(formula, support)
+        self.support = support
+        self.negative_is_zero = negative_is_zero
+        self.log_scale: float | None = None
+        self.n_graph_evaluations = 0
+        self.graph: Graph | None = None
+        self.obstacle = ""
+        self._sentinels = (support.spread(0), np.empty(0))
+        try:
+            self.graph = Graph(self.caller)
+        except Untraceable as error:
+            self.obstacle = f"the {formula.name} cannot be traced because of {error}"
+        self._check_graph(support.spread(8))
+
+    @classmethod
+    def of(cls, source: HasDensity, support: Support | None = None) -> Density:
+        formula = source._formula()
+        return cls(formula, support or Support.parse(source.support, formula.integer))
+
+    @property
+    def n_evaluations(self) -> int:
+        return self.caller.n_evaluations + self.n_graph_evaluations
+
+    @property
+    def name(self) -> str:
+        return self.caller.formula.name
+
+    def probe(self, x: Array) -> Array:
+        """log f at points of the support, with NaN where it cannot be computed."""
+        return self._log(x, forgiving=True)
+
+    def __call__(self, x: Array) -> Array:
+        """log f at points of the support; NaN is an error."""
+        values = self._log(x, forgiving=False)
+        self.refuse_nan(x, values)
+        return values
+
+    def refuse_nan(self, x: Array, values: Array) -> None:
+        if len(values) and np.isnan(values.max()):
+            bad = x[np.isnan(values)]
+            point = bad[np.argmin(np.abs(np.abs(bad) - 1).reshape(len(bad), -1).sum(axis=1))]
+            cause = self.caller.exception_at(point)
+            fault = "is NaN" if cause is None else f"raised {type(cause).__name__} ({cause})"
+            raise DensityError(
+                f"The {self.name} {fault} at x = {show(point)}, inside its support "
+                f"{self.support.pairs()}. If the density does not live there, declare the "
+                "support; if a term overflows, write it as a logpdf.",
+                x=point,
+            ) from cause
+
+    def rounding(self, log_f: Array) -> Array:
+        """The least error that values of log f must be allowed."""
+        size = np.where(np.isfinite(log_f), np.abs(log_f), 0.0)
+        if not self.caller.formula.is_log and self.graph is None:
+            # A subnormal pdf has few digits left, and so has one with a subnormal factor.
+            return 1e-9 + 8 * self.caller.epsilon * (1 + size) + 50.0 * (log_f < LOG_UNDERFLOW)
+        return 1e-9 + 8 * self.caller.epsilon * (1 + size)
+
+    def watch(self, x: Array) -> None:
+        """Check our reading of the function at points with mass, and remember its values."""
+        self.caller.confirm(x)
+        self._check_graph(x)
+        self._sentinels = (x[:4], self.caller(x[:4], forgiving=True))
+
+    def check_unchanged(self) -> int:
+        """Raise if the remembered values no longer hold. Returns the evaluations spent."""
+        x, then = self._sentinels
+        now = self.caller(x)
+        if not np.array_equal(now, then):
+            floor = float(self.caller.formula.is_log)
+            for i in np.flatnonzero(~agree(now, then, self.caller.epsilon, floor)):
+                raise DensityError(
+                    f"The target has changed since the sampler was made: its {self.name} at "
+                    f"x = {show(x[i])} was {then[i]:.10g} and is now {now[i]:.10g}. "
+                    "Make a new sampler for new parameters or data.",
+                    x=x[i],
+                )
+        return len(x)
+
+    def _check_graph(self, x: Array) -> None:
+        if self.graph is None:
+            return
+        expected = self.caller(x, forgiving=True)
+        (got,) = run(self.graph.as_written, x)
+        usable = np.isfinite(expected)
+        floor = (
+            1.0 if self.caller.formula.is_log else 1e-6 * np.abs(expected[usable]).max(initial=0)
+        )
+        wrong = usable & ~agree(got, expected, self.caller.epsilon, floor + 1e-290)
+        if wrong.any():
+            # Cancellation can part two right answers; the graph's bounds hold both.
+            bounds = self.graph.bound_as_written(x[wrong])
+            if np.any((expected[wrong] < bounds.lo) | (expected[wrong] > bounds.hi)):
+                self.graph = None
+                self.obstacle = (
+                    f"the traced {self.name} disagrees with the function itself at "
+                    f"x = {show(x[wrong][0])}"
+                )
+
+    def _log(self, x: Array, forgiving: bool) -> Array:
+        graph = self.graph
+        if graph is not None and not self.caller.batched:
+            self.n_graph_evaluations += len(x)
+            return self._signed(x, *graph.evaluate(x))
+        # Pieces bound the memory of a function that broadcasts x against its data.
+        piece = 4096 if graph is None else max(16, 2**17 // graph.as_written.width)
+        if len(x) <= piece:
+            values = self.caller(x, forgiving=forgiving)
+        else:
+            starts = range(0, len(x), piece)
+            values = np.concatenate(
+                [self.caller(x[i : i + piece], forgiving=forgiving) for i in starts]
+            )
+        sign = None
+        if not self.caller.formula.is_log:
+            with np.errstate(all="ignore"):
+                if len(x) and not values.min() >= 0:
+                    sign, values = np.sign(values), np.abs(values)
+                values = np.log(values)
+        if graph is not None and graph.is_rewritten and len(x):
+            least = -np.inf if self.caller.formula.is_log else LOG_UNDERFLOW
+            if not (values.min() > least and values.max() < np.inf):
+                lost = np.flatnonzero(~((values > least) & (values < np.inf)))
+                values = values.copy()
+                values[lost], found_sign = graph.evaluate(x[lost])
+                sign = np.ones(len(x)) if sign is None else sign
+                sign[lost] = 1.0 if found_sign is None else found_sign
+        return self._signed(x, values, sign)
+
+    def _signed(self, x: Array, size: Array, sign: Array | None) -> Array:
+        if sign is None:
+            return size
+        size = np.where(np.isnan(sign), np.nan, size)
+        negative = sign < 0
+        if negative.any() and not self.negative_is_zero:
+            scale = self.log_scale
+            if scale is None:
+                scale = size[(sign > 0) & np.isfinite(size)].max(initial=np.log(1e-2))
+            true = negative & (size > scale + np.log(4096 * self.caller.epsilon))
+            if true.any():
+                i = np.flatnonzero(true)[np.argmin(np.abs(size[true] - scale))]
+                raise DensityError(
+                    f"The {self.name} is negative at x = {show(x[i])}, where it is "
+                    f"{-exp(size[i]):.6g}. If it is a log-density, give it as log{self.name}; "
+                    "otherwise declare a support on which it is not negative.",
+                    x=x[i],
+                )
+        return np.where(negative, -np.inf, size)

@@ -1,0 +1,289 @@
+"""Interval arithmetic on arrays, rounded outwards.
+
+An interval holds both the real result and NumPy's. ``lo`` is never +inf and ``hi`` never
+-inf: a number that overflowed is "beyond the largest double", so inf - inf cannot arise.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import EPS, HUGE, TINY, Array
+
+# Flaws, worst last. A jump forbids the mean-value form; being undefined forbids a squeeze too.
+JUMP = np.int8(1)
+UNDEFINED = np.int8(2)
+
+# The relative errors that the proofs assume of NumPy's functions and of SciPy's.
+LIBM = 5 * EPS
+SPECIAL = 1e-12
+
+_NEAR_UNDERFLOW = 1e-290
+
+
+class Interval(NamedTuple):
+    """Bounds on the values that exist, and the worst flaw that each cell may hold."""
+
+    lo: Array
+    hi: Array
+    flaw: Array | None = None
+
+
+def exactly(value: Array) -> Interval:
+    if np.isfinite(value).all():
+        return Interval(value, value)
+    missing = np.isnan(value)
+    return Interval(
+        np.fmin(np.where(missing, -np.inf, value), HUGE),
+        np.fmax(np.where(missing, np.inf, value), -HUGE),
+        flag(missing, UNDEFINED),
+    )
+
+
+def flag(where: Array, flaw: np.int8) -> Array | None:
+    return where * flaw if where.any() else None
+
+
+def worst(a: Array | None, b: Array | None) -> Array | None:
+    return a if b is None else b if a is None else np.maximum(a, b)
+
+
+def outward(lo: Array, hi: Array, error: float = EPS, flaw: Array | None = None) -> Interval:
+    lo, hi = np.minimum(lo, HUGE), np.maximum(hi, -HUGE)
+    below, above = np.abs(lo), np.abs(hi)
+    below *= error
+    above *= error
+    lo -= below
+    hi += above
+    return Interval(lo, hi, flaw)
+
+
+def magnitude(a: Interval) -> Array:
+    largest: Array = np.maximum(-a.lo, a.hi)
+    return largest
+
+
+def intersect(a: Interval, lo: Array, hi: Array) -> Interval:
+    return Interval(np.fmax(a.lo, lo), np.fmin(a.hi, hi), a.flaw)
+
+
+def unbounded_where(where: Array, a: Interval, flaw: np.int8) -> Interval:
+    if not where.any():
+        return a
+    return Interval(
+        np.where(where, -np.inf, a.lo), np.where(where, np.inf, a.hi), worst(a.flaw, where * flaw)
+    )
+
+
+def add(a: Interval, b: Interval) -> Interval:
+    return outward(a.lo + b.lo, a.hi + b.hi)
+
+
+def subtract(a: Interval, b: Interval) -> Interval:
+    return outward(a.lo - b.hi, a.hi - b.lo)
+
+
+def negative(a: Interval) -> Interval:
+    lo = -a.hi
+    return Interval(lo, lo if a.lo is a.hi else -a.lo)
+
+
+def absolute(a: Interval) -> Interval:
+    return Interval(np.maximum(np.maximum(a.lo, -a.hi), 0.0), magnitude(a))
+
+
+def hull_of_corners(operation: np.ufunc, a: Interval, b: Interval) -> tuple[Array, Array]:
+    """A corner that is NaN (0·inf, inf/inf) is a limit that its neighbours already enclose."""
+    lefts = (a.lo,) if a.lo is a.hi else (a.lo, a.hi)
+    rights = (b.lo,) if b.lo is b.hi else (b.lo, b.hi)
+    lo, *others = (operation(left, right) for left in lefts for right in rights)
+    hi = lo
+    for corner in others:
+        lo, hi = np.fmin(lo, corner), np.fmax(hi, corner)
+    return lo, hi
+
+
+def _product_bounds(operation: np.ufunc, a: Interval, b: Interval) -> Interval:
+    lo, hi = hull_of_corners(operation, a, b)
+    if not np.minimum(np.abs(lo), np.abs(hi)).min() > _NEAR_UNDERFLOW:
+        # Allow for underflow only on the sides that the signs permit: exact zeros must survive.
+        a_up, a_down, b_up, b_down = a.hi > 0, a.lo < 0, b.hi > 0, b.lo < 0
+        lo = np.where(np.isnan(lo), 0.0, lo) - TINY * ((a_up & b_down) | (a_down & b_up))
+        hi = np.where(np.isnan(hi), 0.0, hi) + TINY * ((a_up & b_up) | (a_down & b_down))
+    return outward(lo, hi)
+
+
+def multiply(a: Interval, b: Interval) -> Interval:
+    return _product_bounds(np.multiply, a, b)
+
+
+def divide(a: Interval, b: Interval) -> Interval:
+    pole = (b.lo <= 0) & (b.hi >= 0)
+    if not pole.any():
+        return _product_bounds(np.divide, a, b)
+    # A zero at an end is approached from inside the interval, which fixes its sign.
+    sided = Interval(np.where(b.lo == 0, 0.0, b.lo), np.where(b.hi == 0, -0.0, b.hi))
+    lo, hi, _ = _product_bounds(np.divide, a, sided)
+    flaw = pole * np.where((a.lo <= 0) & (a.hi >= 0), UNDEFINED, JUMP)
+    return unbounded_where(pole & ((b.lo < 0) == (b.hi > 0)), Interval(lo, hi, flaw), JUMP)
+
+
+def restricted(a: Interval, low: float, high: float = np.inf) -> Interval:
+    """The part of ``a`` inside a function's domain, flagged if that is not all of it."""
+    outside = (a.lo < low) | (a.hi > high)
+    if not outside.any():
+        return Interval(a.lo, a.hi)
+    return Interval(np.clip(a.lo, low, high), np.clip(a.hi, low, high), outside * UNDEFINED)
+
+
+def monotone(
+    function: Callable[[Array], Array],
+    *,
+    falling: bool = False,
+    even: bool = False,
+    domain: tuple[float, float] | None = None,
+    values: tuple[float, float] | None = None,
+    error: float = LIBM,
+    slack: float = 0.0,
+) -> Callable[[Interval], Interval]:
+    """Bounds for a function that is monotone in its argument, or if ``even`` in its size.
+
+    ``error`` is its relative error, ``slack`` its absolute error, and ``values`` its range.
+    """
+
+    def bound(a: Interval) -> Interval:
+        a = absolute(a) if even else a
+        a = restricted(a, *domain) if domain else Interval(a.lo, a.hi)
+        lo, hi = function(a.lo), function(a.hi)
+        lo, hi = (hi, lo) if falling else (lo, hi)
+        lo, hi, _ = outward(lo, hi, error)
+        if slack:
+            lo, hi = lo - slack, hi + slack
+        if values:
+            lo = np.maximum(lo, values[0])
+            hi = np.minimum(hi, values[1]) if values[1] < np.inf else hi
+        return Interval(lo, hi, a.flaw)
+
+    return bound
+
+
+def power(a: Interval, b: Interval) -> Interval:
+    size = absolute(a)
+    lo, hi, _ = outward(*hull_of_corners(np.power, size, b), LIBM)
+    lo, hi = np.maximum(lo - 4 * TINY, 0.0), hi + 4 * TINY * ((size.hi > 0) | (b.lo <= 0))
+    flaw = flag((size.lo == 0) & (b.lo <= 0) & ((b.lo < 0) | (b.hi > 0)), JUMP)
+    signed = a.lo < 0
+    if not signed.any():
+        return Interval(lo, hi, flaw)
+    whole = (b.lo == b.hi) & (b.lo == np.floor(b.lo))
+    odd = signed & whole & (b.lo % 2 == 1)
+    # With a fixed fractional exponent the negative part is NaN; a varying one may pass integers.
+    either_sign = (odd & (a.hi >= 0)) | (signed & (np.ceil(b.lo) <= b.hi) & ~whole)
+    lo, hi = np.where(odd | either_sign, -hi, lo), np.where(odd & ~either_sign, -lo, hi)
+    return Interval(lo, hi, worst(flaw, flag(signed & ~whole, UNDEFINED)))
+
+
+def _passes(a: Interval, phase: float, period: float) -> Array:
+    """Whether the interval may hold ``phase + k·period``."""
+    lo, hi = (a.lo - phase) / period, (a.hi - phase) / period
+    slack = 8 * EPS * (np.maximum(-lo, hi) + 1)
+    passes: Array = ~(np.ceil(lo - slack) > hi + slack)
+    return passes
+
+
+def wave(function: np.ufunc, crest: float) -> Callable[[Interval], Interval]:
+    def bound(a: Interval) -> Interval:
+        first, last = function(a.lo), function(a.hi)
+        lo, hi, _ = outward(np.minimum(first, last), np.maximum(first, last), LIBM)
+        return Interval(
+            np.where(_passes(a, crest + np.pi, 2 * np.pi), -1.0, np.maximum(lo, -1.0)),
+            np.where(_passes(a, crest, 2 * np.pi), 1.0, np.minimum(hi, 1.0)),
+        )
+
+    return bound
+
+
+def tan(a: Interval) -> Interval:
+    branch = outward(np.tan(a.lo), np.tan(a.hi), LIBM)
+    return unbounded_where(_passes(a, np.pi / 2, np.pi), branch, JUMP)
+
+
+def arctan2(y: Interval, x: Interval) -> Interval:
+    lo, hi, _ = outward(*hull_of_corners(np.arctan2, y, x), LIBM)
+    cut = (x.lo <= 0) & (y.lo <= 0) & (y.hi >= 0)
+    lo, hi = np.where(cut, -3.1416, lo - 4 * TINY), np.where(cut, 3.1416, hi + 4 * TINY)
+    return Interval(lo, hi, flag(cut, JUMP))
+
+
+def hypot(a: Interval, b: Interval) -> Interval:
+    a, b = absolute(a), absolute(b)
+    lo, hi, _ = outward(np.hypot(a.lo, b.lo), np.hypot(a.hi, b.hi), LIBM)
+    return Interval(np.maximum(lo - TINY, 0.0), hi + TINY)
+
+
+def log_add(a: Array, b: Array, stretch: float = 1.0) -> Array:
+    """``np.logaddexp`` from vectorised parts, with its smaller term times ``stretch``."""
+    distance = np.fmax(-np.abs(a - b), -800.0)
+    total: Array = np.maximum(a, b) + np.log1p(np.exp(distance)) * stretch
+    return total
+
+
+def logaddexp(a: Interval, b: Interval) -> Interval:
+    # Rounding a - b, which matters up to 745, costs the smaller term as many roundings.
+    lo, hi, _ = outward(log_add(a.lo, b.lo, 1 - 2e-13), log_add(a.hi, b.hi, 1 + 2e-13))
+    return Interval(np.maximum(lo - 4 * TINY, np.maximum(a.lo, b.lo)), hi + 4 * TINY)
+
+
+def staircase(function: Callable[[Array], Array]) -> Callable[[Interval], Interval]:
+    def bound(a: Interval) -> Interval:
+        lo, hi = function(a.lo), function(a.hi)
+        return Interval(lo, hi, flag(lo != hi, JUMP))
+
+    return bound
+
+
+def truth(surely: Array, surely_not: Array, a: Interval, b: Interval) -> Interval:
+    """A comparison as 0 or 1. With NaN it is false, whatever the bounds say."""
+    flaw = worst(a.flaw, b.flaw)
+    if flaw is not None:
+        surely = surely & (flaw < UNDEFINED)
+    surely, surely_not = np.broadcast_arrays(surely, surely_not)
+    return Interval(surely * 1.0, ~surely_not * 1.0, flag(~(surely | surely_not), JUMP))
+
+
+def where(condition: Interval, a: Interval, b: Interval) -> Interval:
+    """``condition`` is 0 or 1. A flaw in a branch that is not taken does no harm."""
+    may, may_not = condition.hi > 0, condition.lo < 1
+    lo = np.minimum(np.where(may, a.lo, np.inf), np.where(may_not, b.lo, np.inf))
+    hi = np.maximum(np.where(may, a.hi, -np.inf), np.where(may_not, b.hi, -np.inf))
+    flaw = flag(may & may_not, JUMP)
+    for taken, branch in ((may, a), (may_not, b)):
+        if branch.flaw is not None:
+            flaw = worst(flaw, branch.flaw * taken)
+    return Interval(lo, hi, flaw)
+
+
+def _upper_total(terms: Array, axes: Any, n_terms: int) -> Array:
+    # Terms are floored so that no partial sum overflows downwards; that only raises the bound.
+    terms = np.maximum(terms, -HUGE / (2 * n_terms))
+    upper: Array = terms.sum(axes) + np.abs(terms).sum(axes) * (n_terms * EPS)
+    return upper
+
+
+def total(a: Interval, axes: Any, n_terms: int) -> Interval:
+    """A sum, in any order of its terms."""
+    return Interval(-_upper_total(-a.lo, axes, n_terms), _upper_total(a.hi, axes, n_terms))
+
+
+def linear(a: Interval, matrix: Array) -> Interval:
+    """``matrix @ a``, for a matrix of finite constants."""
+    if not np.abs(matrix).max() * magnitude(a).max() < 1e290:
+        column = Interval(a.lo[None], a.hi[None])
+        return total(multiply(exactly(matrix[..., None]), column), 1, matrix.shape[1])
+    middle, reach = (a.lo + a.hi) / 2, magnitude(a)
+    radius = (a.hi - a.lo) / 2 + reach * ((matrix.shape[1] + 4) * 2 * EPS) + 4 * TINY
+    middle, radius = matrix @ middle, np.abs(matrix) @ radius + matrix.shape[1] * TINY
+    return Interval(middle - radius, middle + radius)

@@ -1,0 +1,169 @@
+"""The expression graph of a density at one point, as a list in which arguments come first."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+
+MAX_NODES = 60_000
+
+
+class Untraceable(Exception):
+    """An operation that the graph cannot record. The message names it."""
+
+
+class Node(NamedTuple):
+    """An elementwise rule's name, or one of the structural operations.
+
+    ``input``; ``constant`` (data: its value); ``gather`` (indices into the flattened arguments,
+    end to end); ``sum`` (axes); ``linear`` (a matrix applied to the flattened argument).
+    """
+
+    op: str
+    args: tuple[int, ...]
+    shape: tuple[int, ...]
+    data: Any = None
+
+
+class Tape:
+    """Nodes by number. An expression that is recorded twice gets one number."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self.refusal: str | None = None
+        self._numbers: dict[Any, int] = {}
+
+    def __getitem__(self, number: int) -> Node:
+        return self.nodes[number]
+
+    def refuse(self, what: str) -> Untraceable:
+        # Remembered, since the density may catch the exception and carry on down another path.
+        self.refusal = self.refusal or what
+        return Untraceable(what)
+
+    def record(
+        self, op: str, args: tuple[int, ...], shape: tuple[int, ...], data: Any = None
+    ) -> int:
+        key = (op, args, shape, data.tobytes() if isinstance(data, np.ndarray) else data)
+        number = self._numbers.setdefault(key, len(self.nodes))
+        if number == len(self.nodes):
+            if number > MAX_NODES:
+                del self._numbers[key]
+                raise self.refuse(f"a formula of more than {MAX_NODES:,} operations")
+            self.nodes.append(Node(op, args, shape, data))
+        return number
+
+    def constant(self, value: Any) -> int:
+        array = np.array(value, dtype=float, order="C")
+        return self.record("constant", (), array.shape, array)
+
+    def value(self, number: int) -> Array | None:
+        node = self.nodes[number]
+        return node.data if node.op == "constant" else None
+
+    def is_all(self, number: int, value: float) -> bool:
+        node = self.nodes[number]
+        if node.op != "constant":
+            return False
+        return bool((node.data == value).all() if node.shape else float(node.data) == value)
+
+    def elementwise(self, op: str, args: tuple[int, ...], data: Any = None) -> int:
+        shapes = {self.nodes[arg].shape for arg in args} - {()}
+        shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
+        simpler = self._simplify(op, args)
+        if simpler is not None:
+            return self.broadcast(simpler, shape)
+        if op in ("add", "multiply"):
+            args = tuple(sorted(args))
+        return self.record(op, args, shape, data)
+
+    def gather(self, args: tuple[int, ...], index: Array) -> int:
+        index = np.array(index, dtype=np.intp, order="C")
+        if all(self.nodes[arg].op == "constant" for arg in args):
+            return self.constant(np.concatenate([self[arg].data.ravel() for arg in args])[index])
+        only = self.nodes[args[0]]
+        if len(args) == 1 and only.op == "gather":
+            return self.gather(only.args, only.data.ravel()[index])
+        if len(args) == 1 and np.array_equal(index, self.positions(args[0])):
+            return args[0]
+        return self.record("gather", args, index.shape, index)
+
+    def positions(self, number: int) -> Array:
+        shape = self.nodes[number].shape
+        return np.arange(int(np.prod(shape))).reshape(shape)
+
+    def broadcast(self, number: int, shape: tuple[int, ...]) -> int:
+        if self.nodes[number].shape == shape:
+            return number
+        return self.gather((number,), np.broadcast_to(self.positions(number), shape))
+
+    def ancestry(self, outputs: Iterable[int]) -> list[int]:
+        """The outputs and all that they depend on, arguments first."""
+        seen, waiting = set(), list(outputs)
+        while waiting:
+            number = waiting.pop()
+            if number not in seen:
+                seen.add(number)
+                waiting.extend(self.nodes[number].args)
+        return sorted(seen)
+
+    def _inside(self, number: int, op: str) -> int | None:
+        node = self.nodes[number]
+        return node.args[0] if node.op == op else None
+
+    def _simplify(self, op: str, args: tuple[int, ...]) -> int | None:
+        """Identities of real numbers that shorten the graph or tighten its bounds."""
+        a, b = args[0], args[-1]
+        if op == "where" and (condition := self.value(a)) is not None:
+            return args[1] if condition.all() else None if condition.any() else b
+        if op == "equal" and self[a].op == self[b].op == "constant":
+            return self.constant(self[a].data == self[b].data)
+        if op == "negative":
+            return self.constant(-self[a].data) if self[a].op == "constant" else self._inside(a, op)
+        if op in ("add", "subtract") and self.is_all(b, 0):
+            return a
+        if op in ("multiply", "divide", "power") and self.is_all(b, 1):
+            return a
+        if (op == "add" and self.is_all(a, 0)) or (op == "multiply" and self.is_all(a, 1)):
+            return b
+        if (op == "power" and self.is_all(b, 2)) or (op == "multiply" and a == b):
+            return self.elementwise("square", (a,))
+        if op == "multiply":
+            return self._regroup_square(a, b) or self._regroup_square(b, a)
+        if op == "subtract":
+            return self._near_one(a, b)
+        if op == "divide" and self[b].op == "add":
+            for one, other in (self[b].args, self[b].args[::-1]):
+                if self.is_all(one, 1) and (u := self._inside(other, "exp")) is not None:
+                    if a == other:
+                        return self.elementwise("expit", (u,))
+                    if self.is_all(a, 1):
+                        return self.elementwise("expit", (self.elementwise("negative", (u,)),))
+        return None
+
+    def _regroup_square(self, product: int, x: int) -> int | None:
+        """(c·x)·x as c·x², which intervals know to have one sign."""
+        node = self.nodes[product]
+        if node.op == "negative" and node.args == (x,):
+            return self.elementwise("negative", (self.elementwise("square", (x,)),))
+        if node.op == "multiply" and x in node.args:
+            factor = node.args[node.args[0] == x]
+            if self[factor].op == "constant":
+                return self.elementwise("multiply", (factor, self.elementwise("square", (x,))))
+        return None
+
+    def _near_one(self, a: int, b: int) -> int | None:
+        """Differences from 1 that cancel, in forms that do not."""
+        if self.is_all(b, 1) and (u := self._inside(a, "exp")) is not None:
+            return self.elementwise("expm1", (u,))
+        if self.is_all(a, 1):
+            if (u := self._inside(b, "exp")) is not None:
+                return self.elementwise("negative", (self.elementwise("expm1", (u,)),))
+            for name in ("expit", "ndtr"):
+                if (u := self._inside(b, name)) is not None:
+                    return self.elementwise(name, (self.elementwise("negative", (u,)),))
+        return None

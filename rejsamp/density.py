@@ -71,6 +71,16 @@ class Density:
         self.refuse_nan(x, values)
         return values
 
+    def anywhere(self, x: Array, within: Support | None = None) -> Array:
+        """log f, with -inf and no evaluation outside the support, or outside ``within``."""
+        within = within or self.support
+        if within.contains_all(x):
+            return self(x)
+        inside = np.flatnonzero(within.contains(x))
+        values = np.full(len(x), -np.inf)
+        values[inside] = self(x.take(inside, axis=0))
+        return values
+
     def refuse_nan(self, x: Array, values: Array) -> None:
         if len(values) and np.isnan(values.max()):
             bad = x[np.isnan(values)]

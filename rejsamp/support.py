@@ -65,6 +65,11 @@ class Support:
         inside = (x >= self.low) & (x <= self.high)
         return np.all(inside, axis=-1) if self.shape else inside
 
+    def contains_all(self, x: Array) -> bool:
+        if not len(x) or (x.min() >= self.low.max() and x.max() <= self.high.min()):
+            return True
+        return bool(self.shape and self.contains(x).all())
+
     def interior(self) -> Support:
         """The outermost finite doubles inside; for integers, the ends themselves."""
         if self.integer:

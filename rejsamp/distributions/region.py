@@ -1,0 +1,75 @@
+"""The uniform distribution on a set that is given by a test."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..calling import Caller
+from ..errors import show
+from ..formula import Formula
+from ..support import Support
+from ..target import Target
+
+
+def _to_pairs(support: Any) -> Any:
+    return Support.parse(support).pairs()
+
+
+@attrs.frozen(slots=False)
+class Region(Target):
+    """Uniform on the points of a box for which ``contains(x)`` is true.
+
+    The density is 1 on those points and 0 elsewhere. Its integral, the volume, is not known,
+    so ``log_normalizer`` is None, and a region is a target but not a proposal.
+
+    Parameters
+    ----------
+    contains : callable
+        Written either for one point of shape ``(d,)`` or for a batch of shape ``(n, d)``.
+        It is tried on a few points of the box at construction.
+    support : list of d pairs, or one pair on the line
+        A finite box around the region.
+
+    Examples
+    --------
+    >>> disk = Region(lambda x: np.sum(x**2) < 1, [(-1, 1), (-1, 1)])
+    >>> disk.pdf([[0.0, 0.5], [0.9, 0.9]])
+    array([1., 0.])
+    """
+
+    contains: Callable[..., Any]
+    support: Any = attrs.field(converter=_to_pairs, hash=False)
+
+    def __attrs_post_init__(self) -> None:
+        if not callable(self.contains):
+            raise TypeError(f"Region's contains must be a function, got {self.contains!r}")
+        if not np.isfinite(self.support).all():
+            raise ValueError(f"Region's support must be a finite box, got {self.support}")
+        # A forgotten comparison would otherwise be sampled, in silence, as a density.
+        box = Support.parse(self.support)
+        points = box.spread(12)
+        answers = Caller(self._formula(), box)(points, forgiving=True)
+        for i in np.flatnonzero(~(np.isin(answers, (0, 1)) | np.isnan(answers))):
+            raise TypeError(
+                f"Region's contains must return True or False, got {answers[i]:.10g} at "
+                f"x = {show(points[i])}. For a density that varies, use Target.from_pdf."
+            )
+
+    def logpdf(self, x: Any) -> Any:
+        """0 inside the region and −inf outside."""
+        return self._derive("logpdf", x)
+
+    @cached_property
+    def _indicator(self) -> Target:
+        return Target.from_pdf(self.contains, self.support)
+
+    def _formula(self) -> Formula:
+        return Formula(self.contains, "pdf")
+
+    def _derive(self, name: str, x: Any) -> Any:
+        return self._indicator._derive(name, x)

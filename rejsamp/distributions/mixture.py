@@ -1,0 +1,158 @@
+"""Finite mixtures."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..arrays import Array, Traced, log_sum
+from ..proposal import Proposal
+from ..support import Support
+from .base import Distribution
+from .component import as_distribution, member, moments, to_components
+from .fields import brief, masses, same_array, to_array
+from .numerics import in_blocks, log_sum_along, shares
+
+
+@attrs.frozen(slots=False)
+class Mixture(Distribution):
+    """A weighted sum of distributions.
+
+    The density is Σ weights[i]·components[i].pdf(x), where a component counts as zero outside
+    its support and is not evaluated there. Components on the integers give a ``pmf`` instead.
+
+    Parameters
+    ----------
+    components : sequence of proposals or SciPy distributions
+        All continuous or all on the integers, and all of one dimension.
+    weights : array_like, optional
+        One for each component, not negative and not all zero; equal by default. They are
+        stored scaled to sum to 1.
+
+    Attributes
+    ----------
+    support : (low, high), or a list of d such pairs
+        The smallest box around the components that have weight.
+    mean, var : float, or ndarray with one entry for each axis
+    cdf : callable
+        These three exist if every component has them.
+
+    Notes
+    -----
+    Evaluation takes time in proportion to the number of components.
+    """
+
+    components: tuple[Proposal, ...] = attrs.field(converter=to_components)
+    weights: Array = attrs.field(
+        default=None,
+        converter=to_array,
+        validator=attrs.validators.optional(masses),
+        eq=same_array,
+        hash=False,
+        repr=brief,
+    )
+
+    def __attrs_post_init__(self) -> None:
+        count = len(self.components)
+        weights = np.ones(count) if self.weights is None else self.weights
+        if len(weights) != count:
+            raise ValueError(
+                f"Mixture's weights must be one for each of {count} components, got {len(weights)}"
+            )
+        object.__setattr__(self, "weights", to_array(shares(weights)))
+        first, *others = (as_distribution(component)._box for component in self.components)
+        for index, box in enumerate(others, 1):
+            if box.integer != first.integer:
+                raise TypeError(
+                    "Mixture's components must be all continuous or all on the integers, but "
+                    f"components[0] and components[{index}] are one of each"
+                )
+            if box.shape != first.shape:
+                raise ValueError(
+                    "Mixture's components must have the same dimension, but a point of "
+                    f"components[0] has shape {first.shape} and one of components[{index}] "
+                    f"has shape {box.shape}. In d dimensions, a support is a list of d pairs."
+                )
+
+    @cached_property
+    def support(self) -> Any:
+        low = np.min([part._box.low for part in self._parts], axis=0)
+        high = np.max([part._box.high for part in self._parts], axis=0)
+        return Support(low, high, self._integer).pairs()
+
+    @property
+    def mean(self) -> Any:
+        with np.errstate(all="ignore"):
+            return self._shares @ moments(self._parts, "mean")
+
+    @property
+    def var(self) -> Any:
+        with np.errstate(all="ignore"):
+            between = np.square(moments(self._parts, "mean") - self.mean)
+            return self._shares @ (moments(self._parts, "var") + between)
+
+    @property
+    def cdf(self) -> Callable[[Any], Any]:
+        """``cdf(x)``, the probability of a draw at or below ``x``."""
+        # A property, so that hasattr tells whether there is one.
+        for part in self._parts:
+            member(part, "cdf")
+        return self._cdf
+
+    @cached_property
+    def _parts(self) -> list[Distribution]:
+        return [as_distribution(self.components[i]) for i in np.flatnonzero(self.weights)]
+
+    @cached_property
+    def _shares(self) -> Array:
+        return self.weights[self.weights > 0]
+
+    @cached_property
+    def _integer(self) -> bool:
+        return bool(self._parts[0]._integer)
+
+    def _draw(self, n: int, rng: np.random.Generator) -> Array:
+        counts = rng.multinomial(n, self._shares).tolist()
+        draws = np.concatenate(
+            [part._draw(count, rng) for part, count in zip(self._parts, counts, strict=True)]
+        )
+        # A sampler uses only the start of its last batch, so the order has to be random too.
+        if draws.ndim > 1:
+            return draws.take(rng.permutation(n), axis=0)
+        rng.shuffle(draws)
+        return draws
+
+    def _log_density(self, x: Any) -> Any:
+        if isinstance(x, Traced):
+            return functools.reduce(np.logaddexp, self._terms(x))
+        # Capped, or with many components the blocks would be too short to pay for the calls.
+        width = min(len(self._parts), 16)
+        return in_blocks(self._log_block, x, self._box.shape, width)
+
+    def _log_block(self, x: Array) -> Any:
+        return log_sum_along(np.stack(self._terms(x)), axis=0)
+
+    def _terms(self, x: Any) -> list[Any]:
+        return [
+            part._log_density(x) + log_share
+            for part, log_share in zip(self._parts, np.log(self._shares).tolist(), strict=True)
+        ]
+
+    def _cdf(self, x: Any) -> Any:
+        x = np.asarray(x, dtype=float)
+        total = np.zeros(x.shape)
+        for part, share in zip(self._parts, self._shares, strict=True):
+            below, above = x < part._box.low, x >= part._box.high
+            values, inside = np.array(above, dtype=float), ~(below | above)
+            values[inside] = member(part, "cdf")(x[inside])
+            total += share * values
+        return np.minimum(total, 1.0)[()]
+
+    def _log_mass(self, low: Any, high: Any) -> float:
+        parts = [part._log_mass_between(low, high) for part in self._parts]
+        return log_sum(np.log(self._shares) + parts)

@@ -1,0 +1,138 @@
+"""SciPy's one-dimensional distributions, where we have no family of our own for them."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..arrays import Array, Traced
+from ..calling import quietly
+from ..support import LARGEST_INTEGER, Support
+from .base import Univariate
+
+# Up to this many weights are quicker and safer to add up than to take from SciPy's cdf.
+_FEW_TERMS = 2**14
+# SciPy's fall-back cdf holds every weight from the start of the support in memory.
+_LONGEST_CDF = 10**6
+
+
+@attrs.frozen(slots=False, eq=False, repr=False)
+class Wrapped(Univariate):
+    """A SciPy distribution of the newer kind, such as ``scipy.stats.Logistic()``.
+
+    Parameters
+    ----------
+    source : SciPy distribution
+    name : str
+        What messages call it.
+    integer : bool
+    log_normalizer : 0.0 or None
+        None if the density was written outside SciPy, which does not check its integral.
+    """
+
+    # Many of SciPy's survival functions are 1 − cdf, and some cdfs are quadratures.
+    _tail_floor = 1e-4
+
+    source: Any
+    name: str
+    _integer: bool
+    log_normalizer: float | None
+
+    def __repr__(self) -> str:
+        return f"<SciPy's {self.name}>"
+
+    @cached_property
+    def support(self) -> Any:
+        return Support.parse(self.source.support(), self._integer).pairs()
+
+    @cached_property
+    def mean(self) -> float:
+        with quietly():
+            return float(self.source.mean())
+
+    @cached_property
+    def var(self) -> float:
+        with quietly():
+            return float(self._variance())
+
+    def _variance(self) -> Any:
+        return self.source.variance()
+
+    def _variates(self, n: int, rng: np.random.Generator) -> Any:
+        return self.source.sample(n, rng=rng)
+
+    def _draw(self, n: int, rng: np.random.Generator) -> Array:
+        draws = np.asarray(self._variates(n, rng) if n else ()).reshape(n)
+        if self._integer and not np.all(np.abs(draws.astype(float)) <= LARGEST_INTEGER):
+            raise OverflowError(f"{self.name} drew an integer beyond 2**53, which doubles skip")
+        return draws.astype(self._box.dtype, copy=False)
+
+    def _log_inside(self, x: Any) -> Any:
+        if isinstance(x, Traced):
+            raise TypeError(f"SciPy's {self.name} cannot be traced")
+        values = self.source.logpmf(x) if self._integer else self.source.logpdf(x)
+        return np.where(np.isinf(x), -np.inf, values)
+
+    def _cdf(self, x: Array) -> Any:
+        # The newer discrete kind interpolates between integers.
+        return self.source.cdf(np.floor(x) if self._integer else x)
+
+    def _log_mass(self, low: Any, high: Any) -> float:
+        with quietly():
+            if self._integer and high - low < _FEW_TERMS:
+                return self._log_mass_from_density(low, high)
+            return super()._log_mass(low, high)
+
+
+@attrs.frozen(slots=False, eq=False, repr=False)
+class WrappedFrozen(Wrapped):
+    """A frozen ``rv_continuous`` or ``rv_discrete``."""
+
+    def writes(self, *methods: str) -> bool:
+        """Whether the class has its own form of any of these, and not SciPy's fall-back."""
+        generic = ("rv_continuous", "rv_discrete", "rv_generic")
+        classes = [cls for cls in type(self.source.dist).__mro__ if cls.__name__ not in generic]
+        return any(method in vars(cls) for cls in classes for method in methods)
+
+    def _variance(self) -> Any:
+        return self.source.var()
+
+    def _variates(self, n: int, rng: np.random.Generator) -> Any:
+        return self.source.rvs(size=n, random_state=rng)
+
+    def _log_mass(self, low: Any, high: Any) -> float:
+        if self._integer and not self.writes("_cdf"):
+            reach = (high if high < np.inf else low) - self.support[0]
+            if reach > _LONGEST_CDF:
+                return self._log_mass_from_density(low, high)
+        log_mass = super()._log_mass(low, high)
+        if np.isnan(log_mass) and self.writes("_sf", "_logsf"):
+            # The tail is too long to add up, but this survival function is not 1 − cdf.
+            with quietly():
+                outer, inner = self.source.logsf([low - self._integer, high])
+            if outer - inner > 1e-5:
+                return float(outer + np.log(-np.expm1(inner - outer)))
+        return log_mass
+
+
+@attrs.frozen(slots=False, eq=False, repr=False)
+class WrappedCircular(WrappedFrozen):
+    """SciPy's von Mises distribution, on the one turn that is centred on its ``loc``.
+
+    SciPy gives the periodic density the whole line as its support, and folds its draws into
+    [−π, π] whatever loc and scale are, so that neither agrees with its cdf.
+    """
+
+    kappa: float
+    loc: float
+    scale: float
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        return (self.loc - np.pi * self.scale, self.loc + np.pi * self.scale)
+
+    def _variates(self, n: int, rng: np.random.Generator) -> Any:
+        return self.loc + self.scale * rng.vonmises(0.0, self.kappa, n)

@@ -31,15 +31,29 @@ def log_normal_mass(low: float, high: float, loc: Any, scale: float) -> Any:
 
 
 def log_integral(logpdf: Callable[[Any], Any], low: float, high: float) -> float:
-    """log ∫ pdf for a density that is highest near an end; NaN if it does not converge.
+    """log ∫ pdf for a density that is highest near an end; NaN if it does not converge."""
+    sides = [
+        _from_end(logpdf, end, direction, (high - low) / 2)
+        for end, direction in ((low, 1), (high, -1))
+        if np.isfinite(end)
+    ]
+    coarse, fine = np.logaddexp.reduce(sides, axis=0)
+    agreed = coarse == fine or abs(coarse - fine) <= 1e-7 + 100 * EPS * abs(fine)
+    return float(fine) if agreed and fine < np.inf else np.nan
 
-    Panels double in width away from that end, so one of them matches any scale of decay.
+
+def _from_end(
+    logpdf: Callable[[Any], Any], start: float, direction: int, length: float
+) -> tuple[float, float]:
+    """The log of the integral over a length from one end, by a coarse rule and a fine one.
+
+    Panels double in width, so some of them match any scale of decay, or a root at the end.
     """
-    start, direction = _heavier_end(logpdf, low, high)
-    if not np.isfinite(start):
-        return np.nan
-    reach = min(high - low, HUGE - abs(start))
-    near, far = 0.0, abs(np.spacing(start))
+    reach = min(length, HUGE - abs(start))
+    near, far = 0.0, max(abs(np.spacing(start)), 1e-300)
+    if length < np.inf and not logpdf(start) > -np.inf:
+        # Next to a zero there is no mass to resolve, and formulas there often give 0·inf.
+        far = max(far, length * 2.0**-30)
     coarse = fine = -np.inf
     while near < reach:
         offsets = np.unique(np.minimum([near, *np.ldexp(far, np.arange(_PANELS))], reach))
@@ -47,18 +61,16 @@ def log_integral(logpdf: Callable[[Any], Any], low: float, high: float) -> float
         panels = _panels(logpdf, start, direction, offsets, 20)
         fine = np.logaddexp(fine, log_sum(panels))
         if not panels[-1] >= fine + _NEGLIGIBLE:
-            break
+            return coarse, fine
         near, far = offsets[-1], 2 * offsets[-1]
-    else:
-        if np.isinf(high - low) and fine > -np.inf:
-            return np.nan
-    agreed = coarse == fine or abs(coarse - fine) <= 1e-7 + 100 * EPS * abs(fine)
-    return float(fine) if agreed else np.nan
+    ran_out_of_doubles = length == np.inf and fine > -np.inf
+    return (np.nan, np.nan) if ran_out_of_doubles else (coarse, fine)
 
 
 def log_series(logpmf: Callable[[Any], Any], low: float, high: float) -> float:
     """log Σ pmf for weights that are highest near an end; NaN if they decay too slowly."""
-    start, direction = _heavier_end(logpmf, low, high)
+    upwards = np.isinf(high) or (np.isfinite(low) and logpmf(low) >= logpmf(high))
+    start, direction = (low, 1) if upwards else (high, -1)
     if not abs(start) < 2.0**53 - _MOST_TERMS:
         return np.nan
     total, count = -np.inf, high - low + 1
@@ -68,13 +80,6 @@ def log_series(logpmf: Callable[[Any], Any], low: float, high: float) -> float:
         if done + _TERMS >= count or not block >= total + _NEGLIGIBLE:
             return total
     return np.nan
-
-
-def _heavier_end(log_density: Callable[[Any], Any], low: float, high: float) -> tuple[float, int]:
-    """The finite end with the higher density, and the direction from it into the range."""
-    if np.isinf(high) or (np.isfinite(low) and log_density(low) >= log_density(high)):
-        return low, 1
-    return high, -1
 
 
 def _panels(

@@ -109,7 +109,7 @@ class WrappedFrozen(Wrapped):
             if reach > _LONGEST_CDF:
                 return self._log_mass_from_density(low, high)
         log_mass = super()._log_mass(low, high)
-        if np.isnan(log_mass) and self.writes("_sf", "_logsf"):
+        if np.isnan(log_mass) and self.support[1] == np.inf and self.writes("_sf", "_logsf"):
             # The tail is too long to add up, but this survival function is not 1 − cdf.
             with quietly():
                 outer, inner = self.source.logsf([low - self._integer, high])

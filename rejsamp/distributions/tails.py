@@ -51,7 +51,7 @@ def _from_end(
     """
     reach = min(length, HUGE - abs(start))
     near, far = 0.0, max(abs(np.spacing(start)), 1e-300)
-    if length < np.inf and not logpdf(start) > -np.inf:
+    if length < np.inf and not logpdf(start + direction * far) > -np.inf:
         # Next to a zero there is no mass to resolve, and formulas there often give 0·inf.
         far = max(far, length * 2.0**-30)
     coarse = fine = -np.inf

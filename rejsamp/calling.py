@@ -91,11 +91,20 @@ class Caller:
             return error
         return None
 
+    def is_undefined_at(self, point: Array) -> bool:
+        """Whether NaN there comes from something like sqrt(-1), and not from overflow."""
+        events: set[str] = set()
+        with quietly(), np.errstate(all="call", call=lambda event, _: events.add(event)):
+            self._each(np.asarray(point)[None], _NUMERICAL)
+        return events == {"invalid value"}
+
     def _learn(self, x: Array) -> None:
         failure = self._learn_single_call(x)
         if failure is not None:
             raise failure
         values = self._repeatable(x)
+        if self.wants_integers and not self.support.high - self.support.low < 2**24:
+            return  # Python's integers cannot overflow.
         # Two lengths, neither of them d: a sum over data or x[0] can pass for one of them.
         lengths = [n for n in (12, 7, 5) if (n,) != self.support.shape][:2]
         try:

@@ -14,8 +14,6 @@ from .support import Support
 
 # Below this a pdf has lost digits to underflow, or soon will.
 LOG_UNDERFLOW = -690.0
-# Rounding noise in log f beyond which draws are no longer right.
-MAX_NOISE = 1e-3
 
 
 class Density:
@@ -32,10 +30,11 @@ class Density:
     """
 
     def __init__(
-        self, formula: Formula, support: Support, *, negative_is_zero: bool = False
+        self, formula: Formula, support: Support, *, name: str = "", negative_is_zero: bool = False
     ) -> None:
         self.caller = Caller(formula, support)
         self.support = support
+        self.name = name or formula.name
         self.negative_is_zero = negative_is_zero
         self.log_scale: float | None = None
         self.n_graph_evaluations = 0
@@ -45,21 +44,23 @@ class Density:
         try:
             self.graph = Graph(self.caller)
         except Untraceable as error:
-            self.obstacle = f"the {formula.name} cannot be traced because of {error}"
+            self.obstacle = f"the {self.name} cannot be traced because of {error}"
         self._check_graph(support.spread(8))
 
     @classmethod
-    def of(cls, source: HasDensity, support: Support | None = None) -> Density:
+    def of(cls, source: HasDensity, support: Support | None = None, owner: str = "") -> Density:
         formula = source._formula()
-        return cls(formula, support or Support.parse(source.support, formula.integer))
+        support = support or Support.parse(source.support, formula.integer)
+        return cls(formula, support, name=f"{owner}'s {formula.name}" if owner else "")
 
     @property
     def n_evaluations(self) -> int:
         return self.caller.n_evaluations + self.n_graph_evaluations
 
     @property
-    def name(self) -> str:
-        return self.caller.formula.name
+    def work(self) -> int:
+        """Roughly, the arithmetic operations in one evaluation."""
+        return 20 if self.graph is None else self.graph.program.work
 
     def probe(self, x: Array) -> Array:
         """log f at points of the support, with NaN where it cannot be computed."""
@@ -97,10 +98,38 @@ class Density:
     def rounding(self, log_f: Array) -> Array:
         """The least error that values of log f must be allowed."""
         size = np.where(np.isfinite(log_f), np.abs(log_f), 0.0)
-        if not self.caller.formula.is_log and self.graph is None:
-            # A subnormal pdf has few digits left, and so has one with a subnormal factor.
-            return 1e-9 + 8 * self.caller.epsilon * (1 + size) + 50.0 * (log_f < LOG_UNDERFLOW)
-        return 1e-9 + 8 * self.caller.epsilon * (1 + size)
+        error: Array = 1e-9 + 8 * self.caller.epsilon * (1 + size)
+        return np.where(self.underflows(log_f), np.inf, error)
+
+    def underflows(self, log_f: Array) -> Array:
+        """Where a pdf that has no graph to rescue it has few digits left."""
+        exposed = self.graph is None and not self.caller.formula.is_log
+        return exposed & (log_f < LOG_UNDERFLOW) & (log_f > -np.inf)
+
+    def noise(self, x: Array) -> Array:
+        """The rounding error in log f at x, cancellation included. It costs evaluations."""
+        with np.errstate(all="ignore"):
+            if self.graph is not None:
+                written, value = self.graph.bound_as_written(x), self.caller(x, forgiving=True)
+                lo, hi = written[:2]
+                if not self.caller.formula.is_log:
+                    lo, hi = np.log(np.maximum(lo, 0.0)), np.log(np.maximum(hi, 0.0))
+                width = np.nan_to_num(hi - lo, nan=np.inf, posinf=np.inf)
+                # Where the function over- or underflowed, it was the graph that gave the value.
+                lost = ~np.isfinite(value) | (np.abs(value) < 1e-290) & (written.lo >= 0)
+                lost &= self.graph.is_rewritten
+                width = np.where(lost, 1e-6, width)
+                return np.where((value < written.lo) | (value > written.hi), 0.0, width)
+            if self.support.integer:
+                return np.full(len(x), 1e-4)
+            steps = 1 + 37 * np.arange(-4, 5) * self.caller.epsilon
+            inner = self.support.interior()
+            near = np.clip(np.multiply.outer(steps, x), inner.low, inner.high)
+            values = self.probe(near.reshape(-1, *self.support.shape)).reshape(len(steps), -1)
+            # The median, since a jump is not noise.
+            return np.nan_to_num(
+                8 * np.median(np.abs(np.diff(values, 2, axis=0)), axis=0), posinf=0
+            )
 
     def watch(self, x: Array) -> None:
         """Check our reading of the function at points with mass, and remember its values."""
@@ -116,7 +145,7 @@ class Density:
             floor = float(self.caller.formula.is_log)
             for i in np.flatnonzero(~agree(now, then, self.caller.epsilon, floor)):
                 raise DensityError(
-                    f"The target has changed since the sampler was made: its {self.name} at "
+                    f"The density has changed since the sampler was made: the {self.name} at "
                     f"x = {show(x[i])} was {then[i]:.10g} and is now {now[i]:.10g}. "
                     "Make a new sampler for new parameters or data.",
                     x=x[i],
@@ -187,7 +216,7 @@ class Density:
                 i = np.flatnonzero(true)[np.argmin(np.abs(size[true] - scale))]
                 raise DensityError(
                     f"The {self.name} is negative at x = {show(x[i])}, where it is "
-                    f"{-exp(size[i]):.6g}. If it is a log-density, give it as log{self.name}; "
+                    f"{-exp(size[i]):.6g}. If it is a log-density, give it as log{self.caller.formula.name}; "
                     "otherwise declare a support on which it is not negative.",
                     x=x[i],
                 )

@@ -27,7 +27,7 @@ class Pair:
         dimension.
     """
 
-    def __init__(self, target: Any, proposal: Any) -> None:
+    def __init__(self, target: Any, proposal: Any, density: Density | None = None) -> None:
         self.target, self.proposal = as_target(target), as_proposal(proposal)
         integer = self.target._formula().integer
         if integer != self.proposal._formula().integer:
@@ -50,8 +50,8 @@ class Pair:
                     f"the proposal draws points of shape {shape[1:]}, but the "
                     f"{('target', 'proposal')[i]}'s support has points of shape {support.shape}"
                 )
-        self.density = Density.of(self.target, supports[0])
-        self.proposal_density = Density.of(self.proposal, supports[1])
+        self.density = density or Density.of(self.target, supports[0])
+        self.proposal_density = Density.of(self.proposal, supports[1], "proposal")
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         """n proposals, as doubles."""

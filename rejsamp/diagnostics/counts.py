@@ -81,10 +81,20 @@ class Counts:
 
     def add_run(self, proposed: Array, accepted: Array, log_M: float) -> None:
         """Count a run under one envelope, given as running totals that end with the whole."""
-        marks = np.array([self.n_proposed + proposed, self.n_accepted + accepted])
-        log_sum = np.logaddexp(self._log_sum_inverse_M, math.log(proposed[-1]) - log_M)
+        self._extend(np.array([proposed, accepted]), math.log(proposed[-1]) - log_M)
+
+    def absorb(self, later: Counts) -> None:
+        """Count the draws that were counted apart in ``later``."""
+        if later.n_proposed:
+            whole = [[later.n_proposed], [later.n_accepted]]
+            self._extend(np.concatenate([*later._marks, whole], axis=1), later._log_sum_inverse_M)
+            self.n_squeezed += later.n_squeezed
+
+    def _extend(self, marks: Array, log_sum_inverse_M: float) -> None:
+        marks = marks + np.array([[self.n_proposed], [self.n_accepted]])
+        log_sum = float(np.logaddexp(self._log_sum_inverse_M, log_sum_inverse_M))
         self.n_proposed, self.n_accepted = marks[:, -1].tolist()
-        self._log_sum_inverse_M = float(log_sum)
+        self._log_sum_inverse_M = log_sum
         self._marks.append(marks)
         if len(self._marks) > 256:
             self._marks = [self._thinned(self.n_proposed // (8 * _MOST_WINDOWS) + 1)]
@@ -95,21 +105,23 @@ class Counts:
         wanted = np.arange(window, self.n_proposed + 1, window)
         return marks[:, np.unique(np.searchsorted(marks[0], wanted))]
 
-    def snapshot(self, log_normalizer: float | None) -> Diagnostics:
-        """The counts, set against ``log_normalizer``: log Z as known apart from them."""
+    def snapshot(self, log_normalizer: float | None, log_M: float = math.nan) -> Diagnostics:
+        """The counts, set against ``log_normalizer``: log Z as known apart from them.
+
+        ``log_M`` gives the theoretical rate while there are no draws yet.
+        """
         edges, accepted = self._thinned(max(_LEAST_WINDOW, self.n_proposed // _MOST_WINDOWS))
         history = np.diff(accepted, prepend=0) / np.diff(edges, prepend=0)
         rate = estimate = error = math.nan
-        theory = None
+        log_inverse_M = -log_M
         if self.n_proposed:
             rate = self.n_accepted / self.n_proposed
             log_inverse_M = self._log_sum_inverse_M - math.log(self.n_proposed)
-            if log_normalizer is not None:
-                theory = exp(log_normalizer + log_inverse_M)
             if self.n_accepted:
                 estimate = math.log(rate) - log_inverse_M
                 # With no rejection yet the binomial formula would claim an exact answer.
                 error = math.sqrt(max(1 - rate, 1 / self.n_proposed) / self.n_accepted)
+        known = log_normalizer is not None and not math.isnan(log_inverse_M)
         return Diagnostics(
             n_accepted=self.n_accepted,
             n_proposed=self.n_proposed,
@@ -117,7 +129,7 @@ class Counts:
             n_setup_evaluations=self.n_setup_evaluations,
             n_squeezed=self.n_squeezed,
             acceptance_rate=rate,
-            theoretical_rate=theory,
+            theoretical_rate=exp((log_normalizer or 0.0) + log_inverse_M) if known else None,
             acceptance_history=history,
             history_edges=edges,
             max_ratio=exp(self.max_log_ratio),

@@ -1,0 +1,77 @@
+"""Where to look for mass on the line, when its place and scale are unknown."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..support import Support
+
+_UP = np.array([1, 2, 3, 4, 5, 6, 8, 11, 16, 24, 36, 64, 128, 256, 511, 768, 1023])
+_DOWN = np.array([0, 1, 2, 4, 8, 16, 28, 44, 80, 160, 320, 640, 1000])
+_RUNGS = 2.0 ** np.concatenate([-_DOWN, _UP])
+_ROUND_NUMBERS = np.outer(10.0 ** np.arange(-12, 16), np.arange(10, 100, 5) / 10).ravel()
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def within(points: Array, low: float, high: float, integer: bool) -> Array:
+    """Those of the points that lie in the range, with its ends, sorted and distinct."""
+    points = np.round(points) if integer else points
+    return np.unique(np.append(points[(points > low) & (points < high)], (low, high))) + 0.0
+
+
+def _ends(support: Support) -> tuple[float, float, float, float]:
+    inner = support.interior()
+    return float(support.low), float(support.high), float(inner.low), float(inner.high)
+
+
+def ladder(support: Support) -> Array:
+    """A few dozen points whose distances from zero and from the ends span every scale."""
+    low, high, first, last = _ends(support)
+    parts = [_RUNGS, -_RUNGS, np.array([0.0, 5e-324, -5e-324])]
+    if np.isfinite(high - low):
+        inwards = (high - low) * np.append(_RUNGS[_RUNGS < 0.1], np.arange(1, 5) / 8)
+    else:
+        inwards = _RUNGS[_RUNGS < 1e20]
+    parts += [end + way * inwards for end, way in ((low, 1), (high, -1)) if np.isfinite(end)]
+    return within(np.concatenate(parts), first, last, support.integer)
+
+
+def dense(support: Support, fineness: int) -> Array:
+    """About ``5000 * fineness`` points: evenly spaced, at every scale, and at round numbers."""
+    low, high, first, last = _ends(support)
+
+    def steps(start: float, stop: float, per_unit: float) -> Array:
+        # Offset by an irrational number, so as not to keep step with a periodic density.
+        n = int((stop - start) * per_unit * fineness)
+        return start + (np.arange(n) + _GOLDEN) * ((stop - start) / n)
+
+    scales = 2.0 ** np.concatenate(
+        [steps(-1074, 1023, 1 / 8), steps(-30, 50, 3), steps(-4, 24, 24)]
+    )
+    sizes = np.concatenate([scales, steps(0, 128, 3), steps(0, 8, 32), _ROUND_NUMBERS])
+    parts = [sizes, -sizes]
+    if np.isfinite(high - low):
+        parts.append(low + (high - low) * steps(0, 1, 2048))
+        inwards = (high - low) * 2.0 ** steps(-54, -4, 3)
+    else:
+        inwards = 2.0 ** steps(-50, 30, 6)
+    parts += [end + way * inwards for end, way in ((low, 1), (high, -1)) if 0 < abs(end) < np.inf]
+    if support.integer:
+        parts += [start + np.arange(-1024, 1025) * 1.0 for start in (0, first, last)]
+    return within(np.concatenate(parts), first, last, support.integer)
+
+
+def between(a: Array, b: Array, fractions: Array, anchor: Array | float = 0.0) -> Array:
+    """Points from a to b: evenly spaced, or geometrically if their distances from the anchor
+    differ greatly."""
+    near, far = a - anchor, b - anchor
+    ratio = far / near
+    log_near = np.log(np.abs(near))
+    geometric = np.exp(log_near + fractions * (np.log(np.abs(far)) - log_near))
+    wide = ((ratio > 4) | (ratio < 0.25)) & (np.sign(near) * np.sign(far) > 0)
+    even = np.where(
+        np.isfinite(b - a), a + (b - a) * fractions, a * (1 - fractions) + b * fractions
+    )
+    points = np.where(wide, anchor + np.copysign(geometric, near), even)
+    return np.clip(points, np.minimum(a, b), np.maximum(a, b))  # type: ignore[no-any-return,unused-ignore]

@@ -1,0 +1,184 @@
+"""What every envelope offers to the accept/reject step."""
+
+from __future__ import annotations
+
+import abc
+import functools
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from ..arguments import Size, as_shape
+from ..arrays import Array
+from ..density import Density
+from ..errors import DensityError, Guarantee, show
+from ..proposal import Proposal
+from ..support import Support
+
+# Rounding noise in log f, or the mass of one double, beyond which draws are no longer right.
+MAX_NOISE = 1e-3
+
+
+class Batch(NamedTuple):
+    """Proposals, and what is needed to judge those that the squeeze did not settle.
+
+    Attributes
+    ----------
+    tested : ndarray or None
+        The indices of those; None for all. The other arrays have one value for each.
+    level : ndarray
+        The proposal's height as a fraction of the hat.
+    """
+
+    points: Array
+    tested: Array | None
+    level: Array
+    log_hat: Array
+    log_squeeze: Array | None
+
+
+@attrs.frozen(eq=False)
+class Standing:
+    """How far an envelope can be trusted, and on what range."""
+
+    guarantee: Guarantee
+    reason: str
+    domain: Support
+    unresolved_mass: float
+
+
+class Envelope(abc.ABC):
+    """A hat above the target and a squeeze below it. It never changes: a better one replaces it.
+
+    Attributes
+    ----------
+    log_M : float
+        The log of the hat's integral.
+    block_size : int
+        The draws that share one random stream.
+    """
+
+    density: Density
+    standing: Standing
+    log_M: float
+    block_size = 2**16
+    # Whether so few proposals are rejected that it pays to propose straight into the output.
+    in_place = False
+
+    @abc.abstractmethod
+    def propose(self, n: int, rng: np.random.Generator) -> Batch: ...
+
+    def propose_into(self, out: Array, rng: np.random.Generator) -> Batch:
+        batch = self.propose(len(out), rng)
+        out[:] = batch.points
+        return batch
+
+    @abc.abstractmethod
+    def log_hat(self, x: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def log_squeeze(self, x: Array) -> Array: ...
+
+    @property
+    def proposal(self) -> Proposal:
+        return Hat(self)
+
+    @functools.cached_property
+    def reach(self) -> Support:
+        """Where the target may be evaluated: not at the domain's very ends, where poles are."""
+        return self.standing.domain.interior()
+
+    @property
+    def needs_audit(self) -> bool:
+        """Whether draws that the squeeze lets through could be wrong."""
+        return self.standing.guarantee is not Guarantee.PROVEN
+
+    @property
+    def is_mendable(self) -> bool:
+        return self.standing.guarantee is Guarantee.ESTIMATED
+
+    def expect(self, n_draws: int) -> None:  # noqa: B027
+        """Notice of a request, for whatever is worth loading only for a large one."""
+
+    def check_unchanged(self) -> int:
+        """Raise if a function has changed since set-up. Returns the target's evaluations."""
+        return self.density.check_unchanged()
+
+    def weigh(self, n: int) -> tuple[Array, Array]:
+        """n proposals from a fixed stream, and f/hat at each."""
+        x = self.propose(n, np.random.default_rng(0)).points
+        log_ratio = self.density.anywhere(x, self.reach) - self.log_hat(x)
+        return x, np.nan_to_num(np.exp(np.minimum(log_ratio, 0.0)))
+
+    def log_integral(self) -> float | None:
+        """log Z, computed without the sampler's draws."""
+        return None
+
+    def tightened(self, n_draws: int) -> Envelope:
+        """An envelope fit for so many draws."""
+        return self
+
+    def mended(self, faults: Array) -> Envelope:
+        """An estimated envelope that holds at these points too."""
+        raise NotImplementedError
+
+    def noise(self, x: Array) -> Array:
+        """The rounding error to allow when comparing the target with this envelope."""
+        return self.density.noise(x)
+
+
+@attrs.frozen(repr=False)
+class Hat(Proposal):
+    """An automatic envelope's hat, normalised."""
+
+    _envelope: Envelope
+
+    @property
+    def support(self) -> Any:
+        support = self._envelope.density.support
+        # Boxes in a whitened frame may overhang the support.
+        return [(-np.inf, np.inf)] * support.low.size if support.shape else support.pairs()
+
+    def _formula(self) -> Any:
+        name = "logpmf" if self._envelope.density.support.integer else "logpdf"
+        return attrs.evolve(super()._formula(), function=self._log_density, name=name)
+
+    def _log_density(self, x: Any) -> Any:
+        x, shape = np.asarray(x, dtype=float), self._envelope.density.support.shape
+        values = self._envelope.log_hat(x.reshape(-1, *shape)) - self._envelope.log_M
+        return values.reshape(x.shape[: x.ndim - len(shape)])[()]
+
+    def logpdf(self, x: Any) -> Any:
+        return self._derive("logpdf", x)
+
+    def sample(self, size: Size = None, rng: Any = None) -> Any:
+        shape, support = as_shape(size), self._envelope.density.support
+        with np.errstate(all="ignore"):
+            batch = self._envelope.propose(int(np.prod(shape)), np.random.default_rng(rng))
+        return batch.points.astype(support.dtype).reshape(shape + support.shape)[()]
+
+    def __repr__(self) -> str:
+        return "<automatic envelope>"
+
+
+def imprecise(density: Density, x: Any, cause: str) -> DensityError:
+    return DensityError(
+        f"Doubles lack the precision for this {density.name} near x = {show(x)}: {cause}. "
+        "Shift and scale x, or take large constants out of the log-density.",
+        x=x,
+    )
+
+
+def settle(density: Density, x: Array) -> None:
+    """Checks that need points with mass: that log f is precise there, and rightly read."""
+    density.watch(x)
+    log_f = density.probe(x)
+    x, log_f = x[np.isfinite(log_f)], log_f[np.isfinite(log_f)]
+    if not len(x):
+        return
+    least = density.caller.epsilon * np.abs(log_f)
+    # Both the worst-case bound and the measure overstate the usual error about so many times.
+    noise = np.median(np.maximum(least, np.minimum(density.noise(x), 1e300) / 20))
+    if noise > MAX_NOISE:
+        raise imprecise(density, x[0], f"rounding noise in its log is about {noise:.2g}")

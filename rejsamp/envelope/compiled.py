@@ -1,0 +1,52 @@
+"""`Table.draw` in Numba. It must give the same bits, so no fast-math: that would fuse a·b + c."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numba
+import numpy as np
+
+from ..arrays import Array
+
+
+def _draw(
+    state: Array,
+    borders: Array,
+    entries: Array,
+    shift: int,
+    integer: bool,
+    out: Array,
+    in_gap: Array,
+) -> int:
+    a, b, c, counter = state[0], state[1], state[2], state[3]
+    n_in_gap = 0
+    for i in range(out.size):
+        # One step of SFC64, the stream of numpy.random.SFC64.
+        word = a + b + counter
+        counter += np.uint64(1)
+        a = b ^ (b >> np.uint64(11))
+        b = c + (c << np.uint64(3))
+        c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
+
+        # Unsigned indices spare Numba the test for negative ones.
+        column = word >> np.uint64(shift)
+        distance = word - np.uint64(borders[column])
+        entry = column + column + (distance >> np.uint64(63))
+        x = np.float64(np.int64(distance)) * entries[entry, 0]
+        if integer:
+            x = np.floor(x)
+        x += entries[entry, 1]
+        out[i] = x
+        if x != x:
+            in_gap[n_in_gap] = i
+            n_in_gap += 1
+    state[0], state[1], state[2], state[3] = a, b, c, counter
+    return n_in_gap
+
+
+draw: Callable[..., int]
+try:
+    draw = numba.njit(nogil=True, cache=True)(_draw)
+except RuntimeError:  # There is no folder in which Numba may write its cache.
+    draw = numba.njit(nogil=True)(_draw)

@@ -1,0 +1,119 @@
+"""Build the automatic envelope on the line: by listing, by intervals, or else by probing."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Array, exp, log_sum
+from ..bounds import grids
+from ..bounds.enclosure import Expression
+from ..bounds.intervals import IntervalBounds
+from ..bounds.probing import ListedBounds, ProbeBounds
+from ..bounds.survey import Remainder, extrapolate, survey, unresolved_share, zero_everywhere
+from ..density import Density
+from ..errors import DensityError, Guarantee, show
+from .base import MAX_NOISE, Standing, imprecise, settle
+from .refine import tighten
+from .segments import Segments
+from .steps import FIRST_GAP, StepEnvelope
+
+# A proof is kept if about this share of its proposals would be accepted.
+_LEAST_ACCEPTANCE = 0.02
+_MOST_HOLES = 2000
+
+
+def line_envelope(density: Density, hints: Array | None = None) -> StepEnvelope:
+    """``hints`` are points at which a search for the mass should look too."""
+    support = density.support
+    if support.integer and support.high - support.low < _most_listed(density):
+        return _listed(density)
+    reason, hints = density.obstacle, np.empty(0) if hints is None else hints
+    if density.graph is not None:
+        bounds = IntervalBounds(Expression.of(density))
+        found = survey(density, hints, bounds.ceiling)
+        bounds.domain = found.domain
+        points = np.concatenate([found.probes.x, density.graph.knots()])
+        cells = tighten(Segments.cover(found.domain, bounds, points), FIRST_GAP)
+        if _is_closed(cells):
+            return _finish(density, cells, found.remainders, Guarantee.PROVEN, "")
+        loosest = cells.edges[np.argmax(cells.log_hat)]
+        reason = f"the interval bounds did not close near x = {show(loosest)} within their budget"
+        best = np.argsort(-cells.middle)[:256]
+        hints = np.append(hints, cells.centres[best])
+    return _probed(density, reason, hints)
+
+
+def _most_listed(density: Density) -> int:
+    if density.graph is not None:
+        return 2**12
+    return 2**22 if density.caller.batched else 2**16
+
+
+def _is_closed(cells: Segments) -> bool:
+    log_hat = log_sum(cells.log_hat)
+    log_mass = log_sum(cells.log_mass)
+    closed = log_hat < math.inf and log_mass >= log_hat + math.log(_LEAST_ACCEPTANCE)
+    return closed and cells.holes.sum() <= _MOST_HOLES
+
+
+def _listed(density: Density) -> StepEnvelope:
+    support = density.support
+    inner = support.interior()
+    if inner.low != support.low or inner.high != support.high:
+        raise imprecise(density, support.high, "they skip integers beyond 2**53")
+    cells = Segments.cover(support, ListedBounds(density), np.arange(support.low, support.high + 1))
+    return _finish(density, cells, [], Guarantee.PROVEN, "")
+
+
+def _probed(density: Density, reason: str, hints: Array) -> StepEnvelope:
+    found = survey(density, hints)
+    bounds = ProbeBounds(density, found.probes, found.domain)
+    peaks = bounds.probes.x[bounds.probes.peaks(0.0)]
+    points = np.concatenate([grids.ladder(found.domain), peaks, [found.bulk]])
+    # Probing starts finer than a proof: each new cell is another look for what was missed.
+    cells = tighten(Segments.cover(found.domain, bounds, points), FIRST_GAP / 3)
+    return _finish(density, cells, found.remainders, Guarantee.ESTIMATED, reason)
+
+
+def _finish(
+    density: Density, cells: Segments, beyond: list[Remainder], guarantee: Guarantee, reason: str
+) -> StepEnvelope:
+    if cells.domain.integer and cells.holes.any():
+        k = cells.edges[cells.holes.argmax()]
+        raise DensityError(
+            f"The {density.name} is infinite at k = {show(k)}. Leave that integer out of the "
+            f"support, or give log{density.name.removeprefix('log')} if it merely overflows.",
+            x=k,
+        )
+    beyond = beyond + _around_holes(density, cells)
+    log_hat = log_sum(cells.log_hat)
+    if log_hat == -math.inf:
+        raise zero_everywhere(density, guarantee is Guarantee.PROVEN)
+    if log_hat == math.inf:
+        raise Remainder(math.inf, cells.edges[cells.log_hat.argmax()]).error(density, 0.0)
+    log_mass = log_sum(cells.log_mass)
+    share = unresolved_share(density, beyond, min(log_mass, log_hat))
+    if not cells.domain.integer:
+        grain = np.minimum(cells.middle, cells.top) + np.log(np.spacing(np.abs(cells.last)))
+        if (heaviest := exp(grain.max() - log_mass)) > MAX_NOISE:
+            cause = f"a single double holds {heaviest:.2g} of the mass"
+            raise imprecise(density, cells.edges[grain.argmax()], cause)
+    envelope = StepEnvelope(density, cells, Standing(guarantee, reason, cells.domain, share))
+    settle(density, envelope.typical_points(6))
+    return envelope
+
+
+def _around_holes(density: Density, cells: Segments) -> list[Remainder]:
+    """The mass in each run of holes, extrapolated from either side."""
+    change = np.flatnonzero(np.diff(cells.holes, prepend=False, append=False))
+    inner, remainders = cells.domain.interior(), []
+    for first, stop in change.reshape(-1, 2)[:64]:
+        low, high = cells.edges[first], cells.last[stop - 1]
+        centre = low + (high - low) / 2
+        reach = max(high - low, np.spacing(abs(centre)))
+        for x in (centre - 2 * reach, centre + 2 * reach):
+            if inner.contains(x):
+                remainders.append(Remainder(extrapolate(density, centre, x, False, 1.0), centre))
+    return remainders

@@ -1,0 +1,73 @@
+"""A call cut into blocks, each with its own stream, so that anyone can compute any of them."""
+
+from __future__ import annotations
+
+import threading
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from ..arrays import Array
+from ..diagnostics.counts import Ledger
+from ..envelope.base import Envelope
+from .accept import Budget, Findings, Run
+from .mending import correct
+
+
+def stream(key: tuple[int, ...], *place: int) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(key, spawn_key=place)))
+
+
+class Block(NamedTuple):
+    draws: Array
+    ledger: Ledger
+    findings: Findings
+
+
+@attrs.frozen
+class Job:
+    """One call's draws.
+
+    Attributes
+    ----------
+    call : int
+        How many calls came before; with ``key`` and a block's number it fixes that block's stream.
+    faulty : Envelope or None
+        The envelope that made earlier draws, which this job corrects.
+    """
+
+    envelope: Envelope
+    key: tuple[int, ...]
+    call: int
+    budget: Budget
+    faulty: Envelope | None = None
+
+    def __len__(self) -> int:
+        return -(-self.budget.size // self.envelope.block_size)
+
+    def rows(self, block: int) -> slice:
+        start = block * self.envelope.block_size
+        return slice(start, min(start + self.envelope.block_size, self.budget.size))
+
+    def compute(
+        self, block: int, out: Array | None = None, stop: threading.Event | None = None
+    ) -> Block:
+        """One block, written into ``out`` if given. There it finds the draws to correct."""
+        support, rows = self.envelope.density.support, self.rows(block)
+        if out is None:
+            out = np.empty((rows.stop - rows.start, *support.shape), support.dtype)
+        run = Run(
+            self.envelope, stream(self.key, 0, self.call, block), self.budget, Findings(), stop
+        )
+        earlier = None if self.faulty is None else out.astype(float)
+        doubles = out.view(float)
+        with np.errstate(all="ignore"):
+            ledger = run.fill(doubles)
+            if self.faulty is not None and earlier is not None:
+                correct(earlier, self.faulty, doubles, run)
+        if support.integer:
+            # In pieces, since NumPy copies a source that overlaps its destination.
+            for start in range(0, len(out), 2**15):
+                out[start : start + 2**15] = doubles[start : start + 2**15]
+        return Block(out, ledger, run.findings)

@@ -17,8 +17,15 @@ TINY = 5e-324
 class Traced:
     """Base of the symbolic value on which a density is called to record its graph."""
 
+    tape: Any
+
     def step(self, edges: Array, values: Array) -> Any:
         raise NotImplementedError
+
+    def refusal(self, what: str) -> Exception:
+        """The exception with which to say that an operation cannot be traced."""
+        error: Exception = self.tape.refuse(what)
+        return error
 
 
 def as_points(x: Any) -> Any:

@@ -8,8 +8,9 @@ from .arrays import Array, exp
 from .calling import Caller, agree
 from .errors import DensityError, show
 from .formula import Formula, HasDensity
+from .graph.interval import Interval
 from .graph.tape import Untraceable
-from .graph.trace import Graph, run
+from .graph.trace import Graph, columns, run
 from .support import Support
 
 # Below this a pdf has lost digits to underflow, or soon will.
@@ -40,6 +41,8 @@ class Density:
         self.n_graph_evaluations = 0
         self.graph: Graph | None = None
         self.obstacle = ""
+        # The function itself is an independent check on the proof, so it is preferred.
+        self._trusts_graph = not self.caller.batched
         self._sentinels = (support.spread(0), np.empty(0))
         try:
             self.graph = Graph(self.caller)
@@ -65,6 +68,13 @@ class Density:
     def probe(self, x: Array) -> Array:
         """log f at points of the support, with NaN where it cannot be computed."""
         return self._log(x, forgiving=True)
+
+    def exact(self, x: Array) -> Array:
+        """`probe` by the graph where there is one, which rounds less than the function may."""
+        if self.graph is None:
+            return self.probe(x)
+        self.n_graph_evaluations += len(x)
+        return self._signed(x, *self.graph.evaluate(x))
 
     def __call__(self, x: Array) -> Array:
         """log f at points of the support; NaN is an error."""
@@ -110,31 +120,42 @@ class Density:
         """The rounding error in log f at x, cancellation included. It costs evaluations."""
         with np.errstate(all="ignore"):
             if self.graph is not None:
-                written, value = self.graph.bound_as_written(x), self.caller(x, forgiving=True)
-                lo, hi = written[:2]
-                if not self.caller.formula.is_log:
-                    lo, hi = np.log(np.maximum(lo, 0.0)), np.log(np.maximum(hi, 0.0))
-                width = np.nan_to_num(hi - lo, nan=np.inf, posinf=np.inf)
-                # Where the function over- or underflowed, it was the graph that gave the value.
-                lost = ~np.isfinite(value) | (np.abs(value) < 1e-290) & (written.lo >= 0)
-                lost &= self.graph.is_rewritten
-                width = np.where(lost, 1e-6, width)
-                return np.where((value < written.lo) | (value > written.hi), 0.0, width)
+                return self._noise_by_graph(self.graph, x)
             if self.support.integer:
                 return np.full(len(x), 1e-4)
-            steps = 1 + 37 * np.arange(-4, 5) * self.caller.epsilon
-            inner = self.support.interior()
-            near = np.clip(np.multiply.outer(steps, x), inner.low, inner.high)
-            values = self.probe(near.reshape(-1, *self.support.shape)).reshape(len(steps), -1)
-            # The median, since a jump is not noise.
-            return np.nan_to_num(
-                8 * np.median(np.abs(np.diff(values, 2, axis=0)), axis=0), posinf=0
-            )
+            return self.roughness(x, 37 * self.caller.epsilon)
+
+    def roughness(self, x: Array, step: Array | float) -> Array:
+        """How much log f scatters as x is multiplied again and again by ``1 + step``."""
+        inner, powers = self.support.interior(), np.arange(-4, 5).reshape(-1, *[1] * x.ndim)
+        near = np.clip(x * (1 + step) ** powers, inner.low, inner.high)
+        values = self.probe(near.reshape(-1, *self.support.shape)).reshape(len(near), -1)
+        # The median, since a jump is not noise.
+        scatter = np.sort(np.abs(np.diff(values, 2, axis=0)), axis=0)
+        scatter = scatter[np.isfinite(scatter).sum(axis=0) // 2, np.arange(len(x))]
+        return np.nan_to_num(8 * scatter, posinf=0)  # type: ignore[no-any-return,unused-ignore]
+
+    def _noise_by_graph(self, graph: Graph, x: Array) -> Array:
+        points = columns(x)
+        size = graph.program.bound(Interval(points, points))[0]
+        noise = np.broadcast_to(size.hi - size.lo, len(x))
+        if self._trusts_graph:
+            return noise.copy()
+        written, value = graph.bound_as_written(x), self.caller(x, forgiving=True)
+        discrepancy = np.nan_to_num(np.abs(self.probe(x) - self.exact(x)), posinf=np.inf)
+        explained = (written.lo <= value) & (value <= written.hi)
+        # The graph computes exp(x) - 1 and its like without the function's cancellation.
+        if any(node.op in ("expm1", "expit", "ndtr") for node in graph.as_written.nodes.values()):
+            explained |= discrepancy < 1
+        return noise + np.where(explained, discrepancy, 0.0)  # type: ignore[no-any-return,unused-ignore]
 
     def watch(self, x: Array) -> None:
         """Check our reading of the function at points with mass, and remember its values."""
         self.caller.confirm(x)
         self._check_graph(x)
+        if self.graph is not None and not self._trusts_graph:
+            # As in log(exp(-x²/2)) at x = 38, where the function itself has few digits left.
+            self._trusts_graph = not agree(self.probe(x), self.exact(x), floor=100.0).all()
         self._sentinels = (x[:4], self.caller(x[:4], forgiving=True))
 
     def check_unchanged(self) -> int:
@@ -174,9 +195,8 @@ class Density:
 
     def _log(self, x: Array, forgiving: bool) -> Array:
         graph = self.graph
-        if graph is not None and not self.caller.batched:
-            self.n_graph_evaluations += len(x)
-            return self._signed(x, *graph.evaluate(x))
+        if graph is not None and self._trusts_graph:
+            return self.exact(x)
         # Pieces bound the memory of a function that broadcasts x against its data.
         piece = 4096 if graph is None else max(16, 2**17 // graph.as_written.width)
         if len(x) <= piece:

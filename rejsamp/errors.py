@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import enum
+import inspect
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -62,6 +64,14 @@ class Guarantee(enum.StrEnum):
 
     def __repr__(self) -> str:
         return repr(self.value)
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the line of the user's code that called into this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def weakest(guarantees: Iterable[Guarantee]) -> Guarantee:

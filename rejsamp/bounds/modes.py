@@ -102,13 +102,13 @@ class Landscape:
             step = np.where(better, sizes[rows, best], step / 3)
         return x
 
-    def climb(self, x: Array, scale: Array) -> tuple[Array, Array]:
+    def climb(self, x: Array, scale: Array, n_restarts: int = 5) -> tuple[Array, Array]:
         """The nearest maximum, and the widths there."""
         from scipy import optimize  # It is slow to import, and the line does not need it.
 
         low, high, d = self.support.low, self.support.high, len(x)
         stencil = 1e-5 * np.concatenate([np.zeros((1, d)), np.eye(d), -np.eye(d)])
-        for _ in range(5):
+        for _ in range(n_restarts):
             start, scale = x, self.scale(x, scale)
             base = float(self(start[None])[0])
 
@@ -152,8 +152,8 @@ class Landscape:
             and np.abs(curvature - np.diag(np.diag(curvature))).max() > 1e-6
         ):
             bends, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
-            if bends[-1] > 0 and bends[0] > -1e-6 * bends[-1]:
-                axes = (step[:, None] * vectors / np.sqrt(np.maximum(bends, 1e-14 * bends[-1]))).T
+            bends = np.maximum(np.abs(bends), 1e-14 * np.abs(bends).max())
+            axes = (step[:, None] * vectors / np.sqrt(bends)).T
         # A flat top or a wall makes curvature overstate the width; a long ridge does not.
         stretch = self.widths(x, axes, 2.0 ** np.arange(-24, 3, 2))
         axes = axes * np.where((stretch < 0.25) & np.isfinite(stretch), stretch, 1.0)[:, None]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import EPS, Array
 from ..density import Density
 from ..graph.cancel import difference
 from ..graph.interval import Interval
@@ -39,9 +39,9 @@ class Ratio:
 
     def __call__(self, x: Array) -> Array:
         """NaN where rounding, underflow or overflow has left the ratio unknown."""
-        above, below = self.above.probe(x), np.full(len(x), -np.inf)
+        above, below = self.above.exact(x), np.full(len(x), -np.inf)
         declared = self.below.support.contains(x)
-        below[declared] = self.below.probe(x[declared])
+        below[declared] = self.below.exact(x[declared])
         ratio = above - below
         epsilon = max(self.above.caller.epsilon, self.below.caller.epsilon)
         error = epsilon * (np.abs(above) + np.abs(below))
@@ -58,6 +58,11 @@ class Ratio:
         declared = self.below.support.contains(x)
         noise = self.above.noise(x)
         noise[declared] += self.below.noise(x[declared])
+        if self.above.graph is None and not self.domain.shape and not self.domain.integer:
+            # Near zero, terms like exp(x) - 1 move in stairs too long for small steps to see.
+            small = np.flatnonzero((np.abs(x) < 1e-6 * min(1.0, abs(self.centre))) & (x != 0))
+            step = np.clip(0.7 * EPS / np.abs(x[small]), 1e-14, 0.3)
+            noise[small] += self.above.roughness(x[small], step)
         return noise + 1e-9
 
     def expression(self) -> Expression:
@@ -143,8 +148,8 @@ class Ratio:
         ray = x - self.centre
         further = x + 1e-3 * ray + np.sign(ray) * inner.integer
         unbounded = np.isinf(np.where(ray > 0, self.above.support.high, self.above.support.low))
-        (beyond,) = values(np.array([further]))
-        stuck = np.isnan(beyond) or (bool(inner.shape) and beyond > peak.value + 1e-6)
+        beside, beyond = values(np.array([further if inner.integer else x + 1e-7 * ray, further]))
+        stuck = beyond > peak.value + 1e-6 or (np.isnan(beyond) and not beside < peak.value)
         stuck = stuck and (np.all(unbounded | inner.contains(np.array([further]))))
         rise = remaining(np.array([x - ray / 2, x - 0.75 * ray])) if stuck else 0.0
         if inner.integer or rise:

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import EPS, Array
+from ..graph.concavity import is_concave
 from ..graph.derivative import differentiate
-from ..graph.interval import Interval, magnitude
+from ..graph.interval import Interval, magnitude, multiply, outward
 from ..graph.polynomial import outermost_polynomials
 from ..graph.program import Program
 from ..graph.tape import Tape, Untraceable
@@ -122,7 +123,9 @@ class TaylorBounds:
         at_points = [n for jet in self._inner for n in (jet.value, *jet.gradient, *jet.hessian)]
         self._on_points = Program(tape, expression.outputs + self._jet.gradient + at_points)
         self._on_cells = Program(tape, expression.outputs + self._jet.gradient + self._jet.hessian)
-        d = len(frame.centre)
+        self._tangent = Program(tape, [value, *self._jet.gradient])
+        d, anywhere = len(frame.centre), frame.centre[:, None]
+        self.is_concave = is_concave(tape, value, Interval(anywhere, anywhere))
         self.work = self._on_points.work + self._on_cells.work + d * (d + 8) * (1 + len(inner))
         self.n_steps = len(self._on_points) + len(self._on_cells)
 
@@ -159,6 +162,29 @@ class TaylorBounds:
         lo, hi, _ = _stack(entries)
         return Interval(lo.reshape(d, d, *lo.shape[1:]), hi.reshape(d, d, *lo.shape[1:]))
 
+    def _near_tangent(self, low: Array, high: Array, centred: Array) -> Array:
+        """A level bound from a tangent plane near the mode's side of each box.
+
+        Far out a concave function falls in nearly straight lines, and the plane at the centre of
+        a box that spans many scales is high above it by the box's near side.
+        """
+        if not len(centred):
+            return np.empty(0)
+        origin, scale = self.frame.origin[:, None], self.frame.scale[:, None]
+        nearest = np.clip(origin, low, high)
+        stride = 0.5 * scale * np.maximum(np.abs(nearest - origin) / scale, 1.0).max(axis=0)
+        z = np.clip(nearest + stride * np.sign(low + high - 2 * origin), low, high)
+        z = np.where(np.abs(z - nearest) > (high - low) / 2, low + (high - low) / 2, z)
+        point, inner = self.frame.enclose(Interval(z, z)), self.frame.domain.interior()
+        value, *slopes = self._tangent.bound(point)
+        rise = multiply(_stack(slopes), outward(low - z, high - z)).hi
+        top = (
+            value.hi + rise.sum(axis=0) + _ROUNDING * (magnitude(value) + np.abs(rise).sum(axis=0))
+        )
+        # Of a clipped box, only the part in the domain is known to be smooth.
+        usable = ~centred | (inner.contains(point.lo.T) & inner.contains(point.hi.T))
+        return np.where(usable, top, np.inf)
+
     def _piece(self, low: Array, high: Array) -> Planes:
         expression, jet, (d, n) = self.expression, self._jet, low.shape
         centre = low + (high - low) / 2
@@ -170,8 +196,9 @@ class TaylorBounds:
         overhang = np.maximum(least - box.lo, box.hi - greatest)
         straddles = (overhang > 1e-3 * (box.hi - box.lo)).any(axis=0)
         # The domain is convex, so from a centre inside it Taylor's form needs no more of the box.
+        # From one outside, it needs the formula to be smooth on all of it.
         centred = ((point.lo >= least) & (point.hi <= greatest)).all(axis=0)
-        box = Interval(np.clip(box.lo, least, greatest), np.clip(box.hi, least, greatest))
+        box = Interval(*(np.where(centred, np.clip(end, least, greatest), end) for end in box[:2]))
 
         at_points = self._on_points.bound(point)
         at_centre = dict(zip(self._on_points.outputs, at_points, strict=True))
@@ -182,7 +209,7 @@ class TaylorBounds:
         lower, upper, slope, blame = bottom, top, np.zeros((d, n)), np.full((d, n), np.inf)
 
         if jet.gradient:
-            smooth = centred & ~is_flawed(plain)
+            smooth = ~is_flawed(plain)
             gradient, gradients = (
                 _stack([g[k] for k in jet.gradient]) for g in (at_centre, on_cell)
             )
@@ -194,6 +221,8 @@ class TaylorBounds:
                 curved = smooth & ~is_flawed(*(on_cell[k] for k in jet.gradient))
                 bends = _bends(self._matrix([on_cell[k] for k in jet.hessian], d), radius)
                 down, up = (np.where(curved, bend, np.inf) for bend in (-bends[0], bends[1]))
+                if self.is_concave:
+                    up = np.where(smooth & ~(up <= 0).all(axis=0), 0.0, up)
                 doubt = np.maximum(gradient.hi - slope, slope - gradient.lo) * radius
                 below, above = np.fmin(below, _most(doubt, down)), np.fmin(above, _most(doubt, up))
                 rise = magnitude(gradient) * radius
@@ -201,6 +230,11 @@ class TaylorBounds:
                 bottom, top = np.fmax(bottom, level.lo), np.fmin(top, level.hi)
                 bent = np.maximum(down, 0) + np.maximum(up, 0)
                 blame = np.where(bent.sum(axis=0) < 2 * blame.sum(axis=0), bent, blame)
+            if self.is_concave:
+                wide = np.flatnonzero(smooth & ~outside & ~(top < value.lo + 5))
+                top[wide] = np.fmin(
+                    top[wide], self._near_tangent(low[:, wide], high[:, wide], centred[wide])
+                )
             rise = slope * radius
             climb = np.abs(rise).sum(axis=0) * (1 + _ROUNDING)
             lower, upper, _ = _padded(value, below, above)

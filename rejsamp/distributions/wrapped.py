@@ -72,7 +72,7 @@ class Wrapped(Univariate):
 
     def _log_inside(self, x: Any) -> Any:
         if isinstance(x, Traced):
-            raise TypeError(f"SciPy's {self.name} cannot be traced")
+            raise x.refusal(f"a call into SciPy's {self.name}")
         values = self.source.logpmf(x) if self._integer else self.source.logpdf(x)
         return np.where(np.isinf(x), -np.inf, values)
 

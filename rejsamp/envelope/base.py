@@ -108,8 +108,9 @@ class Envelope(abc.ABC):
     def weigh(self, n: int) -> tuple[Array, Array]:
         """n proposals from a fixed stream, and f/hat at each."""
         x = self.propose(n, np.random.default_rng(0)).points
-        log_ratio = self.density.anywhere(x, self.reach) - self.log_hat(x)
-        return x, np.nan_to_num(np.exp(np.minimum(log_ratio, 0.0)))
+        inside, ratio = self.reach.contains(x), np.zeros(n)
+        ratio[inside] = np.exp(self.density.probe(x[inside]) - self.log_hat(x[inside]))
+        return x, np.nan_to_num(ratio, posinf=0.0)
 
     def log_integral(self) -> float | None:
         """log Z, computed without the sampler's draws."""

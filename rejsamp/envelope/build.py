@@ -34,8 +34,9 @@ from .given import (
 from .line import line_envelope
 from .refine import quantile_cells
 from .segments import Segments
-from .space import refuse_ridges, space_envelope
+from .space import space_envelope
 from .steps import StepEnvelope
+from .tails import refuse_ridges
 
 
 @attrs.frozen(eq=False)

@@ -90,11 +90,10 @@ class ProposalEnvelope(Envelope):
         log_M: float,
         standing: Standing,
         *,
-        margin: float = SEARCH_MARGIN,
         automatic: Envelope | None = None,
     ) -> None:
         self.pair, self.density, self.ratio = pair, pair.density, ratio
-        self.log_M, self.standing, self.margin, self.automatic = log_M, standing, margin, automatic
+        self.log_M, self.standing, self.automatic = log_M, standing, automatic
         self.hat_guarantee = standing.guarantee
         self.squeeze: Density | None = None
         self.squeeze_is_proven = False
@@ -153,7 +152,7 @@ class ProposalEnvelope(Envelope):
             raise too_small(self.log_M, peak)
         mended = copy.copy(self)
         seen = float(np.max(self.density(faults) - self.log_hat(faults))) + self.log_M
-        mended.log_M = max(peak.value, seen) + self.margin
+        mended.log_M = max(peak.value, seen) + SEARCH_MARGIN
         return mended
 
 

@@ -7,25 +7,24 @@ import math
 import attrs
 import numpy as np
 
-from ..arrays import Array, exp, log_sum
+from ..arrays import log_sum
 from ..bounds.enclosure import Expression
 from ..bounds.frame import Frame
-from ..bounds.modes import Landscape, Mode, find_modes
-from ..bounds.survey import MAX_UNRESOLVED, zero_everywhere
+from ..bounds.modes import Mode, find_modes
+from ..bounds.survey import zero_everywhere
 from ..bounds.taylor import TaylorBounds
 from ..density import Density
-from ..errors import DensityError, Guarantee, show
+from ..errors import Guarantee, show
 from .base import Envelope, Standing, settle
 from .boxes import Boxes
 from .fitted import fitted_envelope
 from .refine import tighten
+from .tails import mass_beyond, refuse_ridges
 from .tilted import TiltedEnvelope
 
 MOST_AXES_FOR_BOXES = 7
 # The gap that boxes start with, by dimension. Acceptance is about (1 - gap)^(1/3).
 _FIRST_GAP = {1: 0.06, 2: 0.12, 3: 0.4, 4: 0.65, 5: 0.85, 6: 0.95, 7: 0.98}
-# Below this acceptance a proof is not worth having if a fitted proposal does better.
-_LEAST_ACCEPTANCE = 0.01
 
 
 def space_envelope(density: Density, require_proof: bool) -> Envelope:
@@ -43,6 +42,8 @@ def space_envelope(density: Density, require_proof: bool) -> Envelope:
             envelope = _closed(density, cells, require_proof)
             if envelope is not None:
                 return envelope
+            if cells.bounds.is_concave:
+                break  # Whitening cannot have hurt.
         loosest = frame.to_x(cells.centres[np.argmax(cells.log_hat)])
         reason = f"the interval bounds did not close near x = {show(loosest)} within their budget"
         hints = frame.to_x(cells.centres[np.argsort(-cells.middle)[:256]])
@@ -72,60 +73,10 @@ def _closed(density: Density, cells: Boxes, require_proof: bool) -> TiltedEnvelo
         return None
     standing = Standing(Guarantee.PROVEN, "", cells.frame.domain, 0.0)
     x, ratio = TiltedEnvelope(density, cells, standing).weigh(2048)
-    if not ratio.mean() > (1e-4 if require_proof else _LEAST_ACCEPTANCE):
+    # Below this acceptance a fitted proposal is likely to serve better than a proof.
+    least = 1e-4 if require_proof else 0.01 if x.shape[1] <= 3 else 0.08
+    if not ratio.mean() > least:
         return None
     share = mass_beyond(density, cells.frame, x, ratio, log_hat + cells.frame.log_jacobian)
     settle(density, x[np.argsort(-ratio)[:6]])
     return TiltedEnvelope(density, cells, attrs.evolve(standing, unresolved_mass=share))
-
-
-def _not_integrable(density: Density, x: Array) -> DensityError:
-    return DensityError(
-        f"The {density.name} is not integrable, or its tails are too heavy for doubles: its mass "
-        f"has not died away by x = {show(x)}. Declare a bounded support, or add a proper prior.",
-        x=x,
-    )
-
-
-def refuse_ridges(density: Density, mode: Mode) -> None:
-    """A density that is level for ever along an axis has no integral."""
-    land = Landscape(density.probe, density.support.interior())
-    for axis in np.flatnonzero(np.isinf(land.widths(mode.x, np.eye(len(mode.x))))):
-        if np.isinf(density.support.high[axis] - density.support.low[axis]):
-            x = mode.x.copy()
-            x[axis] = np.inf if np.isinf(density.support.high[axis]) else -np.inf
-            raise _not_integrable(density, x)
-
-
-def mass_beyond(density: Density, frame: Frame, x: Array, ratio: Array, log_M: float) -> float:
-    """The share of the mass outside the frame's domain, from the trend of two outer shells.
-
-    ``x`` are proposals under a hat of mass exp(log_M), and ``ratio`` is f/hat at them.
-    """
-    support, domain = density.support, frame.domain
-    cut = np.isinf(support.low) | np.isinf(support.high)
-    if not cut.any():
-        return 0.0
-    reach = np.maximum(domain.high - frame.centre, frame.centre - domain.low)
-    distance = (np.abs(x - frame.centre) / reach)[:, cut].max(axis=1)
-    # Proposals find mass that runs out along a ridge; rays measure tails too light to propose.
-    if ratio[distance > 1e-2].sum() > 2e-3 * ratio.sum():
-        raise _not_integrable(density, x[np.argmax(distance * (ratio > 0))])
-    rng, n_cut = np.random.default_rng(0), int(cut.sum())
-    rays = rng.uniform(-1, 1, (128, len(cut)))
-    rays = rays / np.abs(rays[:, cut]).max(axis=1, keepdims=True) * reach
-    land = Landscape(density.probe, support.interior())
-    anchor = np.where(cut, frame.centre, x[np.argmax(ratio)])
-    far, near = (log_sum(land(anchor + cut * rays * size)) for size in (1.0, 1 / 256))
-    if far == -math.inf:
-        return 0.0
-    rate = (near - far) / math.log(256) - n_cut
-    log_shell = (
-        far
-        + math.log(n_cut / len(rays))
-        + float(np.log(np.where(cut, 2 * reach, domain.high - domain.low)).sum())
-    )
-    share = exp(log_shell - log_M) / ratio.mean() / rate if rate > 0 else math.inf
-    if not share <= MAX_UNRESOLVED:
-        raise _not_integrable(density, anchor + cut * rays[0])
-    return float(share)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import operator
 import threading
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -16,7 +15,7 @@ from ..arrays import Array
 from ..calling import quietly
 from ..diagnostics.counts import Counts, Ledger
 from ..envelope.base import Envelope
-from ..errors import EnvelopeError, EnvelopeWarning
+from ..errors import EnvelopeError, EnvelopeWarning, warn
 from .accept import Budget, Findings, Run
 from .blocks import Job, stream
 from .mending import cannot_recall, correct, describe, mended
@@ -187,11 +186,10 @@ class Source:
                 self._record(findings)
             if not findings.faults:
                 if faulty is not None:
-                    warnings.warn(
+                    warn(
                         f"The estimated envelope was wrong: {first_fault}. It has been mended and "
                         "this call's draws corrected; earlier draws may be slightly biased.",
                         EnvelopeWarning,
-                        stacklevel=2,
                     )
                 return result
             fault = self._mend(job.envelope, findings)

@@ -2,6 +2,9 @@
 
 An interval holds both the real result and NumPy's. ``lo`` is never +inf and ``hi`` never
 -inf: a number that overflowed is "beyond the largest double", so inf - inf cannot arise.
+
+A value that is truly infinite, such as log 0, always comes with an array of flaws, even if
+of zeros. Only then need later operations look for inf - inf and 0·inf.
 """
 
 from __future__ import annotations
@@ -39,7 +42,7 @@ def exactly(value: Array) -> Interval:
     return Interval(
         np.fmin(np.where(missing, -np.inf, value), HUGE),
         np.fmax(np.where(missing, np.inf, value), -HUGE),
-        flag(missing, UNDEFINED),
+        missing * UNDEFINED,
     )
 
 
@@ -64,6 +67,21 @@ def outward(lo: Array, hi: Array, error: float = EPS, flaw: Array | None = None)
 def magnitude(a: Interval) -> Array:
     largest: Array = np.maximum(-a.lo, a.hi)
     return largest
+
+
+def reaches_infinity(a: Interval) -> Array:
+    reaches: Array = magnitude(a) == np.inf
+    return reaches
+
+
+def holds_zero(a: Interval) -> Array:
+    return (a.lo <= 0) & (a.hi >= 0)
+
+
+def past_underflow(a: Interval) -> Interval:
+    """One subnormal wider, for a function that is exact at zero and keeps its sign nearby."""
+    lo, hi = a.lo - np.minimum(np.abs(a.lo), TINY), a.hi + np.minimum(np.abs(a.hi), TINY)
+    return Interval(lo, hi, a.flaw)
 
 
 def intersect(a: Interval, lo: Array, hi: Array) -> Interval:
@@ -108,11 +126,11 @@ def hull_of_corners(operation: np.ufunc, a: Interval, b: Interval) -> tuple[Arra
 
 def _product_bounds(operation: np.ufunc, a: Interval, b: Interval) -> Interval:
     lo, hi = hull_of_corners(operation, a, b)
-    if not np.minimum(np.abs(lo), np.abs(hi)).min() > _NEAR_UNDERFLOW:
+    if not np.minimum(np.abs(lo), np.abs(hi)).min(initial=1.0) > _NEAR_UNDERFLOW:
         # Allow for underflow only on the sides that the signs permit: exact zeros must survive.
         a_up, a_down, b_up, b_down = a.hi > 0, a.lo < 0, b.hi > 0, b.lo < 0
-        lo = np.where(np.isnan(lo), 0.0, lo) - TINY * ((a_up & b_down) | (a_down & b_up))
-        hi = np.where(np.isnan(hi), 0.0, hi) + TINY * ((a_up & b_up) | (a_down & b_down))
+        lo = np.where(np.isnan(lo), 0.0, lo) - TINY * ((a_up & b_down) | (a_down & b_up) | (lo > 0))
+        hi = np.where(np.isnan(hi), 0.0, hi) + TINY * ((a_up & b_up) | (a_down & b_down) | (hi < 0))
     return outward(lo, hi)
 
 
@@ -121,22 +139,45 @@ def multiply(a: Interval, b: Interval) -> Interval:
 
 
 def divide(a: Interval, b: Interval) -> Interval:
-    pole = (b.lo <= 0) & (b.hi >= 0)
+    pole = holds_zero(b)
     if not pole.any():
         return _product_bounds(np.divide, a, b)
     # A zero at an end is approached from inside the interval, which fixes its sign.
     sided = Interval(np.where(b.lo == 0, 0.0, b.lo), np.where(b.hi == 0, -0.0, b.hi))
     lo, hi, _ = _product_bounds(np.divide, a, sided)
-    flaw = pole * np.where((a.lo <= 0) & (a.hi >= 0), UNDEFINED, JUMP)
+    flaw = pole * np.where(holds_zero(a), UNDEFINED, JUMP)
     return unbounded_where(pole & ((b.lo < 0) == (b.hi > 0)), Interval(lo, hi, flaw), JUMP)
 
 
-def restricted(a: Interval, low: float, high: float = np.inf) -> Interval:
-    """The part of ``a`` inside a function's domain, flagged if that is not all of it."""
-    outside = (a.lo < low) | (a.hi > high)
-    if not outside.any():
+def floor_divide(a: Interval, b: Interval) -> Interval:
+    lo, hi, flaw = divide(a, b)
+    lo, hi, _ = outward(lo, hi, 2 * EPS)
+    # NumPy's is exact, from the true remainder, while doubles can tell the integers apart.
+    exact = (np.maximum(-lo, hi) < 1e15) & ~holds_zero(b) & ~reaches_infinity(b)
+    least, most = hull_of_corners(np.floor_divide, a, b)
+    lo, hi = np.where(exact, least, np.floor(lo) - 1), np.where(exact, most, np.floor(hi))
+    return Interval(lo, hi, worst(flaw, flag(lo != hi, JUMP)))
+
+
+def remainder(a: Interval, b: Interval) -> Interval:
+    quotient = floor_divide(a, b)
+    # While the quotient stays the same, the remainder is linear in both arguments.
+    steady = quotient.lo == quotient.hi
+    lo, hi, _ = outward(*hull_of_corners(np.remainder, a, b))
+    lo, hi = np.where(steady, lo, np.minimum(b.lo, 0)), np.where(steady, hi, np.maximum(b.hi, 0))
+    return Interval(lo, hi, worst(quotient.flaw, flag(holds_zero(b), UNDEFINED)))
+
+
+def restricted(a: Interval, low: float, high: float, poles: bool) -> Interval:
+    """The part of ``a`` inside a function's domain, whose finite ends may be ``poles``."""
+    touches = a.lo <= low if high == np.inf else (a.lo <= low) | (a.hi >= high)
+    if not touches.any():
         return Interval(a.lo, a.hi)
-    return Interval(np.clip(a.lo, low, high), np.clip(a.hi, low, high), outside * UNDEFINED)
+    outside = (a.lo < low) | (a.hi > high)
+    flaw = flag(outside, UNDEFINED)
+    if poles:
+        flaw = worst(flaw, (touches & (a.lo < a.hi)) * JUMP)
+    return Interval(np.clip(a.lo, low, high), np.clip(a.hi, low, high), flaw)
 
 
 def monotone(
@@ -145,21 +186,26 @@ def monotone(
     falling: bool = False,
     even: bool = False,
     domain: tuple[float, float] | None = None,
+    poles: bool = False,
     values: tuple[float, float] | None = None,
     error: float = LIBM,
     slack: float = 0.0,
+    small: bool = False,
 ) -> Callable[[Interval], Interval]:
     """Bounds for a function that is monotone in its argument, or if ``even`` in its size.
 
     ``error`` is its relative error, ``slack`` its absolute error, and ``values`` its range.
+    ``small`` says that it is close to its argument near zero, and so can be subnormal.
     """
 
     def bound(a: Interval) -> Interval:
         a = absolute(a) if even else a
-        a = restricted(a, *domain) if domain else Interval(a.lo, a.hi)
+        a = restricted(a, *domain, poles) if domain else Interval(a.lo, a.hi)
         lo, hi = function(a.lo), function(a.hi)
         lo, hi = (hi, lo) if falling else (lo, hi)
         lo, hi, _ = outward(lo, hi, error)
+        if small:
+            lo, hi, _ = past_underflow(Interval(lo, hi))
         if slack:
             lo, hi = lo - slack, hi + slack
         if values:
@@ -197,7 +243,7 @@ def _passes(a: Interval, phase: float, period: float) -> Array:
 def wave(function: np.ufunc, crest: float) -> Callable[[Interval], Interval]:
     def bound(a: Interval) -> Interval:
         first, last = function(a.lo), function(a.hi)
-        lo, hi, _ = outward(np.minimum(first, last), np.maximum(first, last), LIBM)
+        lo, hi, _ = past_underflow(outward(np.minimum(first, last), np.maximum(first, last), LIBM))
         return Interval(
             np.where(_passes(a, crest + np.pi, 2 * np.pi), -1.0, np.maximum(lo, -1.0)),
             np.where(_passes(a, crest, 2 * np.pi), 1.0, np.minimum(hi, 1.0)),
@@ -207,7 +253,7 @@ def wave(function: np.ufunc, crest: float) -> Callable[[Interval], Interval]:
 
 
 def tan(a: Interval) -> Interval:
-    branch = outward(np.tan(a.lo), np.tan(a.hi), LIBM)
+    branch = past_underflow(outward(np.tan(a.lo), np.tan(a.hi), LIBM))
     return unbounded_where(_passes(a, np.pi / 2, np.pi), branch, JUMP)
 
 
@@ -254,6 +300,12 @@ def truth(surely: Array, surely_not: Array, a: Interval, b: Interval) -> Interva
     return Interval(surely * 1.0, ~surely_not * 1.0, flag(~(surely | surely_not), JUMP))
 
 
+def isnan(a: Interval) -> Interval:
+    """A flaw says only that NaN is possible, so this is never surely true."""
+    maybe = np.broadcast_to(False if a.flaw is None else a.flaw == UNDEFINED, a.lo.shape)
+    return Interval(np.zeros(a.lo.shape), maybe * 1.0, flag(maybe, JUMP))
+
+
 def where(condition: Interval, a: Interval, b: Interval) -> Interval:
     """``condition`` is 0 or 1. A flaw in a branch that is not taken does no harm."""
     may, may_not = condition.hi > 0, condition.lo < 1
@@ -280,7 +332,7 @@ def total(a: Interval, axes: Any, n_terms: int) -> Interval:
 
 def linear(a: Interval, matrix: Array) -> Interval:
     """``matrix @ a``, for a matrix of finite constants."""
-    if not np.abs(matrix).max() * magnitude(a).max() < 1e290:
+    if not np.abs(matrix).max() * magnitude(a).max(initial=0.0) < 1e290:
         column = Interval(a.lo[None], a.hi[None])
         return total(multiply(exactly(matrix[..., None]), column), 1, matrix.shape[1])
     middle, reach = (a.lo + a.hi) / 2, magnitude(a)

@@ -7,7 +7,7 @@ import functools
 import numpy as np
 
 from ..arrays import EPS, TINY, Array, step
-from .interval import JUMP, Interval, flag
+from .interval import JUMP, UNDEFINED, Interval, exactly, flag, worst
 
 
 def _extremes(values: Array, first: Array, last: Array) -> tuple[Array, Array]:
@@ -31,6 +31,7 @@ class Steps:
     def __init__(self, knots: Array, values: Array) -> None:
         self.knots = np.array(knots, dtype=float)
         self.values = np.array(values, dtype=float)
+        self._is_finite = np.isfinite(self.values).all()
 
     def __call__(self, x: Array) -> Array:
         values: Array = step(x, self.knots, self.values)
@@ -39,28 +40,47 @@ class Steps:
     def bound(self, a: Interval) -> Interval:
         first, last = (np.searchsorted(self.knots, end, side="right") for end in (a.lo, a.hi))
         lo, hi = _extremes(self.values, first, last)
-        return Interval(lo, hi, flag(lo != hi, JUMP))
+        jump = flag(lo != hi, JUMP)
+        if self._is_finite:
+            return Interval(lo, hi, jump)
+        return Interval(exactly(lo).lo, exactly(hi).hi, worst(jump, np.isnan(lo) * UNDEFINED))
 
 
 class Lines(Steps):
     """``np.interp`` on increasing knots, level beyond them."""
 
     def __call__(self, x: Array) -> Array:
-        return np.asarray(np.interp(x, self.knots, self.values))
+        # Rounding can carry np.interp a hair below a row that is zero.
+        return np.asarray(np.clip(np.interp(x, self.knots, self.values), *self._range))
+
+    @functools.cached_property
+    def _range(self) -> tuple[float, float]:
+        return self.values.min(), self.values.max()
 
     @functools.cached_property
     def slopes(self) -> Steps:
-        return Steps(self.knots, np.pad(np.diff(self.values) / np.diff(self.knots), 1))
+        with np.errstate(all="ignore"):
+            rises = np.diff(self.values)
+            slopes = rises / np.diff(self.knots)
+        # A slope that underflows keeps its sign, so that it is not taken for an exact zero.
+        return Steps(self.knots, np.pad(np.where(slopes == 0, np.sign(rises) * TINY, slopes), 1))
+
+    def is_regular(self) -> bool:
+        with np.errstate(all="ignore"):
+            finite = np.isfinite(np.r_[np.ptp(self.knots), self._range, self.slopes.values]).all()
+            return bool(finite and np.all(np.diff(self.knots) > 0))
 
     def bound(self, a: Interval) -> Interval:
         top = len(self.knots) - 1
         lo, hi = np.full(a.lo.shape, np.inf), np.full(a.lo.shape, -np.inf)
+        # A subnormal slope is off by up to TINY, over the length of its stretch.
+        floor = TINY * (2 + self.knots[-1] - self.knots[0])
         places = []
         for end in (a.lo, a.hi):
             after = np.searchsorted(self.knots, end, side="right")
             left, right = self.values[np.maximum(after - 1, 0)], self.values[np.minimum(after, top)]
             least, most = np.minimum(left, right), np.maximum(left, right)
-            value, slack = self(end), 8 * EPS * np.maximum(-least, most) + TINY
+            value, slack = self(end), 8 * EPS * np.maximum(-least, most) + floor
             lo = np.minimum(lo, np.maximum(value - slack, least))
             hi = np.maximum(hi, np.minimum(value + slack, most))
             places.append(after)

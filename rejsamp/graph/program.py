@@ -29,7 +29,7 @@ def _gather(node: Node, parts: Sequence[Array], sources: Sequence[Node]) -> Arra
     if len(flats) > 1:
         n = max(flat.shape[1] for flat in flats)
         flats = [np.concatenate([np.broadcast_to(flat, (len(flat), n)) for flat in flats])]
-    return flats[0].take(node.data, axis=0)
+    return np.asarray(flats[0].take(node.data, axis=0))
 
 
 def _evaluate(node: Node, args: Sequence[Array], sources: Sequence[Node]) -> Array:
@@ -49,11 +49,15 @@ def _bound(node: Node, args: Sequence[Interval], sources: Sequence[Node]) -> Int
     if rule is None:
         return _bound_structural(node, args, sources)
     result = rule.bound(*args) if node.data is None else rule.bound(*args, node.data)
-    if not rule.judges_flaws:
-        for arg in args:
-            if arg.flaw is not None:
-                result = Interval(result.lo, result.hi, iv.worst(result.flaw, arg.flaw))
-    return result
+    flaws = [] if rule.judges_flaws else [arg.flaw for arg in args if arg.flaw is not None]
+    if not flaws:
+        return result
+    flaw = result.flaw
+    for inherited in flaws:
+        flaw = iv.worst(flaw, inherited)
+    if rule.clash is not None:
+        flaw = iv.worst(flaw, iv.flag(rule.clash(*args), iv.UNDEFINED))
+    return Interval(result.lo, result.hi, flaw)
 
 
 def _bound_structural(node: Node, args: Sequence[Interval], sources: Sequence[Node]) -> Interval:
@@ -64,16 +68,19 @@ def _bound_structural(node: Node, args: Sequence[Interval], sources: Sequence[No
         if any(arg.flaw is not None for arg in args):
             flaws = [np.zeros(1, np.int8) if arg.flaw is None else arg.flaw for arg in args]
             flaw = _gather(node, flaws, sources)
-        lo, hi = (_gather(node, [arg[end] for arg in args], sources) for end in (0, 1))  # type: ignore[misc]
+        lo = _gather(node, [arg.lo for arg in args], sources)
+        hi = _gather(node, [arg.hi for arg in args], sources)
         return Interval(lo, hi, flaw)
     (a,), (source,) = args, sources
     if node.op == "sum":
         lo, hi, _ = iv.total(a, node.data, math.prod(source.shape[i] for i in node.data))
         if a.flaw is not None:
             flaw = np.broadcast_to(a.flaw, source.shape + a.flaw.shape[-1:]).max(node.data)
+            flaw = np.maximum(flaw, ((lo == -np.inf) & (hi == np.inf)) * iv.UNDEFINED)
         return Interval(lo, hi, flaw)
     lo, hi, _ = iv.linear(Interval(_flat(a.lo, source), _flat(a.hi, source)), node.data)
-    flaw = None if a.flaw is None else _flat(a.flaw, source).max(0)
+    if a.flaw is not None:
+        flaw = _flat(np.maximum(a.flaw, iv.reaches_infinity(a) * iv.UNDEFINED), source).max(0)
     return Interval(lo.reshape(*node.shape, -1), hi.reshape(*node.shape, -1), flaw)
 
 

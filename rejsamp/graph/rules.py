@@ -1,6 +1,6 @@
 """Every elementwise function that can be traced: its value, bounds, derivative and logarithm.
 
-To add one, add a `rule`; or an entry in `COMPOSED`, if other functions can express it.
+To add one, add a `rule`; or an entry in composed.py, if other functions can express it.
 Derivatives and logarithms are written in NumPy, and run on traced values.
 """
 
@@ -14,15 +14,15 @@ import attrs
 import numpy as np
 from scipy import special
 
-from ..arrays import EPS, HUGE, TINY, Array
+from ..arrays import EPS, TINY, Array, Traced
 from . import interval as iv
+from . import special_bounds as sb
 from .interval import LIBM, SPECIAL, Interval, monotone
+from .special_bounds import FLUSHED
 
 _POSITIVE = (0.0, np.inf)
 _UNIT = (-1.0, 1.0)
 _SUBNORMAL = 4 * TINY
-# Some of SciPy's functions flush subnormal results to zero.
-_FLUSHED = 1e-307
 
 
 @attrs.frozen
@@ -38,6 +38,8 @@ class Rule:
         for the whole tuple if the derivative is not known.
     log : callable or None
         The log of the result's size, from the arguments, if it has a form that overflows later.
+    clash : callable or None
+        From the arguments' bounds, the cells in which an infinite one would give NaN.
     judges_flaws : bool
         Whether `bound` decides which flaws of its arguments carry over.
     """
@@ -46,6 +48,7 @@ class Rule:
     bound: Callable[..., Interval]
     partials: tuple[Callable[..., Any] | None, ...] | None
     log: Callable[..., Any] | None = None
+    clash: Callable[..., Array] | None = None
     judges_flaws: bool = False
     boolean: bool = False
 
@@ -84,80 +87,63 @@ def comparison(function: np.ufunc, surely: Any, surely_not: Any) -> None:
 
 def rounded(x: Any) -> Any:
     """A value that is known only to a few roundings, such as a constant like log 2."""
-    return x.apply("rounded") if hasattr(x, "apply") else x
+    value: Any = x
+    return value.apply("rounded") if isinstance(x, Traced) else x
 
 
-def _times(x: Any, constant: float) -> Any:
-    return rounded(x * constant)
+def times(x: Any, irrational: float) -> Any:
+    return x * rounded(x.lift(irrational))
+
+
+def undefined_where(condition: Any) -> Any:
+    """NaN or 0, in a form whose upper bound stays 0: a constant NaN would be unbounded."""
+    return np.log(condition.apply("where", -1.0, 1.0))
+
+
+def softplus(x: Any) -> Any:
+    return np.logaddexp(0.0, x)
 
 
 def _power_partial(y: Any, x: Any, p: Any) -> Any:
+    # Unlike y/x, a lower power is bounded at x = 0; but it needs p - 1 to be exact.
     exponent = p.constant
-    if exponent is not None and np.all(exponent * 1024 % 1 == 0) and np.all(abs(exponent) < 1e9):
+    if exponent is not None and np.all(abs(exponent) < 1e9) and np.all(exponent * 1024 % 1 == 0):
         return p * x ** np.where(exponent == 0, 0.0, exponent - 1)
     return p * (y / x)
-
-
-def _valley(function: Any, at: float, least: float, **errors: float) -> Any:
-    """Bounds for gamma and its log, which fall to one minimum on the positive axis and rise."""
-
-    def bound(a: Interval) -> Interval:
-        first, last = (function(np.clip(end, TINY, 1e305)) for end in (a.lo, a.hi))
-        last = np.where(a.hi > 1e305, np.inf, last)
-        lo = np.where((a.lo < at + 1e-9) & (a.hi > at - 1e-9), least, np.minimum(first, last))
-        # SciPy's overflow at subnormal arguments, where the log of gamma is below 745.
-        lo = np.where(a.hi < 1e-300, np.minimum(lo, 690.0), lo)
-        lo, hi, _ = iv.outward(lo, np.maximum(first, last), errors["error"])
-        bounds = Interval(lo - errors["slack"], hi + errors["slack"])
-        pole = iv.flag(a.lo == 0, iv.JUMP)
-        bounds = Interval(bounds.lo, np.where(a.lo == 0, np.inf, bounds.hi), pole)
-        return iv.unbounded_where(a.lo < 0, bounds, iv.JUMP)
-
-    return bound
-
-
-def _on_positive_axis(bound: Callable[[Interval], Interval]) -> Callable[[Interval], Interval]:
-    return lambda a: iv.unbounded_where(a.lo <= 0, bound(a), iv.JUMP)
-
-
-def _trigamma(x: Array) -> Array:
-    return np.where(x > 1e17, 1 / x, special.zeta(2, np.where(x > 0, x, np.nan)))
 
 
 def _log_expm1(x: Any) -> Any:
     return np.maximum(x, 0) + np.log(-np.expm1(-abs(x)))
 
 
-def _log_ndtr_bound(a: Interval) -> Interval:
-    lo, hi, _ = monotone(special.log_ndtr, values=(-np.inf, 0.0), error=SPECIAL, slack=_FLUSHED)(a)
-    # SciPy squares x before halving it, and so overflows early.
-    return Interval(lo, np.maximum(hi, -HUGE / 4))
+def _log_erfcx(x: Any) -> Any:
+    return np.where(x < 0, x**2 + np.log(special.erfc(x)), np.log(special.erfcx(x)))
 
 
-def _mills(x: Array) -> Array:
-    """φ/Φ, the derivative of log Φ."""
-    left = math.sqrt(2 / math.pi) / special.erfcx(-x / math.sqrt(2))
-    return np.where(x < 0, left, np.exp(-x * x / 2) / math.sqrt(2 * math.pi) / special.ndtr(x))
+def _opposed(a: Interval, b: Interval) -> Array:
+    opposed: Array = (np.minimum(a.hi, -b.lo) == np.inf) | (np.minimum(b.hi, -a.lo) == np.inf)
+    return opposed
 
 
-def _bessel_ratio(x: Array) -> Array:
-    x = np.clip(x, -1e300, 1e300)
-    return np.asarray(special.i1e(x) / special.i0e(x))
+def _zero_times_infinity(a: Interval, b: Interval) -> Array:
+    clash: Array = iv.holds_zero(a) & iv.reaches_infinity(b)
+    return clash | (iv.holds_zero(b) & iv.reaches_infinity(a))
 
 
-def _softplus(x: Any) -> Any:
-    return np.logaddexp(0.0, x)
-
-
-def _expit(x: Array) -> Array:
-    return 1 / (1 + np.exp(-x))
+def _first_is_infinite(a: Interval, *others: Interval) -> Array:
+    return iv.reaches_infinity(a)
 
 
 # fmt: off
-rule(np.add, iv.add, lambda y, a, b: 1.0, lambda y, a, b: 1.0)
-rule(np.subtract, iv.subtract, lambda y, a, b: 1.0, lambda y, a, b: -1.0)
-rule(np.multiply, iv.multiply, lambda y, a, b: b, lambda y, a, b: a)
-rule(np.divide, iv.divide, lambda y, a, b: 1 / b, lambda y, a, b: -y / b)
+rule(np.add, iv.add, lambda y, a, b: 1.0, lambda y, a, b: 1.0, clash=_opposed)
+rule(np.subtract, iv.subtract, lambda y, a, b: 1.0, lambda y, a, b: -1.0,
+     clash=lambda a, b: _opposed(a, iv.negative(b)))
+rule(np.multiply, iv.multiply, lambda y, a, b: b, lambda y, a, b: a, clash=_zero_times_infinity)
+rule(np.divide, iv.divide, lambda y, a, b: 1 / b, lambda y, a, b: -y / b,
+     clash=lambda a, b: iv.reaches_infinity(a) & iv.reaches_infinity(b))
+rule(np.floor_divide, iv.floor_divide, None, None, clash=_first_is_infinite)
+rule(np.remainder, iv.remainder, lambda y, a, b: 1.0, lambda y, a, b: -(a // b),
+     clash=_first_is_infinite)
 rule(np.negative, iv.negative, lambda y, x: -1.0)
 rule(np.absolute, iv.absolute, lambda y, x: np.sign(x))
 rule(np.power, iv.power, _power_partial, lambda y, x, p: y * np.log(x))
@@ -168,31 +154,31 @@ rule(np.minimum, lambda a, b: Interval(np.minimum(a.lo, b.lo), np.minimum(a.hi, 
      lambda y, a, b: a <= b, lambda y, a, b: a > b)
 rule(np.logaddexp, iv.logaddexp, lambda y, a, b: special.expit(a - b),
      lambda y, a, b: special.expit(b - a), evaluate=iv.log_add)
-rule(rounded, monotone(np.positive, error=4 * EPS), lambda y, x: 1.0)
+rule(rounded, monotone(np.positive, error=4 * EPS, small=True), lambda y, x: rounded(x.lift(1.0)))
 
 rising(np.square, lambda y, x: 2 * x, even=True, values=_POSITIVE, error=EPS, slack=TINY)
 rising(np.sqrt, lambda y, x: 0.5 / y, domain=_POSITIVE, error=EPS)
 rising(np.cbrt, lambda y, x: 1 / (3 * y**2))
 rising(np.exp, lambda y, x: y, values=_POSITIVE, slack=_SUBNORMAL, log=lambda x: x)
-rising(np.expm1, lambda y, x: np.exp(x), values=(-1.0, np.inf), log=_log_expm1)
-rising(np.log, lambda y, x: 1 / x, domain=_POSITIVE)
-rising(np.log1p, lambda y, x: 1 / (1 + x), domain=(-1.0, np.inf))
+rising(np.expm1, lambda y, x: np.exp(x), values=(-1.0, np.inf), small=True, log=_log_expm1)
+rising(np.log, lambda y, x: 1 / x, domain=_POSITIVE, poles=True)
+rising(np.log1p, lambda y, x: 1 / (1 + x), domain=(-1.0, np.inf), poles=True, small=True)
 
-rule(np.sin, iv.wave(np.sin, np.pi / 2), lambda y, x: np.cos(x))
-rule(np.cos, iv.wave(np.cos, 0.0), lambda y, x: -np.sin(x))
-rule(np.tan, iv.tan, lambda y, x: 1 + y**2)
+rule(np.sin, iv.wave(np.sin, np.pi / 2), lambda y, x: np.cos(x), clash=iv.reaches_infinity)
+rule(np.cos, iv.wave(np.cos, 0.0), lambda y, x: -np.sin(x), clash=iv.reaches_infinity)
+rule(np.tan, iv.tan, lambda y, x: 1 + y**2, clash=iv.reaches_infinity)
 rule(np.arctan2, iv.arctan2, lambda y, a, b: b / (a**2 + b**2), lambda y, a, b: -a / (a**2 + b**2))
-rising(np.arcsin, lambda y, x: 1 / np.sqrt(1 - x**2), domain=_UNIT)
+rising(np.arcsin, lambda y, x: 1 / np.sqrt(1 - x**2), domain=_UNIT, small=True)
 rising(np.arccos, lambda y, x: -1 / np.sqrt(1 - x**2), domain=_UNIT, falling=True)
-rising(np.arctan, lambda y, x: 1 / (1 + x**2))
-rising(np.sinh, lambda y, x: np.cosh(x),
+rising(np.arctan, lambda y, x: 1 / (1 + x**2), small=True)
+rising(np.sinh, lambda y, x: np.cosh(x), small=True,
        log=lambda x: abs(x) + np.log(-0.5 * np.expm1(-2 * abs(x))))
 rising(np.cosh, lambda y, x: np.sinh(x), even=True, values=(1.0, np.inf),
-       log=lambda x: np.logaddexp(x, -x) - x.lift(2.0).apply("log"))
-rising(np.tanh, lambda y, x: 1 - y**2, values=_UNIT)
-rising(np.arcsinh, lambda y, x: 1 / np.hypot(1, x))
+       log=lambda x: np.logaddexp(x, -x) - np.log(x.lift(2.0)))
+rising(np.tanh, lambda y, x: 1 / np.cosh(x) ** 2, values=_UNIT, small=True)
+rising(np.arcsinh, lambda y, x: 1 / np.hypot(1, x), small=True)
 rising(np.arccosh, lambda y, x: 1 / np.sqrt(x**2 - 1), domain=(1.0, np.inf))
-rising(np.arctanh, lambda y, x: 1 / (1 - x**2), domain=_UNIT)
+rising(np.arctanh, lambda y, x: 1 / (1 - x**2), domain=_UNIT, poles=True, small=True)
 
 for _stairs in (np.sign, np.floor, np.ceil, np.rint, np.trunc):
     rule(_stairs, iv.staircase(_stairs), None)
@@ -200,81 +186,42 @@ comparison(np.less, lambda a, b: a.hi < b.lo, lambda a, b: a.lo >= b.hi)
 comparison(np.less_equal, lambda a, b: a.hi <= b.lo, lambda a, b: a.lo > b.hi)
 comparison(np.equal, lambda a, b: (a.hi <= b.lo) & (a.lo >= b.hi),
            lambda a, b: (a.hi < b.lo) | (a.lo > b.hi))
+rule(np.isnan, iv.isnan, None, evaluate=lambda x: np.isnan(x) * 1.0, judges_flaws=True,
+     boolean=True)
 # The derivative of `where` chooses between its branches' derivatives: see derivative.py.
 RULES["where"] = Rule(np.where, iv.where, (None, None, None), judges_flaws=True)
 RULES["steps"] = Rule(lambda x, table: table(x), lambda a, table: table.bound(a), (None,))
 RULES["lines"] = attrs.evolve(
     RULES["steps"], partials=(lambda y, x, table: rounded(x.apply("steps", table=table.slopes)),))
 
-rule(special.gammaln, _valley(special.gammaln, 1.461632144968362, -0.1214863, error=8 * EPS,
-     slack=1e-14), lambda y, x: special.digamma(x), name="gammaln")
-rule(special.gamma, _valley(special.gamma, 1.461632144968362, 0.8856031, error=SPECIAL, slack=0),
+rule(special.gammaln, sb.valley(special.gammaln, -0.1214863, error=1e-14, slack=1e-14),
+     lambda y, x: special.digamma(x), name="gammaln")
+rule(special.gamma, sb.valley(special.gamma, 0.8856031, error=SPECIAL, slack=0.0),
      lambda y, x: y * special.digamma(x), name="gamma", log=special.gammaln)
-rule(special.digamma, _on_positive_axis(monotone(special.digamma, error=SPECIAL, slack=1e-14)),
-     lambda y, x: x.apply("_trigamma"), name="digamma")
-rule(_trigamma, _on_positive_axis(monotone(_trigamma, falling=True, error=SPECIAL, slack=_FLUSHED)))
-rising(special.erf, lambda y, x: _times(np.exp(-(x**2)), 2 / math.sqrt(math.pi)), name="erf",
+rule(sb.gamma_sign, sb.gamma_sign_bound, None)
+rule(special.digamma, sb.on_positive_axis(monotone(special.digamma, error=SPECIAL, slack=1e-14)),
+     lambda y, x: x.apply("trigamma"), name="digamma")
+rule(sb.trigamma, sb.on_positive_axis(monotone(sb.trigamma, falling=True, error=SPECIAL,
+     slack=FLUSHED)), lambda y, x: x.apply("tetragamma"))
+rule(sb.tetragamma, sb.on_positive_axis(monotone(sb.tetragamma, error=SPECIAL, slack=FLUSHED)))
+rising(special.erf, lambda y, x: times(np.exp(-(x**2)), 2 / math.sqrt(math.pi)), name="erf",
        values=_UNIT, error=1e-14, slack=_SUBNORMAL)
-rising(special.erfc, lambda y, x: _times(np.exp(-(x**2)), -2 / math.sqrt(math.pi)), name="erfc",
-       falling=True, values=(0.0, 2.0), error=SPECIAL, slack=_FLUSHED,
-       log=lambda x: special.log_ndtr(_times(x, -math.sqrt(2))) + x.lift(2.0).apply("log"))
-rising(special.ndtr, lambda y, x: _times(np.exp(-0.5 * x**2), 1 / math.sqrt(2 * math.pi)),
-       name="ndtr", values=(0.0, 1.0), error=SPECIAL, slack=_FLUSHED, log=special.log_ndtr)
-rule(special.log_ndtr, _log_ndtr_bound, lambda y, x: x.apply("_mills"), name="log_ndtr")
-rising(_mills, lambda y, x: -y * (x + y), falling=True, values=_POSITIVE, error=SPECIAL,
-       slack=_FLUSHED)
-rule(special.expit, monotone(_expit, values=(0.0, 1.0), error=2 * LIBM, slack=_FLUSHED),
-     lambda y, x: 0.25 / np.cosh(0.5 * x) ** 2, name="expit", log=lambda x: -_softplus(-x))
+rising(special.erfc, lambda y, x: times(np.exp(-(x**2)), -2 / math.sqrt(math.pi)), name="erfc",
+       falling=True, values=(0.0, 2.0), error=SPECIAL, slack=FLUSHED,
+       log=lambda x: special.log_ndtr(times(x, -math.sqrt(2))) + np.log(x.lift(2.0)))
+rising(special.erfcx, lambda y, x: 2 * x * y - rounded(x.lift(2 / math.sqrt(math.pi))),
+       name="erfcx", falling=True, values=_POSITIVE, error=SPECIAL, slack=FLUSHED, log=_log_erfcx)
+rising(special.ndtr, lambda y, x: times(np.exp(-0.5 * x**2), 1 / math.sqrt(2 * math.pi)),
+       name="ndtr", values=(0.0, 1.0), error=SPECIAL, slack=FLUSHED, log=special.log_ndtr)
+rule(special.log_ndtr, sb.log_ndtr_bound, lambda y, x: x.apply("mills"), name="log_ndtr")
+rising(sb.mills, lambda y, x: -y * (x + y), falling=True, values=_POSITIVE, error=SPECIAL,
+       slack=FLUSHED)
+rule(special.expit, monotone(sb.expit, values=(0.0, 1.0), error=2 * LIBM, slack=FLUSHED),
+     lambda y, x: 0.25 / np.cosh(0.5 * x) ** 2, name="expit", log=lambda x: -softplus(-x))
 rule(special.i0e, monotone(special.i0e, even=True, falling=True, values=(0.0, 1.0), error=SPECIAL),
-     lambda y, x: y * (x.apply("_bessel_ratio") - np.sign(x)), name="i0e")
-rule(_bessel_ratio, monotone(_bessel_ratio, values=_UNIT, error=SPECIAL, slack=_SUBNORMAL))
+     lambda y, x: y * (x.apply("bessel_ratio") - np.sign(x)), name="i0e")
+rising(sb.bessel_ratio, lambda y, x: x.apply("bessel_slope"), values=_UNIT, error=SPECIAL,
+       slack=_SUBNORMAL)
+rule(sb.bessel_slope, monotone(sb.bessel_slope, even=True, falling=True, values=(0.0, 0.5),
+     slack=SPECIAL))
 # fmt: on
-
-
-def _truth(x: Any) -> Any:
-    return x if x.boolean else x != 0
-
-
-def _remainder(a: Any, b: Any) -> Any:
-    return np.clip(a - b * np.floor(a / b), np.minimum(b, 0), np.maximum(b, 0))
-
-
-def _weighted(log: Any) -> Any:
-    return lambda x, y: np.where(x == 0, 0.0, x * log(y))
-
-
-COMPOSED: dict[Any, Callable[..., Any]] = {
-    np.positive: lambda x: x,
-    np.conjugate: lambda x: x,
-    np.fabs: abs,
-    np.reciprocal: lambda x: 1 / x,
-    np.float_power: np.power,
-    np.exp2: lambda x: 2.0**x,
-    np.log2: lambda x: _times(np.log(x), 1 / math.log(2)),
-    np.log10: lambda x: _times(np.log(x), 1 / math.log(10)),
-    np.logaddexp2: lambda a, b: np.log2(2.0**a + 2.0**b),
-    np.deg2rad: lambda x: _times(x, math.pi / 180),
-    np.radians: np.deg2rad,
-    np.rad2deg: lambda x: _times(x, 180 / math.pi),
-    np.degrees: np.rad2deg,
-    np.floor_divide: lambda a, b: np.floor(a / b),
-    np.remainder: _remainder,
-    np.heaviside: lambda x, at_zero: np.where(x == 0, at_zero, x > 0),
-    np.greater: lambda a, b: b < a,
-    np.greater_equal: lambda a, b: b <= a,
-    np.not_equal: lambda a, b: np.logical_not(a == b),
-    np.logical_not: lambda a: a == 0,
-    np.logical_and: lambda a, b: np.minimum(_truth(a), _truth(b)),
-    np.logical_or: lambda a, b: np.maximum(_truth(a), _truth(b)),
-    np.logical_xor: lambda a, b: _truth(a) != _truth(b),
-    special.log1p: np.log1p,
-    special.expm1: np.expm1,
-    special.cbrt: np.cbrt,
-    special.logit: lambda p: np.log(p) - np.log1p(-p),
-    special.log_expit: lambda x: -_softplus(-x),
-    special.xlogy: _weighted(np.log),
-    special.xlog1py: _weighted(np.log1p),
-    special.betaln: lambda a, b: special.gammaln(a) + special.gammaln(b) - special.gammaln(a + b),
-    special.beta: lambda a, b: np.exp(special.betaln(a, b)),
-    special.i0: lambda x: special.i0e(x) * np.exp(abs(x)),
-}

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import contextlib
+import math
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,9 +47,21 @@ class Tape:
         self.refusal = self.refusal or what
         return Untraceable(what)
 
+    @contextlib.contextmanager
+    def attempt(self, what: str) -> Iterator[None]:
+        """Any failure inside counts as a refusal, so that a density cannot swallow it unseen."""
+        try:
+            yield
+        except Untraceable:
+            raise
+        except Exception as error:
+            raise self.refuse(f"{what} with these arguments") from error
+
     def record(
         self, op: str, args: tuple[int, ...], shape: tuple[int, ...], data: Any = None
     ) -> int:
+        if 0 in shape and op != "constant":
+            return self.constant(np.empty(shape))
         key = (op, args, shape, data.tobytes() if isinstance(data, np.ndarray) else data)
         number = self._numbers.setdefault(key, len(self.nodes))
         if number == len(self.nodes):
@@ -94,7 +108,7 @@ class Tape:
 
     def positions(self, number: int) -> Array:
         shape = self.nodes[number].shape
-        return np.arange(int(np.prod(shape))).reshape(shape)
+        return np.arange(math.prod(shape)).reshape(shape)
 
     def broadcast(self, number: int, shape: tuple[int, ...]) -> int:
         if self.nodes[number].shape == shape:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,9 @@ from .program import Program
 from .rebinding import rebound
 from .symbol import Symbol
 from .tape import Tape, Untraceable
+
+# Operations that choose among values and compute none.
+_EXACT = ("less", "less_equal", "equal", "where", "constant", "minimum", "maximum")
 
 
 def columns(x: Array) -> Array:
@@ -32,20 +34,25 @@ def new_input(support: Support) -> Symbol:
 def _record(caller: Caller, x: Symbol) -> int:
     """Call the function on one symbolic point, in the form in which it takes real ones."""
     tape, formula = x.tape, caller.formula
-    reason = None
+    if caller.wants_integers:
+        raise Untraceable("code that needs x to be an integer, as an index or math.factorial does")
     for rebind in (False, True):
         tape.refusal = None
-        argument: Any = x[None] if caller.batched or caller.wants_array else np.copy(x)
+        # A copy, since the function may change its argument.
+        point = x.copy()[None] if caller.batched or caller.wants_array else x.copy()
+        point.is_python = not point.ndim
         try:
             with quietly():
-                function = rebound(formula.function, x) if rebind else formula.function
-                result = x.lift(function(argument, *formula.args)).unmasked().reshape(())
+                if rebind:
+                    value = rebound(formula.function, formula.args, x)(point)
+                else:
+                    value = formula.function(point, *formula.args)
+                result = x.lift(value).to_numpy().reshape(()).number
             if tape.refusal is None:
-                return result.number
+                return result
         except Exception as error:
             tape.refuse(f"code that raised {type(error).__name__}: {error}")
-        reason = tape.refusal
-    raise Untraceable(reason)
+    raise Untraceable(tape.refusal)
 
 
 class Graph:
@@ -67,8 +74,7 @@ class Graph:
         self.as_written = Program(self.tape, [written])
         self.program = Program(self.tape, self.outputs)
         self.is_rewritten = self.size != written and any(
-            node.op
-            not in ("less", "less_equal", "equal", "where", "constant", "minimum", "maximum")
+            node.op not in _EXACT
             for number, node in self.program.nodes.items()
             if number not in self.as_written.nodes
         )
@@ -90,14 +96,13 @@ class Graph:
 
     def knots(self) -> Array:
         """The abscissae of tables that are looked up at x itself: good edges for cells."""
-        found = [np.empty(0)]
-        for node in self.program.nodes.values():
-            if node.op in ("steps", "lines"):
-                if all(
-                    self.tape[n].op in ("input", "gather") for n in self.tape.ancestry(node.args)
-                ):
-                    found.append(node.data.knots)
-        return np.concatenate(found)
+        tables = [node for node in self.program.nodes.values() if node.op in ("steps", "lines")]
+        found = [
+            node.data.knots
+            for node in tables
+            if all(self.tape[n].op in ("input", "gather") for n in self.tape.ancestry(node.args))
+        ]
+        return np.concatenate([np.empty(0), *found])
 
 
 def run(program: Program, x: Array) -> list[Array]:

@@ -1,0 +1,91 @@
+"""Elementwise functions that others can express, and which so need no rule of their own."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .rules import softplus, times, undefined_where
+
+
+def _truth(x: Any) -> Any:
+    return x if x.boolean else x != 0
+
+
+def _weighted(log: Any) -> Any:
+    # Zero times a clipped y is zero, unless y is NaN.
+    return lambda x, y: np.where(x == 0, 0.0 * np.clip(y, -1, 1), x * log(y))
+
+
+def _ignoring_nan(choose: Any) -> Any:
+    return lambda a, b: np.where(np.isnan(a), b, np.where(np.isnan(b), a, choose(a, b)))
+
+
+def _gamma_ratio(above: list[Any], below: list[Any]) -> Any:
+    size = sum(map(special.gammaln, above)) - sum(map(special.gammaln, below))
+    return math.prod(x.apply("gamma_sign") for x in above + below) * np.exp(size)
+
+
+def _binom(n: Any, k: Any) -> Any:
+    value = _gamma_ratio([n + 1], [k + 1, n - k + 1])
+    return value * np.exp(undefined_where((n < 0) & (n == np.floor(n))))
+
+
+def factorial(n: Any) -> Any:
+    return np.where(n < 0, 0.0, special.gamma(n + 1))
+
+
+def comb(n: Any, k: Any) -> Any:
+    # The clipping tells intervals what the condition already ensures.
+    top, chosen, left = (np.maximum(count, 0) + 1.0 for count in (n, k, n - k))
+    size = special.gammaln(top) - special.gammaln(chosen) - special.gammaln(left)
+    return np.where((k >= 0) & (k <= n), np.exp(size), 0.0)
+
+
+COMPOSED: dict[Any, Callable[..., Any]] = {
+    np.positive: lambda x: x,
+    np.conjugate: lambda x: x,
+    np.fabs: abs,
+    np.reciprocal: lambda x: 1 / x,
+    np.float_power: lambda x, p: x.astype(float) ** p,
+    np.exp2: lambda x: 2.0**x,
+    np.log2: lambda x: times(np.log(x), 1 / math.log(2)),
+    np.log10: lambda x: times(np.log(x), 1 / math.log(10)),
+    np.logaddexp2: lambda a, b: times(
+        np.logaddexp(times(a, math.log(2)), times(b, math.log(2))), 1 / math.log(2)
+    ),
+    np.deg2rad: lambda x: times(x, math.pi / 180),
+    np.radians: np.deg2rad,
+    np.rad2deg: lambda x: times(x, 180 / math.pi),
+    np.degrees: np.rad2deg,
+    np.heaviside: lambda x, at_zero: np.where(x == 0, at_zero, np.maximum(np.sign(x * 1.0), 0)),
+    np.fmax: _ignoring_nan(np.maximum),
+    np.fmin: _ignoring_nan(np.minimum),
+    np.isfinite: lambda x: abs(x) < np.inf,
+    np.isinf: lambda x: abs(x) == np.inf,
+    np.greater: lambda a, b: b < a,
+    np.greater_equal: lambda a, b: b <= a,
+    np.not_equal: lambda a, b: np.logical_not(a == b),
+    np.logical_not: lambda a: a == 0,
+    np.logical_and: lambda a, b: np.minimum(_truth(a), _truth(b)),
+    np.logical_or: lambda a, b: np.maximum(_truth(a), _truth(b)),
+    np.logical_xor: lambda a, b: _truth(a) != _truth(b),
+    special.log1p: np.log1p,
+    special.expm1: np.expm1,
+    special.cbrt: np.cbrt,
+    special.exp2: np.exp2,
+    special.logit: lambda p: np.log(p) - np.log1p(-p),
+    special.log_expit: lambda x: -softplus(-x),
+    special.xlogy: _weighted(np.log),
+    special.xlog1py: _weighted(np.log1p),
+    special.betaln: lambda a, b: special.gammaln(a) + special.gammaln(b) - special.gammaln(a + b),
+    special.beta: lambda a, b: _gamma_ratio([a, b], [a + b]),
+    special.binom: _binom,
+    special.i0: lambda x: special.i0e(x) * np.exp(abs(x)),
+    special.i1e: lambda x: special.i0e(x) * x.apply("bessel_ratio"),
+    special.i1: lambda x: special.i1e(x) * np.exp(abs(x)),
+}

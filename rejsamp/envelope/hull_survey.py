@@ -1,0 +1,138 @@
+"""Place the points of a hull for one target of any shape: several modes, poles, long tails."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from ..arrays import Array, log_sum
+from ..errors import DensityError, show
+from .hull import Hull
+from .hull_knots import FAR, Knots
+from .hull_lines import metropolis_lines
+from .hull_search import guesses, not_integrable, nowhere_positive, origin
+
+Evaluate: TypeAlias = Callable[[Array], Array]
+
+_NEGLIGIBLE = np.log(1e-7)
+# A cell is split while its area is in doubt by more than this share of the whole.
+_DOUBT = 0.005
+# Rounds in which lesser modes are climbed. One at a jump would never look smooth.
+_CLIMBS = 40
+_MOST_ROUNDS = 2200
+_MOST_POINTS = 5000
+
+
+def survey(probe: Evaluate, strict: Evaluate, knots: Knots) -> Knots:
+    """``knots`` and enough further points for a hull that follows log f closely.
+
+    ``probe`` gives NaN where log f cannot be computed, as it may far from the mass;
+    ``strict`` raises.
+    """
+    scan = _Scan(probe, knots)
+    scan.add(_first_grid(knots))
+    if not scan.has_mass():
+        scan.add(np.concatenate(list(guesses(knots.x[0], knots.x[-1]))))
+    if not scan.has_mass():
+        raise nowhere_positive(scan.undefined[0] if scan.undefined else np.nan, 0)
+    for side in (0, -1):
+        _follow_tail(scan, side)
+    for turn in range(_MOST_ROUNDS):
+        doubtful = _doubtful_midpoints(scan.knots, climb=turn < _CLIMBS)
+        if not len(doubtful) or len(scan.knots) > _MOST_POINTS:
+            break
+        scan.add(doubtful)
+    strict(scan.undefined_near_mass())
+    return scan.knots
+
+
+class _Scan:
+    """Knots so far. A point at which log f is NaN, or a pole, is held as a zero of f."""
+
+    def __init__(self, probe: Evaluate, knots: Knots) -> None:
+        self.probe, self.knots = probe, knots
+        self.undefined: list[float] = []
+
+    def add(self, x: Array) -> Array:
+        x = np.setdiff1d(x[(x > self.knots.x[0]) & (x < self.knots.x[-1])], self.knots.x)
+        log_f = self.probe(x)
+        self.undefined += x[np.isnan(log_f)].tolist()
+        self.knots = self.knots.add(x, np.where(np.isfinite(log_f), log_f, -np.inf))
+        return log_f
+
+    def has_mass(self) -> bool:
+        return bool(self.knots.log_f.max() > -np.inf)
+
+    def log_mass(self) -> float:
+        """A rough log Z that errs low: each cell at the height of its lower end."""
+        x, log_f = self.knots.x[:, 0], self.knots.log_f[:, 0]
+        return log_sum(np.log(np.diff(x)) + np.minimum(log_f[1:], log_f[:-1]))
+
+    def undefined_near_mass(self) -> Array:
+        x, log_f = self.knots.x[:, 0], self.knots.log_f[:, 0]
+        beside = np.maximum(log_f[:-2], log_f[2:]) + np.log(x[2:] - x[:-2])
+        return np.intersect1d(x[1:-1][beside > self.log_mass() + _NEGLIGIBLE], self.undefined)
+
+
+def _first_grid(knots: Knots) -> Array:
+    """An even grid over the likeliest part of the support, and ladders out to all scales."""
+    low, high = knots.x[0, 0], knots.x[-1, 0]
+    centre, step = origin(low, high)
+    first, last = (low, high) if high - low < 1e6 else (centre - 8 * step, centre + 8 * step)
+    # Off the round numbers, at which densities have their poles and their 0/0.
+    even = first + (last - first) * (np.arange(32) + 0.382) / 32
+    ladder = 8.5 * step * 2.0 ** np.arange(12)
+    return np.concatenate([even, centre + ladder, centre - ladder])
+
+
+def _follow_tail(scan: _Scan, side: int) -> None:
+    """Walk towards one end of the support, an octave or more at a time, while there is mass."""
+    end = float(scan.knots.x[side, 0])
+    centre = float(origin(scan.knots.x[0], scan.knots.x[-1])[0][0])
+    outermost, inner = (1, 2) if side == 0 else (-2, -3)
+    for turn in range(_MOST_ROUNDS):
+        x, log_f = scan.knots.x[:, 0], scan.knots.log_f[:, 0]
+        here, ratio = x[outermost], 2.0 ** (1 + turn // 16)
+        reach = abs(here - centre) if abs(end) == FAR else abs(end - here)
+        log_share = log_f[outermost] + np.log(reach) - scan.log_mass()
+        # Short of a finite end only a pole hides mass from the refinement that follows.
+        tame = abs(end) < FAR and not log_f[outermost] > log_f[inner] + 0.01
+        if tame or not log_share > _NEGLIGIBLE:
+            return
+        trial = centre + (here - centre) * ratio if abs(end) == FAR else end + (here - end) / ratio
+        values = scan.add(np.array([trial]))
+        if len(values) and values[0] < np.inf:
+            continue
+        if abs(end) == FAR:
+            raise not_integrable(here, end, 0)
+        if log_share > np.log(1e-6):
+            raise DensityError(
+                f"The density rises so steeply towards x = {show(end)} that it is not integrable, "
+                "or has more of its mass there than doubles have the precision to resolve. "
+                "Narrow the support, or change the variable.",
+                x=end,
+            )
+        return
+
+
+def _beside_summits(log_f: Array) -> Array:
+    """The cells around each local maximum that is still too sharp to show how high it goes."""
+    left, right = log_f[1:-1] - log_f[:-2], log_f[1:-1] - log_f[2:]
+    summit = (left > 0) & (right >= 0) & (left + right > 4) & (left + right < np.inf)
+    return np.asarray(np.append(summit, False) | np.append(False, summit))
+
+
+def _doubtful_midpoints(knots: Knots, climb: bool) -> Array:
+    hull = Hull(knots, metropolis_lines)
+    x, log_f = knots.x[:, 0], knots.log_f[:, 0]
+    hat, squeeze = (share[:, 0] for share in hull.cell_shares())
+    # Where the hat is only the chord, a peak may hide under neither: allow for the higher end.
+    box = np.exp(np.maximum(log_f[1:], log_f[:-1]) + np.log(np.diff(x)) - hull.log_M[0])
+    box[(x[:-1] == -FAR) | (x[1:] == FAR)] = 0.0
+    upper = np.fmax(hat, box)
+    middle = (x[1:] + x[:-1]) / 2
+    splittable = (middle > x[:-1]) & (middle < x[1:]) & (x[:-1] > -FAR) & (x[1:] < FAR)
+    doubtful = upper - squeeze > _DOUBT * upper.sum()
+    return np.asarray(middle[splittable & (doubtful | (climb & _beside_summits(log_f)))])

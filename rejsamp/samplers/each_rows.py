@@ -1,0 +1,179 @@
+"""Many densities given as one function and a table of its arguments."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import EPS, Array
+from ..calling import agree
+from ..envelope.hull_knots import FAR, Knots, Noise, blame
+from ..envelope.hull_search import origin
+from ..errors import DensityError, show
+
+_CONTRACT = (
+    "logpdf gets x of shape (m,) with the same m rows of each of args, for any m, and must return "
+    "shape (m,). Pass whatever differs between densities in args; against 2-d data write "
+    "x[:, None] and sum over axis=1."
+)
+
+
+class Rows:
+    """``logpdf(x, *args, *shared)`` for any choice of rows.
+
+    Attributes
+    ----------
+    low, high : ndarray
+        The ends of each row's support.
+    """
+
+    def __init__(self, logpdf: Callable[..., Any], args: Any, shared: Any, support: Any) -> None:
+        if not callable(logpdf):
+            raise TypeError(f"logpdf must be a function, got {type(logpdf).__name__}")
+        self._logpdf, self._epsilon = logpdf, EPS
+        self._shared = _as_tuple(shared, "shared")
+        named = {f"args[{i}]": np.asarray(arg) for i, arg in enumerate(_as_tuple(args, "args"))}
+        named |= _ends(support)
+        lengths = {name: len(value) for name, value in named.items() if value.ndim}
+        if len(set(lengths.values()) - {1}) > 1:
+            found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+            raise ValueError(
+                f"args and support must have one row for each density, but {found}; pass "
+                "anything that all densities use whole in shared"
+            )
+        n = max(set(lengths.values()) - {1}, default=1)
+        *self._args, self.low, self.high = (
+            np.broadcast_to(value, (n, *value.shape[1:])) for value in named.values()
+        )
+        for i in np.flatnonzero(~((self.low < self.high) & (self.low < FAR) & (self.high > -FAR))):
+            raise ValueError(
+                f"support must have low < high, but row {i} has "
+                f"({show(self.low[i])}, {show(self.high[i])})"
+            )
+
+    def __len__(self) -> int:
+        return len(self.low)
+
+    def no_knots(self, rows: Array) -> Knots:
+        """The ends of the supports alone."""
+        return Knots.empty(self.low[rows], self.high[rows], rows, Noise(self._epsilon))
+
+    def probe(self, x: Array, rows: Array) -> Array:
+        """log f at one x for each of ``rows``, as the function gives it."""
+        try:
+            # Copies all, in case the function works in place.
+            result = self._logpdf(x.copy(), *(arg[rows] for arg in self._args), *self._shared)
+        except Exception as error:
+            error.add_note(f"raised by logpdf for rows {reprlib.repr(rows.tolist())}. {_CONTRACT}")
+            raise
+        values = np.asarray(result)
+        if values.dtype.kind not in "fiu":
+            raise DensityError(f"logpdf must return real numbers, but returned {result!r:.80}.")
+        if values.shape not in ((len(x),), (len(x), 1)) and not values.size == len(x) == 1:
+            raise DensityError(
+                f"logpdf must return one value for each row, but for {len(x)} it returned shape "
+                f"{values.shape}. {_CONTRACT}"
+            )
+        if values.dtype.kind == "f":
+            self._epsilon = max(self._epsilon, float(np.finfo(values.dtype).eps))
+        if isinstance(result, np.ma.MaskedArray):
+            values = np.where(np.ma.getmaskarray(result), np.nan, values)
+        return values.astype(float).reshape(-1)
+
+    def checked(self, x: Array, log_f: Array, rows: Array) -> Array:
+        """Values from `probe`, rows on their last axis, once NaN and +inf are ruled out."""
+        if not np.all(log_f < np.inf):
+            at = tuple(np.argwhere(~(log_f < np.inf))[0])
+            row, fault = rows[at[-1]], "NaN" if np.isnan(log_f[at]) else "+inf"
+            raise blame(
+                DensityError,
+                f"logpdf is {fault} at x = {show(x[at])}, inside the support "
+                f"({show(self.low[row])}, {show(self.high[row])}). Check this row's arguments; "
+                "if the density does not live there, declare the support.",
+                row,
+                x[at],
+            )
+        return log_f
+
+    def require_true_zeros(self, live: Array, zero: Array, log_f: Array, rows: Array) -> None:
+        """Where f drops to zero between two points, check that overflow is not the cause.
+
+        If it is, as in ``x - log(1 + exp(x))``, a level tail would pass for a bounded one.
+        """
+        if not len(rows) or not self._overflows(zero, rows):
+            return
+        last = log_f
+        for _ in range(40):
+            middle = (live + zero) / 2
+            values = self.probe(middle, rows)
+            alive = values > -np.inf
+            live, zero = np.where(alive, middle, live), np.where(alive, zero, middle)
+            last = np.where(alive, values, last)
+        for i in np.flatnonzero(last > log_f - 20):
+            if self._overflows(zero[i : i + 1], rows[i : i + 1]):
+                raise blame(
+                    DensityError,
+                    f"logpdf overflows at x = {show(zero[i])}, where the density still has mass, "
+                    "and may not be integrable. Write log(1 + exp(t)) as np.logaddexp(0, t).",
+                    rows[i],
+                    zero[i],
+                )
+
+    def _overflows(self, x: Array, rows: Array) -> bool:
+        events: list[str] = []
+        with np.errstate(over="call", call=lambda event, _: events.append(event)):
+            self.probe(x, rows)
+        return bool(events)
+
+    def try_out(self) -> None:
+        """`require_separate` before anything is known of where the mass is."""
+        rows = np.unique(np.linspace(0, len(self) - 1, 5).astype(int))
+        ends = self.no_knots(rows).x
+        centre, step = origin(ends[0], ends[1])
+        x = centre + step * np.linspace(-0.4, 0.7, len(rows))
+        self.require_separate(x, self.probe(x, rows), rows)
+
+    def require_separate(self, x: Array, log_f: Array, rows: Array) -> None:
+        """Check that rows give alone what they gave together: a wrong broadcast can have the right
+        shape."""
+        for i in {0, len(rows) // 2, len(rows) - 1}:
+            alone = self.probe(x[i : i + 1], rows[i : i + 1])
+            if not agree(alone, log_f[i : i + 1], self._epsilon, floor=100.0)[0]:
+                raise blame(
+                    DensityError,
+                    f"logpdf at x = {show(x[i])} is {alone[0]:.10g} for this row alone but "
+                    f"{log_f[i]:.10g} among other rows, so it mixes rows or is random. {_CONTRACT}",
+                    rows[i],
+                    x[i],
+                )
+
+
+def _as_tuple(values: Any, name: str) -> tuple[Any, ...]:
+    if isinstance(values, list) and values and not any(hasattr(v, "__len__") for v in values):
+        raise TypeError(
+            f"{name} must be a tuple with one entry for each argument of logpdf, got the list "
+            f"{reprlib.repr(values)}: if that is one argument, write {name}=(values,)"
+        )
+    return tuple(values) if isinstance(values, tuple | list) else (values,)
+
+
+def _ends(support: Any) -> dict[str, Array]:
+    try:
+        low, high = (None, None) if support is None else support
+        ends = {
+            "support[0]": np.asarray(-np.inf if low is None else low, dtype=float),
+            "support[1]": np.asarray(np.inf if high is None else high, dtype=float),
+        }
+        # For two rows, a list of (low, high) pairs would pass for (lows, highs).
+        pairs = not isinstance(support, tuple) and all(end.shape == (2,) for end in ends.values())
+        if pairs or any(end.ndim > 1 for end in ends.values()):
+            raise ValueError
+    except (TypeError, ValueError):
+        raise ValueError(
+            "support must be a tuple (low, high), each a number or an array with one value for "
+            f"each density, got {reprlib.repr(support)}"
+        ) from None
+    return ends

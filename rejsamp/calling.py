@@ -59,6 +59,7 @@ class Caller:
         self.batched = False
         self.wants_integers = False
         self.wants_array = False
+        self._wants_floats = False
         with quietly():
             self._learn(support.spread(12))
 
@@ -102,7 +103,11 @@ class Caller:
         failure = self._learn_single_call(x)
         if failure is not None:
             raise failure
-        values = self._repeatable(x)
+        self._learn_batches(x, self._repeatable(x))
+        if not (self.batched or self.wants_array or self.wants_integers or self.support.shape):
+            self._try_python_floats(x)
+
+    def _learn_batches(self, x: Array, values: Array) -> None:
         if self.wants_integers and not self.support.high - self.support.low < 2**24:
             return  # Python's integers cannot overflow.
         # Two lengths, neither of them d: a sum over data or x[0] can pass for one of them.
@@ -137,6 +142,18 @@ class Caller:
             if computed or not failures:
                 return None
         return failures[0]
+
+    def _try_python_floats(self, x: Array) -> None:
+        """They are quicker than NumPy's, but only safe in code that uses no NumPy: ``~(x > 0)``
+        means something else for them."""
+        types = set()
+        for point in x.tolist():
+            try:
+                self.n_evaluations += 1
+                types.add(type(self.formula.function(point, *self.formula.args)))
+            except Exception:
+                continue
+        self._wants_floats = bool(types) and types <= {float, int}
 
     def _repeatable(self, x: Array) -> Array:
         values, again = self._each(x, _NUMERICAL), self._each(x, _NUMERICAL)
@@ -182,7 +199,9 @@ class Caller:
         if self.wants_array:
             arguments = list(points[:, None])
         else:
-            arguments = list(points) if self.support.shape else points.tolist()
+            arguments = (
+                points.tolist() if self.wants_integers or self._wants_floats else list(points)
+            )
         function: Callable[..., Any] = self.formula.function
         if args := self.formula.args:
             function = lambda point: self.formula.function(point, *args)  # noqa: E731

@@ -7,7 +7,7 @@ import numpy as np
 from .arrays import Array, exp
 from .calling import Caller, agree
 from .errors import DensityError, show
-from .formula import Formula, HasDensity
+from .formula import HasDensity
 from .graph.interval import Interval
 from .graph.tape import Untraceable
 from .graph.trace import Graph, columns, run
@@ -15,6 +15,7 @@ from .support import Support
 
 # Below this a pdf has lost digits to underflow, or soon will.
 LOG_UNDERFLOW = -690.0
+_UNDERFLOW = exp(LOG_UNDERFLOW)
 
 
 class Density:
@@ -31,11 +32,11 @@ class Density:
     """
 
     def __init__(
-        self, formula: Formula, support: Support, *, name: str = "", negative_is_zero: bool = False
+        self, caller: Caller, *, name: str = "", negative_is_zero: bool = False, trace: bool = True
     ) -> None:
-        self.caller = Caller(formula, support)
-        self.support = support
-        self.name = name or formula.name
+        self.caller = caller
+        self.support = support = caller.support
+        self.name = name or caller.formula.name
         self.negative_is_zero = negative_is_zero
         self.log_scale: float | None = None
         self.n_graph_evaluations = 0
@@ -45,7 +46,7 @@ class Density:
         self._trusts_graph = not self.caller.batched
         self._sentinels = (support.spread(0), np.empty(0))
         try:
-            self.graph = Graph(self.caller)
+            self.graph = Graph(caller) if trace else None
         except Untraceable as error:
             self.obstacle = f"the {self.name} cannot be traced because of {error}"
         self._check_graph(support.spread(8))
@@ -54,7 +55,7 @@ class Density:
     def of(cls, source: HasDensity, support: Support | None = None, owner: str = "") -> Density:
         formula = source._formula()
         support = support or Support.parse(source.support, formula.integer)
-        return cls(formula, support, name=f"{owner}'s {formula.name}" if owner else "")
+        return cls(Caller(formula, support), name=f"{owner}'s {formula.name}" if owner else "")
 
     @property
     def n_evaluations(self) -> int:
@@ -64,6 +65,12 @@ class Density:
     def work(self) -> int:
         """Roughly, the arithmetic operations in one evaluation."""
         return 20 if self.graph is None else self.graph.program.work
+
+    @property
+    def _avoids_cancellation(self) -> np.bool_:
+        """Whether the graph may compute exp(x) - 1 or its like better than the function does."""
+        nodes = () if self.graph is None else self.graph.as_written.nodes.values()
+        return np.bool_(any(node.op in ("expm1", "expit", "ndtr") for node in nodes))
 
     def probe(self, x: Array) -> Array:
         """log f at points of the support, with NaN where it cannot be computed."""
@@ -78,9 +85,7 @@ class Density:
 
     def __call__(self, x: Array) -> Array:
         """log f at points of the support; NaN is an error."""
-        values = self._log(x, forgiving=False)
-        self.refuse_nan(x, values)
-        return values
+        return self._log(x, forgiving=False)
 
     def anywhere(self, x: Array, within: Support | None = None) -> Array:
         """log f, with -inf and no evaluation outside the support, or outside ``within``."""
@@ -133,7 +138,7 @@ class Density:
         # The median, since a jump is not noise.
         scatter = np.sort(np.abs(np.diff(values, 2, axis=0)), axis=0)
         scatter = scatter[np.isfinite(scatter).sum(axis=0) // 2, np.arange(len(x))]
-        return np.nan_to_num(8 * scatter, posinf=0)  # type: ignore[no-any-return,unused-ignore]
+        return np.asarray(np.nan_to_num(8 * scatter, posinf=0))
 
     def _noise_by_graph(self, graph: Graph, x: Array) -> Array:
         points = columns(x)
@@ -144,10 +149,9 @@ class Density:
         written, value = graph.bound_as_written(x), self.caller(x, forgiving=True)
         discrepancy = np.nan_to_num(np.abs(self.probe(x) - self.exact(x)), posinf=np.inf)
         explained = (written.lo <= value) & (value <= written.hi)
-        # The graph computes exp(x) - 1 and its like without the function's cancellation.
-        if any(node.op in ("expm1", "expit", "ndtr") for node in graph.as_written.nodes.values()):
+        if self._avoids_cancellation:
             explained |= discrepancy < 1
-        return noise + np.where(explained, discrepancy, 0.0)  # type: ignore[no-any-return,unused-ignore]
+        return np.asarray(noise + np.where(explained, discrepancy, 0.0))
 
     def watch(self, x: Array) -> None:
         """Check our reading of the function at points with mass, and remember its values."""
@@ -156,7 +160,11 @@ class Density:
         if self.graph is not None and not self._trusts_graph:
             # As in log(exp(-x²/2)) at x = 38, where the function itself has few digits left.
             self._trusts_graph = not agree(self.probe(x), self.exact(x), floor=100.0).all()
-        self._sentinels = (x[:4], self.caller(x[:4], forgiving=True))
+        self.remember(x[:4], self.caller(x[:4], forgiving=True))
+
+    def remember(self, x: Array, values: Array) -> None:
+        """Keep what the function returned at x, for `check_unchanged`."""
+        self._sentinels = (x, values)
 
     def check_unchanged(self) -> int:
         """Raise if the remembered values no longer hold. Returns the evaluations spent."""
@@ -182,11 +190,14 @@ class Density:
         floor = (
             1.0 if self.caller.formula.is_log else 1e-6 * np.abs(expected[usable]).max(initial=0)
         )
-        wrong = usable & ~agree(got, expected, self.caller.epsilon, floor + 1e-290)
+        wrong = (usable | ((expected == -np.inf) & ~self._avoids_cancellation)) & ~agree(
+            got, expected, self.caller.epsilon, floor + 1e-290
+        )
         if wrong.any():
             # Cancellation can part two right answers; the graph's bounds hold both.
             bounds = self.graph.bound_as_written(x[wrong])
-            if np.any((expected[wrong] < bounds.lo) | (expected[wrong] > bounds.hi)):
+            held = (bounds.lo <= expected[wrong]) & (expected[wrong] <= bounds.hi)
+            if not held.all():
                 self.graph = None
                 self.obstacle = (
                     f"the traced {self.name} disagrees with the function itself at "
@@ -194,33 +205,41 @@ class Density:
                 )
 
     def _log(self, x: Array, forgiving: bool) -> Array:
-        graph = self.graph
+        graph, is_log = self.graph, self.caller.formula.is_log
+        if not len(x):
+            return np.empty(0)
         if graph is not None and self._trusts_graph:
-            return self.exact(x)
-        # Pieces bound the memory of a function that broadcasts x against its data.
-        piece = 4096 if graph is None else max(16, 2**17 // graph.as_written.width)
-        if len(x) <= piece:
-            values = self.caller(x, forgiving=forgiving)
+            values = self.exact(x)
         else:
-            starts = range(0, len(x), piece)
-            values = np.concatenate(
-                [self.caller(x[i : i + piece], forgiving=forgiving) for i in starts]
-            )
-        sign = None
-        if not self.caller.formula.is_log:
+            values = self._written(x, forgiving)
+            if values.min() > (-np.inf if is_log else _UNDERFLOW) and values.max() < np.inf:
+                return values if is_log else np.log(values)
             with np.errstate(all="ignore"):
-                if len(x) and not values.min() >= 0:
-                    sign, values = np.sign(values), np.abs(values)
-                values = np.log(values)
-        if graph is not None and graph.is_rewritten and len(x):
-            least = -np.inf if self.caller.formula.is_log else LOG_UNDERFLOW
-            if not (values.min() > least and values.max() < np.inf):
-                lost = np.flatnonzero(~((values > least) & (values < np.inf)))
-                values = values.copy()
-                values[lost], found_sign = graph.evaluate(x[lost])
-                sign = np.ones(len(x)) if sign is None else sign
-                sign[lost] = 1.0 if found_sign is None else found_sign
-        return self._signed(x, values, sign)
+                values = self._rescued(x, values)
+        if not forgiving:
+            self.refuse_nan(x, values)
+        return values
+
+    def _written(self, x: Array, forgiving: bool) -> Array:
+        # Pieces bound the memory of a function that broadcasts x against its data.
+        piece = 4096 if self.graph is None else max(16, 2**17 // self.graph.as_written.width)
+        if len(x) <= piece:
+            return self.caller(x, forgiving=forgiving)
+        starts = range(0, len(x), piece)
+        return np.concatenate([self.caller(x[i : i + piece], forgiving=forgiving) for i in starts])
+
+    def _rescued(self, x: Array, values: Array) -> Array:
+        """log f from the function's values, with the graph's where those over- or underflowed."""
+        graph, is_log = self.graph, self.caller.formula.is_log
+        sign = None if is_log or values.min() >= 0 else np.sign(values)
+        size = values.copy() if is_log else np.log(np.abs(values))
+        if graph is not None and graph.is_rewritten:
+            least = -np.inf if is_log else LOG_UNDERFLOW
+            lost = np.flatnonzero(~((size > least) & (size < np.inf)))
+            size[lost], found_sign = graph.evaluate(x[lost])
+            sign = np.ones(len(x)) if sign is None else sign
+            sign[lost] = 1.0 if found_sign is None else found_sign
+        return self._signed(x, size, sign)
 
     def _signed(self, x: Array, size: Array, sign: Array | None) -> Array:
         if sign is None:
@@ -236,7 +255,8 @@ class Density:
                 i = np.flatnonzero(true)[np.argmin(np.abs(size[true] - scale))]
                 raise DensityError(
                     f"The {self.name} is negative at x = {show(x[i])}, where it is "
-                    f"{-exp(size[i]):.6g}. If it is a log-density, give it as log{self.caller.formula.name}; "
+                    f"{-exp(size[i]):.6g}. If it is a log-density, give it as "
+                    f"log{self.caller.formula.name}; "
                     "otherwise declare a support on which it is not negative.",
                     x=x[i],
                 )

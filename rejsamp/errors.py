@@ -55,6 +55,10 @@ class EnvelopeWarning(UserWarning):
     """An estimated envelope was too low. It was mended and this call's draws corrected."""
 
 
+class WeightWarning(UserWarning):
+    """A few points carry most of the weight f/g, so estimates are unreliable or a chain sticks."""
+
+
 class Guarantee(enum.StrEnum):
     """Why the envelope is believed to lie above the target, strongest reason first."""
 

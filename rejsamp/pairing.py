@@ -8,9 +8,24 @@ import numpy as np
 
 from .arrays import Array
 from .density import Density
-from .distributions import as_proposal, as_target
+from .distributions import (
+    Beta,
+    Cauchy,
+    Exponential,
+    Gamma,
+    Normal,
+    StudentT,
+    Uniform,
+    Weibull,
+    as_proposal,
+    as_target,
+)
+from .distributions.base import Univariate
 from .errors import DensityError, show
 from .support import Support
+
+# Their draws and densities are known to agree, so the checks on users' proposals are spared.
+_FAMILIES = (Beta, Cauchy, Exponential, Gamma, Normal, StudentT, Uniform, Weibull)
 
 
 def _is_whole_line(support: Support) -> bool:
@@ -71,6 +86,15 @@ class Pair:
                 x=bad,
             )
         return points
+
+    def propose(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """n proposals and log g at them."""
+        proposal = self.proposal
+        if isinstance(proposal, Univariate) and type(proposal) in _FAMILIES:
+            points = proposal._draw(n, rng)
+            return points, proposal._log_inside(points)
+        points = self.draw(n, rng)
+        return points, self.log_proposal(points)
 
     def log_target(self, points: Array) -> Array:
         """log f, which is not evaluated outside its support."""

@@ -79,6 +79,9 @@ class Support:
             low, high = np.nextafter(self.low, HUGE), np.nextafter(self.high, -HUGE)
         return Support(np.asarray(low), np.asarray(high))
 
+    def integers(self) -> Array:
+        return np.arange(float(self.low), float(self.high) + 1)
+
     def spread(self, n: int) -> Array:
         """n unremarkable points inside, on which to try a function out."""
         axes = np.arange(1, self.low.size + 1).reshape(self.shape)

@@ -56,3 +56,13 @@ def grid_cdf(logpdf, low, high, n=200_001):
         y = np.exp(y - y.max())
     total = np.concatenate([[0], np.cumsum(y[1:] + y[:-1])])
     return lambda points: np.interp(points, x, total / total[-1])
+
+
+def untraceable(function):
+    """The same vectorised function, in a form that cannot be traced."""
+
+    def opaque(x):
+        values = np.frombuffer(np.asarray(x, dtype=float).tobytes())
+        return function(values.reshape(np.shape(x)))
+
+    return opaque

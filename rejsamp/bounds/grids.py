@@ -17,7 +17,9 @@ _GOLDEN = (5**0.5 - 1) / 2
 def within(points: Array, low: float, high: float, integer: bool) -> Array:
     """Those of the points that lie in the range, with its ends, sorted and distinct."""
     points = np.round(points) if integer else points
-    return np.unique(np.append(points[(points > low) & (points < high)], (low, high))) + 0.0
+    return np.asarray(
+        np.unique(np.append(points[(points > low) & (points < high)], (low, high))) + 0.0
+    )
 
 
 def _ends(support: Support) -> tuple[float, float, float, float]:
@@ -74,4 +76,4 @@ def between(a: Array, b: Array, fractions: Array, anchor: Array | float = 0.0) -
         np.isfinite(b - a), a + (b - a) * fractions, a * (1 - fractions) + b * fractions
     )
     points = np.where(wide, anchor + np.copysign(geometric, near), even)
-    return np.clip(points, np.minimum(a, b), np.maximum(a, b))  # type: ignore[no-any-return,unused-ignore]
+    return np.asarray(np.clip(points, np.minimum(a, b), np.maximum(a, b)))

@@ -52,7 +52,7 @@ def cloud(support: Support, n: int, rng: np.random.Generator) -> Array:
     even = (low + high) / 2 + (high - low) * shrink * (rng.random((n, d)) - 0.5)
     x = np.where(bounded & ((rng.random((n, 1)) < 0.8) | (x <= low) | (x >= high)), even, x)
     inner = support.interior()
-    return np.clip(x, inner.low, inner.high)  # type: ignore[no-any-return,unused-ignore]
+    return np.clip(x, inner.low, inner.high)
 
 
 @attrs.frozen
@@ -84,7 +84,7 @@ class Landscape:
         """A finite width for each axis."""
         if guess is None:
             return np.nan_to_num(self.widths(x, np.eye(len(x))), posinf=1.0)
-        return guess * np.minimum(self.widths(x, np.diag(guess), _FINE), _FINE[-1])
+        return np.asarray(guess * np.minimum(self.widths(x, np.diag(guess), _FINE), _FINE[-1]))
 
     def wander(self, x: Array, scale: Array, n_rounds: int, rng: np.random.Generator) -> Array:
         """Random steps uphill from many points at once. Jumps and ends do not stop them."""

@@ -58,9 +58,10 @@ class Probes:
 
     def zoomed(self, function: Function, peaks: Array, flat: float, integer: bool) -> Probes:
         """With points added around each peak, until its neighbours are within ``flat`` of it."""
-        rows = np.clip(peaks[:, None] + (-1, 0, 1), 0, len(self.x) - 1)
+        rows = np.clip(peaks[:, None] + np.array([-1, 0, 1]), 0, len(self.x) - 1)
         x, y = self.x[rows], self.known()[rows]
-        found_x, found_y = [np.empty(0)], [np.empty(0)]
+        found_x: list[Array] = [np.empty(0)]
+        found_y: list[Array] = [np.empty(0)]
         for _ in range(40):
             unit = 1.0 if integer else np.spacing(np.abs(x[:, 1]))
             open_ = (y[:, 1] - y.min(axis=1) > flat) & (np.diff(x).max(axis=1) > unit)

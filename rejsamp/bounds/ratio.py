@@ -46,11 +46,14 @@ class Ratio:
         epsilon = max(self.above.caller.epsilon, self.below.caller.epsilon)
         error = epsilon * (np.abs(above) + np.abs(below))
         unknown = np.isfinite(ratio) & (
-            error > max(1e-5, 100 * epsilon) * np.maximum(1, np.abs(ratio))
+            error > (1e-5 + 100 * epsilon) * np.maximum(1, np.abs(ratio))
         )
         unknown |= self.above.underflows(above) | self.below.underflows(below)
         scale = self.above.log_scale or 0.0
         unknown |= declared & (below == -np.inf) & (above < scale - 600)
+        if self.above.graph is None:
+            # A logpdf may be the log of something that underflows.
+            unknown |= declared & (above < scale - 600)
         unknown |= (above == np.inf) & (below > 600)
         return np.where(above == -np.inf, -np.inf, np.where(unknown, np.nan, ratio))
 

@@ -112,6 +112,16 @@ def zero_everywhere(density: Density, proven: bool) -> DensityError:
     )
 
 
+def refuse_infinite(density: Density, integers: Array) -> None:
+    if len(integers):
+        k = integers[np.abs(integers).argmin()]
+        raise DensityError(
+            f"The {density.name} is infinite at k = {show(k)}. Leave that integer out of the "
+            "support; or if the weight merely overflows, give its logarithm as logpmf.",
+            x=k,
+        )
+
+
 def without_isolated_nan(density: Density, x: Array, y: Array, domain: Support) -> Array:
     """Treat NaN at a lone point, like sin(x)/x at 0, as zero. Any other NaN is an error."""
     missing = np.flatnonzero(np.isnan(y))
@@ -133,6 +143,9 @@ def survey(density: Density, hints: Array, ceiling: Function | None = None) -> S
     """
     support = _reach(density)
     probes = _search(density, support, hints) if ceiling is None else _ladder(density, support)
+    if support.integer:
+        # Far out it may be overflow after the mass has ended, which the ends' cuts deal with.
+        refuse_infinite(density, probes.x[(probes.y == np.inf) & (np.abs(probes.x) < 8)])
     if not np.isfinite(probes.y).any():
         without_isolated_nan(density, probes.x, probes.y, support)
         return Survey(probes, support, float(probes.x[len(probes.x) // 2]), [])
@@ -182,7 +195,8 @@ def _search(density: Density, support: Support, hints: Array) -> Probes:
         if np.any(probes.y > -np.inf):
             break
     else:
-        without_isolated_nan(density, probes.x, probes.y, support)
+        ordinary = probes.inside(-1e30, 1e30)
+        without_isolated_nan(density, ordinary.x, ordinary.y, support)
         raise zero_everywhere(density, proven=False)
     probes = probes.zoomed(density.probe, probes.peaks(0.01), 0.01, support.integer)
     top = probes.known().max()
@@ -241,10 +255,10 @@ class _EndFinder:
         """Where a value is a number, but overflow or cancellation has emptied it of meaning."""
         if self.ceiling is None:
             remote = np.abs(x) > 1e30 * min(1 + abs(self.bulk), 1e30)
-            return ((y == -np.inf) | self.density.underflows(y)) & remote  # type: ignore[no-any-return,unused-ignore]
+            return np.asarray(((y == -np.inf) | self.density.underflows(y)) & remote)
         ceiling = self.ceiling(x)
         vague = (y == -np.inf) | (ceiling > y + 1 + 1e-9 * np.abs(y))
-        return vague & self._matters(x, ceiling)
+        return np.asarray(vague & self._matters(x, ceiling))
 
     def cut(self, x: Array, y: Array, lost: Array) -> tuple[float | None, float | None]:
         """Given probes from the bulk outwards: the last usable point, and the first NaN."""

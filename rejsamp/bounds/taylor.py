@@ -197,7 +197,7 @@ class TaylorBounds:
         straddles = (overhang > 1e-3 * (box.hi - box.lo)).any(axis=0)
         # The domain is convex, so from a centre inside it Taylor's form needs no more of the box.
         # From one outside, it needs the formula to be smooth on all of it.
-        centred = ((point.lo >= least) & (point.hi <= greatest)).all(axis=0)
+        centred = np.asarray(((point.lo >= least) & (point.hi <= greatest)).all(axis=0))
         box = Interval(*(np.where(centred, np.clip(end, least, greatest), end) for end in box[:2]))
 
         at_points = self._on_points.bound(point)

@@ -39,7 +39,7 @@ class Ledger:
         if not len(self.rejected):
             return n_draws
         known = np.searchsorted(self.rejected_at, n_draws)
-        return n_draws + np.where(known > 0, self.rejected[known - 1], 0)  # type: ignore[no-any-return,unused-ignore]
+        return n_draws + np.where(known > 0, self.rejected[known - 1], 0)
 
     def squeezed(self, start: int, stop: int) -> int:
         if self.tested_at is None:

@@ -98,11 +98,11 @@ class Boxes:
 
     @functools.cached_property
     def centres(self) -> Array:
-        return self.low + (self.high - self.low) / 2
+        return np.asarray(self.low + (self.high - self.low) / 2)
 
     @functools.cached_property
     def splittable(self) -> Array:
-        return _has_room(self.low, self.high).any(axis=1)
+        return np.asarray(_has_room(self.low, self.high).any(axis=1))
 
     @functools.cached_property
     def _cell_of_node(self) -> Array:

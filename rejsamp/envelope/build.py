@@ -14,6 +14,7 @@ from ..bounds.frame import Frame
 from ..bounds.modes import find_modes
 from ..bounds.ratio import Ratio
 from ..bounds.survey import zero_everywhere
+from ..calling import Caller
 from ..density import Density
 from ..errors import EnvelopeError, Guarantee, weakest
 from ..formula import Formula
@@ -159,7 +160,7 @@ def _checked_squeeze(
 ) -> tuple[Density, str]:
     """The squeeze as a density, and what kept it from being proven to lie below the target."""
     formula = Formula(squeeze, "pmf" if density.support.integer else "pdf")
-    below = Density(formula, density.support, name="squeeze", negative_is_zero=True)
+    below = Density(Caller(formula, density.support), name="squeeze", negative_is_zero=True)
     below.log_scale = density.log_scale
     ratio = Ratio(below, density, mass.domain, mass.centre)
     found = supremum(ratio, mass.points, mass.cells, 0.0, prove)

@@ -60,7 +60,7 @@ def supremum(
     domain = ratio.domain
     listed = domain.integer and domain.high - domain.low < _MOST_LISTED
     if listed:
-        x = np.arange(domain.low, domain.high + 1)
+        x = domain.integers()
     elif not domain.shape:
         x = np.concatenate([x, grids.ladder(domain), _beside_ends(ratio.below.support)])
     peak, obstacle = ratio.highest(x), ""
@@ -179,7 +179,9 @@ def _closed_bound(ratio: Ratio, cells: C, peak: Peak, level: float | None) -> tu
     seen = points(np.concatenate([np.argsort(-cells.middle)[:8], np.flatnonzero(doubtful)[:2048]]))
     seen = seen[ratio.domain.interior().contains(seen)]
     if not closed or doubtful.sum() > 2048:
-        loosest = points(np.argmax(np.where(cells.splittable, cells.top, -np.inf))[None])[0]
+        loosest = points(np.argmax(np.where(cells.splittable, cells.top, -np.inf), keepdims=True))[
+            0
+        ]
         reason = f"the interval bounds did not close near x = {show(loosest)} within their budget"
         raise _Open(reason, seen)
     return bound, seen

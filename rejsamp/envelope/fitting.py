@@ -23,7 +23,7 @@ _GUARD = 0.02
 def _axes(covariance: Array) -> Array:
     width = np.sqrt(np.diag(covariance))
     correlation = covariance / np.outer(width, width) + 1e-12 * np.eye(len(width))
-    return np.linalg.cholesky(correlation).T * width  # type: ignore[no-any-return,unused-ignore]
+    return np.asarray(np.linalg.cholesky(correlation).T * width)
 
 
 def _first_fit(land: Landscape, modes: list[Mode]) -> Patchwork:

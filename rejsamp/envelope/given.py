@@ -27,17 +27,18 @@ def candidates(pair: Pair) -> Array:
     moved = [middle + (x[:64] - middle) * factor for factor in (0.0, 0.1, 0.5, 2.0, 8.0, 100.0)]
     inner = pair.density.support.interior()
     x = np.clip(np.concatenate([x, *moved]), inner.low, inner.high)
-    return np.round(x) if inner.integer else x
+    return np.asarray(np.round(x) if inner.integer else x)
 
 
 def no_finite_M(ratio: Ratio, x: Array) -> EnvelopeError:
     below = ratio.below
     declared = bool(below.support.contains(x))
     if not declared or (below.probe(x[None])[0] == -np.inf and np.abs(x).max() < 1e30):
+        where = "where the proposal is positive" if declared else below.support.pairs()
         return EnvelopeError(
             f"The proposal does not cover the target's support: at x = {show(x)} the target is "
             "positive and the proposal is zero, so no M will do. Choose a wider proposal, or "
-            f"truncate the target to {below.support.pairs() if not declared else 'where it is not'}.",
+            f"truncate the target to {where}.",
             x=x,
         )
     return EnvelopeError(
@@ -111,8 +112,8 @@ class ProposalEnvelope(Envelope):
         return not self.squeeze_is_proven
 
     def propose(self, n: int, rng: np.random.Generator) -> Batch:
-        points = self.pair.draw(n, rng)
-        log_hat, level = self.pair.log_proposal(points) + self.log_M, rng.random(n)
+        points, log_g = self.pair.propose(n, rng)
+        log_hat, level = log_g + self.log_M, rng.random(n)
         if self.squeeze is None:
             return Batch(points, None, level, log_hat, None)
         log_squeeze = self.log_squeeze(points)

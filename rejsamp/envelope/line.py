@@ -11,9 +11,16 @@ from ..bounds import grids
 from ..bounds.enclosure import Expression
 from ..bounds.intervals import IntervalBounds
 from ..bounds.probing import ListedBounds, ProbeBounds
-from ..bounds.survey import Remainder, extrapolate, survey, unresolved_share, zero_everywhere
+from ..bounds.survey import (
+    Remainder,
+    extrapolate,
+    refuse_infinite,
+    survey,
+    unresolved_share,
+    zero_everywhere,
+)
 from ..density import Density
-from ..errors import DensityError, Guarantee, show
+from ..errors import Guarantee, show
 from .base import MAX_NOISE, Standing, imprecise, settle
 from .refine import tighten
 from .segments import Segments
@@ -63,7 +70,7 @@ def _listed(density: Density) -> StepEnvelope:
     inner = support.interior()
     if inner.low != support.low or inner.high != support.high:
         raise imprecise(density, support.high, "they skip integers beyond 2**53")
-    cells = Segments.cover(support, ListedBounds(density), np.arange(support.low, support.high + 1))
+    cells = Segments.cover(support, ListedBounds(density), support.integers())
     return _finish(density, cells, [], Guarantee.PROVEN, "")
 
 
@@ -80,13 +87,8 @@ def _probed(density: Density, reason: str, hints: Array) -> StepEnvelope:
 def _finish(
     density: Density, cells: Segments, beyond: list[Remainder], guarantee: Guarantee, reason: str
 ) -> StepEnvelope:
-    if cells.domain.integer and cells.holes.any():
-        k = cells.edges[cells.holes.argmax()]
-        raise DensityError(
-            f"The {density.name} is infinite at k = {show(k)}. Leave that integer out of the "
-            f"support, or give log{density.name.removeprefix('log')} if it merely overflows.",
-            x=k,
-        )
+    if cells.domain.integer:
+        refuse_infinite(density, cells.edges[:-1][cells.holes])
     beyond = beyond + _around_holes(density, cells)
     log_hat = log_sum(cells.log_hat)
     if log_hat == -math.inf:

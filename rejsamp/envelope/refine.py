@@ -63,7 +63,9 @@ def gap_share(partition: Partition) -> float:
 def quantile_cells(log_mass: Array, n: int) -> Array:
     """The cells at n evenly spaced quantiles of the mass."""
     total = np.cumsum(np.exp(log_mass - log_mass.max()))
-    return np.minimum(np.searchsorted(total, total[-1] * (np.arange(n) + 0.5) / n), len(total) - 1)
+    return np.asarray(
+        np.minimum(np.searchsorted(total, total[-1] * (np.arange(n) + 0.5) / n), len(total) - 1)
+    )
 
 
 def economic_gap(partition: Partition, n_draws: int, cell_cost: float) -> float:

@@ -43,7 +43,7 @@ class Segments:
     @classmethod
     def cover(cls, domain: Support, bounds: Bounds, points: Array) -> Segments:
         inner = domain.interior()
-        stop = inner.high + 1 if domain.integer else min(domain.high, HUGE)
+        stop = inner.high + 1 if domain.integer else np.minimum(domain.high, HUGE)
         edges = within(points, float(inner.low), float(stop), domain.integer)
         budget = int(np.clip(MAX_WORK // max(bounds.work, 1), 2000, MAX_CELLS)) + 4 * len(edges)
         enclosure = bounds(edges[:-1], _before(edges[1:], domain.integer))
@@ -91,7 +91,7 @@ class Segments:
     @functools.cached_property
     def centres(self) -> Array:
         centres = self.edges[:-1] + (self.last - self.edges[:-1]) / 2
-        return np.floor(centres) if self.domain.integer else centres
+        return np.asarray(np.floor(centres) if self.domain.integer else centres)
 
     def locate(self, x: Array) -> Array:
         return np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, len(self.upper) - 1)

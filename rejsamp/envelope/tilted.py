@@ -69,7 +69,7 @@ class TiltedEnvelope(Envelope):
         # Whitening rounds x, which moves the target against the plane.
         nudged = np.clip(x + 8 * np.spacing(np.abs(x)), self.reach.low, self.reach.high)
         moved = np.nan_to_num(np.abs(self.density.probe(nudged) - self.density.probe(x)), posinf=0)
-        return self.density.noise(x) + np.minimum(moved, 1e-3) + 1e-7
+        return np.asarray(self.density.noise(x) + np.minimum(moved, 1e-3) + 1e-7)
 
     def log_integral(self) -> float:
         return self.log_M + float(np.log(self.weigh(2**17)[1].mean()))

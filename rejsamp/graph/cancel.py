@@ -109,9 +109,9 @@ def _terms(tape: Tape, number: int, known: dict[int, Terms]) -> Terms:
     if node.op == "divide" and args[1].keys() == {_ONE} and args[1][_ONE]:
         return _combined({}, args[0], 1 / args[1][_ONE])
     if node.op == "log" and tape[node.args[0]].op == "add":
-        for one, other in (tape[node.args[0]].args, tape[node.args[0]].args[::-1]):
+        for one, rest in (tape[node.args[0]].args, tape[node.args[0]].args[::-1]):
             if tape.is_all(one, 1):
-                return {tape.elementwise("log1p", (other,)): Fraction(1)}
+                return {tape.elementwise("log1p", (rest,)): Fraction(1)}
     if node.op == "square" and len(args[0].keys() - {_ONE}) == 1:
         # (c·u + b)², so that normals of different centres and widths cancel.
         (u,) = args[0].keys() - {_ONE}

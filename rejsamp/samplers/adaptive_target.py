@@ -43,20 +43,6 @@ class _PointwiseCaller(Caller):
                 raise error from None
 
 
-class _PointwiseDensity(Density):
-    """A `Density` that is neither tried out nor traced."""
-
-    def __init__(self, formula: Formula, support: Support) -> None:
-        self.caller = _PointwiseCaller(formula, support)
-        self.support = support
-        self.name = formula.name
-        self.negative_is_zero = False
-        self.log_scale = None
-        self.n_graph_evaluations = 0
-        self.graph = None
-        self.obstacle = "it is called point by point"
-
-
 class Curve:
     """log f and its slope, for a continuous target in one dimension.
 
@@ -87,7 +73,8 @@ class Curve:
             None if dlogpdf is None else _PointwiseCaller(Formula(dlogpdf, "dlogpdf"), support)
         )
         self.pointwise = dlogpdf is not None and points is not None
-        self.density = (_PointwiseDensity if self.pointwise else Density)(formula, support)
+        caller = (_PointwiseCaller if self.pointwise else Caller)(formula, support)
+        self.density = Density(caller, trace=not self.pointwise)
 
     def __call__(self, x: Array) -> Array:
         """log f, which must be below +inf."""
@@ -136,7 +123,7 @@ class Curve:
         x, log_f = knots.x[best, 0], knots.log_f[best, 0]
         if self.pointwise:
             is_log = self.density.caller.formula.is_log
-            self.density._sentinels = (x, log_f if is_log else np.exp(log_f))
+            self.density.remember(x, log_f if is_log else np.exp(log_f))
         else:
             self.density.watch(x)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -12,9 +11,9 @@ import numpy as np
 
 from ..arguments import as_count
 from ..arrays import Array, log_sum
-from ..errors import DensityError
+from ..errors import DensityError, WeightWarning, warn
 from ..pairing import Pair
-from .importance_weights import WeightWarning, require_covered, weighted_draws
+from .importance_weights import require_covered, weighted_draws
 
 
 @attrs.frozen(eq=False)
@@ -144,12 +143,11 @@ def _warn_if_dominated(log_weights: Array, weights: Array, effective_size: float
     few = effective_size < min(n / 4, 100)
     # Bounded weights can look heavy-tailed too, but then no single one matters.
     if few or (largest > 0.002 and _has_heavy_tail(log_weights)):
-        warnings.warn(
+        warn(
             f"A few weights dominate: the largest is {largest:.1%} of the total, and the {n:,} "
             f"points are worth at most {effective_size:,.0f} draws. Estimates and their errors are "
             "unreliable. Use a proposal that is closer to the target and has heavier tails.",
             WeightWarning,
-            stacklevel=3,
         )
 
 

@@ -13,10 +13,6 @@ from ..pairing import Pair
 _N_PROBES = 128
 
 
-class WeightWarning(UserWarning):
-    """A few points carry most of the weight f/g, so estimates are unreliable or a chain sticks."""
-
-
 def weighted_draws(pair: Pair, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """n draws from the proposal, and log(f/g) at them."""
     # A draw that rounds to a pole at an end of the support stands for its neighbours inside.

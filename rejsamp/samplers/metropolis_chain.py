@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import abc
 import math
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +12,9 @@ from ..arguments import Size, as_shape
 from ..arrays import Array
 from ..density import Density
 from ..diagnostics.chain import ChainCounts, ChainDiagnostics
-from ..errors import show
+from ..errors import WeightWarning, show, warn
 from ..target import Target
 from .adaptive_calls import ChangeGuard, seed_from, shaped
-from .importance_weights import WeightWarning
 
 _LARGEST_BATCH = 2**14
 # A stay this long is reported if it is also a tenth of the chain.
@@ -171,12 +169,11 @@ class Chain(abc.ABC):
         if longest >= max(_LONG_STAY, (self._counts.n_steps + len(states)) / 10):
             # Its clock restarts, so that single steps do not each warn of the same stay.
             stay = 0
-            warnings.warn(
+            warn(
                 f"The chain stayed at x = {show(stuck_at)} for {longest:,} steps, so its draws say "
                 "little about the target. Its candidates seldom come from where the mass is, or "
                 "have lighter tails than the target: give a better proposal or points.",
                 WeightWarning,
-                stacklevel=3,
             )
         self._point, self._note, self._stay = np.asarray(point), note, stay
         self._counts.add_steps(states, n_moves, n_proposed)

@@ -10,7 +10,7 @@ import pickle
 import threading
 import uuid
 from collections.abc import Callable, Generator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -64,18 +64,25 @@ def _n_workers(executor: Executor) -> int:
 def _in_order(
     submit: Callable[[int], Future[Block]], n_blocks: int, n_workers: int
 ) -> Generator[Block, None, None]:
-    """Only a few blocks for each worker are under way, which bounds memory and the cost of Ctrl-C."""
+    """Only a few blocks for each worker are under way, which bounds the memory."""
     pending: collections.deque[Future[Block]] = collections.deque()
     try:
         for block in range(n_blocks):
             pending.append(submit(block))
             if len(pending) > 2 * n_workers:
-                yield pending.popleft().result()
+                yield _next_result(pending)
         while pending:
-            yield pending.popleft().result()
+            yield _next_result(pending)
     finally:
         for future in pending:
             future.cancel()
+
+
+def _next_result(pending: collections.deque[Future[Block]]) -> Block:
+    # In short waits, since on some systems Ctrl-C cannot break a long one.
+    while not wait([pending[0]], timeout=0.1).done:
+        pass
+    return pending.popleft().result()
 
 
 def _in_threads(job: Job, out: Array, pool: Executor, n: int) -> Generator[Block, None, None]:

@@ -8,8 +8,8 @@ from checks import assert_mean
 from scipy import stats
 
 import rejsamp as rs
+from rejsamp import WeightWarning
 from rejsamp.samplers.importance import importance_sample
-from rejsamp.samplers.importance_weights import WeightWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 

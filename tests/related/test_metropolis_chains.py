@@ -10,8 +10,8 @@ from log_concave_cases import INF, LINE, LOG_CONCAVE, NOT_DENSITIES, Opaque
 from scipy import signal, stats
 
 import rejsamp as rs
+from rejsamp import WeightWarning
 from rejsamp.diagnostics.chain import ChainCounts
-from rejsamp.samplers.importance_weights import WeightWarning
 from rejsamp.samplers.metropolis import (
     AdaptiveRejectionMetropolisSampler,
     IndependenceMetropolisSampler,

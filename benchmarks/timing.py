@@ -1,0 +1,33 @@
+"""What the benchmarks share: timing against peers, and printing."""
+
+import contextlib
+import os
+import time
+
+
+def best(*functions, repeat=9):
+    """The least time of each function. They take turns, so that drift hits them alike."""
+    times = [float("inf")] * len(functions)
+    for _ in range(repeat):
+        for i, function in enumerate(functions):
+            start = time.perf_counter()
+            function()
+            times[i] = min(times[i], time.perf_counter() - start)
+    return times
+
+
+@contextlib.contextmanager
+def kernel(name):
+    os.environ["REJSAMP_KERNEL"] = name
+    try:
+        yield
+    finally:
+        del os.environ["REJSAMP_KERNEL"]
+
+
+def table(title, header, rows):
+    """Print a Markdown table, a row as soon as it is measured."""
+    print(f"\n### {title}\n\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
+    for row in rows:
+        cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
+        print("| " + " | ".join(cells) + " |", flush=True)

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
 from ..arrays import Array
+from .plot_history import plot_history
+from .tables import html_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def _read_only(values: Any) -> Array:
@@ -78,6 +83,23 @@ class Diagnostics:
         names = [field.name for field in attrs.fields(type(self))]
         values = {name: getattr(self, name) for name in (*names, "n_rejected", "efficiency_ratio")}
         return {name: _comparable(np.asarray(value).tolist()) for name, value in values.items()}
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the acceptance history against the theoretical rate. It needs the ``plot`` extra.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; a new figure by default.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return plot_history(self.acceptance_history, self.history_edges, self.theoretical_rate, ax)
+
+    def _repr_html_(self) -> str:
+        return html_table("Diagnostics", self._rows())
 
     def _rows(self) -> list[tuple[str, str]]:
         def number(value: float | None) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 import math
 from typing import Any, Self
 
@@ -12,6 +13,7 @@ from ..arguments import Size, as_count, as_shape
 from ..arrays import Array, exp
 from ..diagnostics.counts import Counts
 from ..diagnostics.snapshot import Diagnostics
+from ..diagnostics.subject import Subject
 from ..envelope.hull import Hull
 from ..envelope.hull_knots import Knots
 from ..envelope.hull_proposal import HullProposal
@@ -20,6 +22,7 @@ from ..target import Target
 from .adaptive_calls import ChangeGuard, seed_from, shaped
 from .adaptive_start import searched_hull, with_points
 from .adaptive_target import Curve
+from .inspection import HullEnvelope, Inspectable, counted_draws
 
 _LARGEST_BATCH = 2**14
 _MOST_POINTS = 4096
@@ -31,7 +34,7 @@ _MOST_PREPARATIONS = 32
 _SLOW, _STUCK = 16, 500
 
 
-class AdaptiveRejectionSampler:
+class AdaptiveRejectionSampler(Inspectable):
     """Exact, independent draws from a log-concave target, with few evaluations of it.
 
     Tangents to log f make the hat and chords make the squeeze, and each evaluation tightens
@@ -110,6 +113,7 @@ class AdaptiveRejectionSampler:
         self._seed, self._rng = seed, np.random.default_rng(seed)
         self._guard = ChangeGuard(trust_first=self._curve.pointwise)
         self._counts = Counts()
+        self._n_asides = 0
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} for {self.target!r}, {len(self._hull.knots)} points>"
@@ -150,13 +154,22 @@ class AdaptiveRejectionSampler:
 
     def spawn(self, n: int) -> list[Self]:
         """Make ``n`` samplers that start from this hull, with independent streams and no counts."""
-        children = []
-        for seed in self._seed.spawn(as_count(n, "n")):
-            child = copy.copy(self)
-            child._curve = self._curve.fork()
-            child._begin(seed)
-            children.append(child)
-        return children
+        return [self._sibling(seed) for seed in self._seed.spawn(as_count(n, "n"))]
+
+    def _sibling(self, seed: np.random.SeedSequence) -> Self:
+        sibling = copy.copy(self)
+        sibling._curve = self._curve.fork()
+        sibling._begin(seed)
+        return sibling
+
+    def _subject(self) -> Subject:
+        # Children have the places 0, 1, 2, ... under this seed, so none has this one.
+        self._n_asides += 1
+        place = (*self._seed.spawn_key, 2**32 - 1, self._n_asides)
+        rng = np.random.default_rng(np.random.SeedSequence(self._seed.entropy, spawn_key=place))
+        draws = functools.partial(counted_draws, self._sibling(seed_from(rng)))
+        hull = self.hull
+        return Subject(self.target, HullEnvelope(self.target, hull), rng, draws, hull.points)
 
     def sample(self, size: Size = None) -> Any:
         """Draw from the target.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -15,6 +16,7 @@ from ..arrays import Array, exp
 from ..calling import quietly
 from ..diagnostics.counts import Counts
 from ..diagnostics.snapshot import Diagnostics
+from ..diagnostics.subject import Subject
 from ..distributions import as_target
 from ..envelope.base import Envelope
 from ..envelope.build import build_envelope
@@ -23,6 +25,7 @@ from ..proposal import Proposal
 from ..target import Target
 from .accept import Findings, evaluate
 from .blocks import stream
+from .inspection import Inspectable, counted_draws
 from .mending import mended
 from .parallel import Workers, as_workers, lazy_array
 from .source import SMALL, Source
@@ -62,7 +65,7 @@ def _given_log_M(M: Any, log_M: Any) -> float | None:
     return None if log_M is None else float(log_M)
 
 
-class RejectionSampler:
+class RejectionSampler(Inspectable):
     """Exact, independent draws from a target.
 
     Parameters
@@ -259,6 +262,11 @@ class RejectionSampler:
         key = tuple(rng.integers(2**32, size=6).tolist())
         sibling._start(self._envelope, key, self._source.max_proposals)
         return sibling
+
+    def _subject(self) -> Subject:
+        rng = self._aside()
+        draws = functools.partial(counted_draws, self._sibling(rng))
+        return Subject(self._target, self._envelope, rng, draws)
 
     @property
     def diagnostics(self) -> Diagnostics:

@@ -1,0 +1,60 @@
+"""A sampler, as verification and the plots see it."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from ..arrays import Array
+from ..envelope.base import Envelope
+from ..errors import DensityError, EnvelopeError, EnvelopeWarning, NotLogConcaveError
+from ..target import Target
+from .snapshot import Diagnostics
+
+# What drawing raises when the sampler, and not the request, is at fault.
+FAULTS = (DensityError, EnvelopeError, EnvelopeWarning, NotLogConcaveError)
+
+
+@attrs.frozen(eq=False)
+class Subject:
+    """Nothing done through it changes the sampler.
+
+    Attributes
+    ----------
+    sibling_draws : callable
+        Makes n draws on another stream, and returns them with their counts.
+    knots : ndarray or None
+        Where a hull touches the target.
+    """
+
+    target: Target
+    envelope: Envelope
+    rng: np.random.Generator
+    sibling_draws: Callable[[int], tuple[Array, Diagnostics]]
+    knots: Array | None = None
+
+    def draw(self, n: int) -> tuple[Array, Diagnostics]:
+        """n draws as doubles, and their counts. A mending raises its warning."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", EnvelopeWarning)
+            draws, counts = self.sibling_draws(n)
+        return draws.astype(float, copy=False), counts
+
+    def propose(self, n: int) -> Array:
+        return self.envelope.propose(n, self.rng).points
+
+    def log_f(self, x: Array) -> Array:
+        """log f, with -inf off the domain and wherever it cannot be computed."""
+        inside = self.envelope.reach.contains(x)
+        values = np.full(len(x), -np.inf)
+        if inside.any():
+            values[inside] = self.envelope.density.probe(x[inside])
+        return np.where(values < np.inf, values, -np.inf)
+
+    @property
+    def declared_log_normalizer(self) -> float | None:
+        known = self.target.log_normalizer
+        return None if known is None else float(known() if callable(known) else known)

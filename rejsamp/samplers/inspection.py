@@ -1,0 +1,123 @@
+"""`verify` and `plot`, for any sampler that has an envelope."""
+
+from __future__ import annotations
+
+import abc
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+
+from ..arguments import as_count
+from ..arrays import Array
+from ..calling import quietly
+from ..density import Density
+from ..diagnostics import plots, verification
+from ..diagnostics.report import Report
+from ..diagnostics.snapshot import Diagnostics
+from ..diagnostics.subject import Subject
+from ..envelope.base import Batch, Envelope, Standing
+from ..envelope.hull_proposal import HullProposal
+from ..errors import Guarantee
+from ..target import Target
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_LEAST_SIZE = 100
+
+
+class Inspectable(abc.ABC):
+    """A sampler that can be checked and drawn."""
+
+    @abc.abstractmethod
+    def _subject(self) -> Subject:
+        """This sampler's present envelope, with streams of its own."""
+
+    def verify(self, size: int = 100_000, reference: Any = None) -> Report:
+        """Test the draws against theory, and the envelope against the target.
+
+        The draws are made by a copy: the stream, the counts and the envelope stay as they are.
+
+        Parameters
+        ----------
+        size : int
+            The number of draws, at least 100.
+        reference : distribution or callable, optional
+            What the draws should follow: a SciPy distribution, a `Target`, or a cdf. If left
+            out, the target itself, which on the line is integrated numerically.
+
+        Returns
+        -------
+        Report
+            With ``passed``; print it for each check, and for what could not be checked. A right
+            sampler fails at most once in 10⁵ calls. An error or a warning about the envelope or
+            the density, met while drawing, makes a failed report.
+
+        Raises
+        ------
+        BudgetError
+            If so many draws would take more than ``max_proposals``.
+
+        Examples
+        --------
+        >>> import rejsamp as rs
+        >>> sampler = rs.RejectionSampler(rs.Normal(), rs.Cauchy(), rng=0)
+        >>> sampler.verify().passed, sampler.verify(reference=rs.Normal(0, 1.1)).passed
+        (True, False)
+        """
+        size = as_count(size, "size", _LEAST_SIZE)
+        return verification.verify(self._subject(), size, reference)
+
+    @overload
+    def plot(self, ax: None = None) -> Figure: ...
+    @overload
+    def plot(self, ax: Axes) -> Axes: ...
+    def plot(self, ax: Axes | None = None) -> Figure | Axes:
+        """Draw the target, the envelope and some proposals, beside a histogram of draws.
+
+        In the plane these lie over the target's contours; in more dimensions the draws are shown
+        by pairs of axes. It needs the ``plot`` extra. The stream and the counts stay as they are.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw the main panel, with the accepted and rejected proposals, alone.
+
+        Returns
+        -------
+        matplotlib.figure.Figure or matplotlib.axes.Axes
+            A new figure, or ``ax`` if it was given. It is not shown.
+        """
+        return plots.plot(self._subject(), ax)
+
+
+def counted_draws(sampler: Any, n: int) -> tuple[Array, Diagnostics]:
+    """n draws from a sampler that has made none, and their counts."""
+    return sampler.sample(n), sampler.diagnostics
+
+
+class HullEnvelope(Envelope):
+    """An adaptive sampler's hull at one moment, as an envelope to be looked at."""
+
+    def __init__(self, target: Target, hull: HullProposal) -> None:
+        # The sampler's own density may be called point by point, which is too slow for a scan.
+        with quietly():
+            self.density = Density.of(target)
+        self._hull, self.log_M = hull, hull.log_M
+        self.standing = Standing(Guarantee.ESTIMATED, "", self.density.support, 0.0)
+
+    def propose(self, n: int, rng: np.random.Generator) -> Batch:
+        x = self._hull.sample(n, rng)
+        return Batch(x, None, rng.random(n), self.log_hat(x), self.log_squeeze(x))
+
+    def log_hat(self, x: Array) -> Array:
+        return np.asarray(self._hull.log_hat(x))
+
+    def log_squeeze(self, x: Array) -> Array:
+        return np.asarray(self._hull.log_squeeze(x))
+
+    def noise(self, x: Array) -> Array:
+        # The hull's lines meet at rounded points, which shows where x is large beside the scale.
+        moved = np.abs(self.log_hat(x + 8 * np.spacing(np.abs(x))) - self.log_hat(x))
+        return np.asarray(self.density.noise(x) + np.nan_to_num(moved, posinf=0.0) + 1e-7)

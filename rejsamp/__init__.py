@@ -1,5 +1,6 @@
 """Exact, fast draws from any density, by rejection sampling with a proven envelope."""
 
+from .diagnostics.chain import ChainDiagnostics
 from .diagnostics.snapshot import Diagnostics
 from .distributions import (
     Beta,
@@ -29,17 +30,26 @@ from .errors import (
     Guarantee,
     NotLogConcaveError,
     RejectionSamplingError,
+    WeightWarning,
 )
 from .proposal import Proposal
+from .samplers.adaptive import AdaptiveRejectionSampler
+from .samplers.compare import compare_proposals
+from .samplers.each import sample_each
+from .samplers.importance import ImportanceSample, importance_sample
+from .samplers.metropolis import AdaptiveRejectionMetropolisSampler, IndependenceMetropolisSampler
 from .samplers.rejection import RejectionSampler, Trials
 from .target import Target
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AdaptiveRejectionMetropolisSampler",
+    "AdaptiveRejectionSampler",
     "Beta",
     "BudgetError",
     "Cauchy",
+    "ChainDiagnostics",
     "DensityError",
     "Diagnostics",
     "EnvelopeError",
@@ -48,6 +58,8 @@ __all__ = [
     "Gamma",
     "Guarantee",
     "Histogram",
+    "ImportanceSample",
+    "IndependenceMetropolisSampler",
     "KernelDensity",
     "Mixture",
     "MultivariateNormal",
@@ -65,6 +77,10 @@ __all__ = [
     "Trials",
     "Uniform",
     "Weibull",
+    "WeightWarning",
     "as_proposal",
     "as_target",
+    "compare_proposals",
+    "importance_sample",
+    "sample_each",
 ]

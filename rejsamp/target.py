@@ -73,7 +73,7 @@ class Target(HasDensity):
             raise ValueError(
                 f"cannot truncate to {cut.pairs()}: it lies outside the support {own.pairs()}"
             ) from None
-        narrower = _FunctionTarget(formula, support.pairs())
+        narrower = _FunctionTarget(formula, support.pairs(), self)
         if hasattr(self, "dlogpdf"):
             narrower.dlogpdf = self.dlogpdf  # type: ignore[attr-defined]
         return narrower
@@ -85,6 +85,7 @@ class _FunctionTarget(Target):
 
     formula: Formula
     support: Any
+    _whole: Target | None = None
     _caller: Caller | None = attrs.field(default=None, init=False)
 
     def _formula(self) -> Formula:
@@ -115,6 +116,8 @@ class _FunctionTarget(Target):
         return self._derive("logpdf", x)
 
     def __repr__(self) -> str:
+        if self._whole is not None:
+            return f"{self._whole!r} truncated to {self.support}"
         function = self.formula.function
         name = getattr(function, "__qualname__", type(function).__name__)
         return f"Target.from_{self.formula.name}({name}, support={self.support})"

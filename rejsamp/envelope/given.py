@@ -41,9 +41,10 @@ def no_finite_M(ratio: Ratio, x: Array) -> EnvelopeError:
             f"truncate the target to {where}.",
             x=x,
         )
+    limit = np.where(np.abs(x) > 1e100, np.copysign(np.inf, x), x)
     return EnvelopeError(
         f"No finite M exists: the ratio of target to proposal grows without bound towards "
-        f"x = {show(x)}. Choose a proposal with a heavier tail or a pole there, or leave the "
+        f"x = {show(limit)}. Choose a proposal with a heavier tail or a pole there, or leave the "
         "proposal out.",
         x=x,
     )

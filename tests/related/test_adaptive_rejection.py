@@ -63,7 +63,7 @@ def test_first_draws_match_gilks_and_wilds_table_and_the_law(points, published):
         for i in range(n)
     ]
     assert len(target.seen) / n == pytest.approx(published, abs=0.2)
-    assert {type(x) for x in target.seen} == {float}
+    assert {type(x) for x in target.seen} == {np.float64}
     assert_law(draws, stats.norm.cdf)
     hat = AdaptiveRejectionSampler(target, points=points).proposal
     if points != (-1, 1):

@@ -138,9 +138,8 @@ class Caller:
                     return None
                 working.append((computed, wants_integers, wants_array))
         if working:
-            computed, self.wants_integers, self.wants_array = max(working, key=lambda w: w[0])
-            if computed or not failures:
-                return None
+            _, self.wants_integers, self.wants_array = max(working, key=lambda form: form[0])
+            return None
         return failures[0]
 
     def _try_python_floats(self, x: Array) -> None:

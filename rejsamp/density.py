@@ -49,7 +49,7 @@ class Density:
             self.graph = Graph(caller) if trace else None
         except Untraceable as error:
             self.obstacle = f"the {self.name} cannot be traced because of {error}"
-        self._check_graph(support.spread(8))
+        self._check_graph(support.spread(8), at_mass=False)
 
     @classmethod
     def of(cls, source: HasDensity, support: Support | None = None, owner: str = "") -> Density:
@@ -67,10 +67,10 @@ class Density:
         return 20 if self.graph is None else self.graph.program.work
 
     @property
-    def _avoids_cancellation(self) -> np.bool_:
+    def _avoids_cancellation(self) -> bool:
         """Whether the graph may compute exp(x) - 1 or its like better than the function does."""
         nodes = () if self.graph is None else self.graph.as_written.nodes.values()
-        return np.bool_(any(node.op in ("expm1", "expit", "ndtr") for node in nodes))
+        return any(node.op in ("expm1", "expit", "ndtr") for node in nodes)
 
     def probe(self, x: Array) -> Array:
         """log f at points of the support, with NaN where it cannot be computed."""
@@ -126,9 +126,12 @@ class Density:
         with np.errstate(all="ignore"):
             if self.graph is not None:
                 return self._noise_by_graph(self.graph, x)
-            if self.support.integer:
-                return np.full(len(x), 1e-4)
-            return self.roughness(x, 37 * self.caller.epsilon)
+            return self._measured_noise(x)
+
+    def _measured_noise(self, x: Array) -> Array:
+        if self.support.integer or not len(x):
+            return np.full(len(x), 1e-4)
+        return self.roughness(x, 37 * self.caller.epsilon)
 
     def roughness(self, x: Array, step: Array | float) -> Array:
         """How much log f scatters as x is multiplied again and again by ``1 + step``."""
@@ -143,9 +146,13 @@ class Density:
     def _noise_by_graph(self, graph: Graph, x: Array) -> Array:
         points = columns(x)
         size = graph.program.bound(Interval(points, points))[0]
-        noise = np.broadcast_to(size.hi - size.lo, len(x))
+        noise = size.hi - size.lo + np.zeros(len(x))
+        if size.flaw is not None:
+            # A branch that intervals cannot decide widens them, and is no rounding error.
+            flawed = np.broadcast_to(size.flaw > 0, len(x))
+            noise[flawed] = self._measured_noise(x[flawed])
         if self._trusts_graph:
-            return noise.copy()
+            return np.asarray(noise)
         written, value = graph.bound_as_written(x), self.caller(x, forgiving=True)
         discrepancy = np.nan_to_num(np.abs(self.probe(x) - self.exact(x)), posinf=np.inf)
         explained = (written.lo <= value) & (value <= written.hi)
@@ -156,7 +163,7 @@ class Density:
     def watch(self, x: Array) -> None:
         """Check our reading of the function at points with mass, and remember its values."""
         self.caller.confirm(x)
-        self._check_graph(x)
+        self._check_graph(x, at_mass=True)
         if self.graph is not None and not self._trusts_graph:
             # As in log(exp(-x²/2)) at x = 38, where the function itself has few digits left.
             self._trusts_graph = not agree(self.probe(x), self.exact(x), floor=100.0).all()
@@ -181,27 +188,27 @@ class Density:
                 )
         return len(x)
 
-    def _check_graph(self, x: Array) -> None:
-        if self.graph is None:
+    def _check_graph(self, x: Array, at_mass: bool) -> None:
+        """Drop the graph if it does not compute what the function does."""
+        # A function that cancels may be far off where the graph is right, but not at its mass.
+        allowed = 0 if not self._avoids_cancellation else len(x) // 2 if at_mass else len(x)
+        if self.graph is None or allowed == len(x):
             return
         expected = self.caller(x, forgiving=True)
         (got,) = run(self.graph.as_written, x)
-        usable = np.isfinite(expected)
-        floor = (
-            1.0 if self.caller.formula.is_log else 1e-6 * np.abs(expected[usable]).max(initial=0)
-        )
-        wrong = (usable | ((expected == -np.inf) & ~self._avoids_cancellation)) & ~agree(
-            got, expected, self.caller.epsilon, floor + 1e-290
-        )
-        if wrong.any():
-            # Cancellation can part two right answers; the graph's bounds hold both.
-            bounds = self.graph.bound_as_written(x[wrong])
-            held = (bounds.lo <= expected[wrong]) & (expected[wrong] <= bounds.hi)
-            if not held.all():
+        largest = np.abs(expected[np.isfinite(expected)]).max(initial=0)
+        floor = 1.0 if self.caller.formula.is_log else 1e-6 * largest + 1e-290
+        precision = 1e-6 if allowed else self.caller.epsilon
+        wrong = np.flatnonzero((expected < np.inf) & ~agree(got, expected, precision, floor))
+        if len(wrong) > allowed:
+            # Rounding can part two right answers; the graph's bounds hold both.
+            lo, hi, _ = self.graph.bound_as_written(x[wrong])
+            held = (lo <= expected[wrong]) & (expected[wrong] <= hi) & ~np.isnan(got[wrong])
+            if np.sum(~held) > allowed:
                 self.graph = None
                 self.obstacle = (
                     f"the traced {self.name} disagrees with the function itself at "
-                    f"x = {show(x[wrong][0])}"
+                    f"x = {show(x[wrong[~held][0]])}"
                 )
 
     def _log(self, x: Array, forgiving: bool) -> Array:

@@ -276,3 +276,24 @@ def test_shapes_and_the_envelope_as_a_proposal():
     assert np.all(banana(x) <= sampler.log_M + sampler.proposal.logpdf(x) + 1e-9)
     x = sampler.proposal.sample(N, np.random.default_rng(0))
     assert_mean(np.exp(banana(x) - sampler.proposal.logpdf(x)), 2 * PI / 20**0.5)
+
+
+def test_poles_at_a_point_and_along_an_edge():
+    yukawa = rs.Target.from_pdf(lambda x: np.exp(-np.sqrt(x @ x)) / np.sqrt(x @ x), [LINE] * 3)
+    x = rs.RejectionSampler(yukawa, require_proof=True, rng=0).sample(N)
+    r = np.linalg.norm(x, axis=1)
+    assert_independent_uniforms(np.column_stack([stats.gamma.cdf(r, 2), (x[:, 0] / r + 1) / 2]))
+    edge = rs.Target.from_pdf(lambda x: x[0] ** -0.5 * np.exp(-x[0] - x[1]), [(0, INF)] * 2)
+    x = rs.RejectionSampler(edge, require_proof=True, rng=0).sample(N)
+    assert_independent_uniforms(stats.gamma.cdf(x, [0.5, 1]))
+    with pytest.raises(rs.RejectionSamplingError, match="pole"):
+        rs.RejectionSampler(rs.Target.from_pdf(lambda x: 1 / (x @ x), [(-1, 1)] * 2))
+
+
+@pytest.mark.parametrize("centre", [(300, 170), (20, -15, 25), (-40, 25, 60)])
+def test_the_search_finds_a_distant_mode_of_an_untraceable_density(centre):
+    pdf = lambda x: sum(
+        stats.multivariate_normal.pdf(x, c) for c in (np.zeros(len(centre)), centre)
+    )
+    x = rs.RejectionSampler(rs.Target.from_pdf(pdf, [LINE] * len(centre)), rng=0).sample(20_000)
+    assert_share(abs(x[:, 0]) > 10, 0.5)

@@ -7,24 +7,10 @@ import rejsamp
 
 PACKAGE = Path(rejsamp.__file__).parent
 LAYERS = [
-    "errors",
-    "arrays",
-    "arguments",
-    "support",
-    "formula",
-    "calling",
-    "target",
-    "proposal",
-    "distributions",
-    "graph",
-    "density",
-    "pairing",
-    "bounds",
-    "envelope",
-    "diagnostics",
-    "samplers",
+    "errors", "arrays", "arguments", "support", "formula", "calling", "target", "proposal",
+    "distributions", "graph", "density", "pairing", "bounds", "envelope", "diagnostics", "samplers",
     "__init__",
-]
+]  # fmt: skip
 
 
 def test_imports_go_one_way():

@@ -11,7 +11,7 @@ from ..graph.program import Program
 from ..graph.tape import Untraceable
 from ..support import Support
 from .enclosure import Enclosure, Expression, is_flawed, piece_size
-from .survey import without_isolated_nan
+from .refusals import without_isolated_nan
 
 
 class IntervalBounds:

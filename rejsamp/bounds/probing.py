@@ -9,7 +9,7 @@ from ..density import Density
 from ..support import Support
 from .enclosure import Enclosure
 from .probes import Probes
-from .survey import without_isolated_nan
+from .refusals import without_isolated_nan
 
 # Unevenly spaced, so that no period can hide between them.
 _FRACTIONS = np.array([0.0, 0.23, 0.5, 0.81, 1.0])[:, None]

@@ -16,7 +16,7 @@ from ..graph.tape import Untraceable
 from ..graph.trace import Graph
 from ..support import Support
 from .enclosure import Expression
-from .modes import Landscape
+from .landscape import Landscape
 from .probes import Probes
 
 
@@ -51,7 +51,7 @@ class Ratio:
         unknown |= self.above.underflows(above) | self.below.underflows(below)
         scale = self.above.log_scale or 0.0
         unknown |= declared & (below == -np.inf) & (above < scale - 600)
-        if self.above.graph is None:
+        if self.above.graph is None or self.below.graph is None:
             # A logpdf may be the log of something that underflows.
             unknown |= declared & (above < scale - 600)
         unknown |= (above == np.inf) & (below > 600)
@@ -63,7 +63,9 @@ class Ratio:
         noise[declared] += self.below.noise(x[declared])
         if self.above.graph is None and not self.domain.shape and not self.domain.integer:
             # Near zero, terms like exp(x) - 1 move in stairs too long for small steps to see.
-            small = np.flatnonzero((np.abs(x) < 1e-6 * min(1.0, abs(self.centre))) & (x != 0))
+            small = np.flatnonzero(
+                (np.abs(x) < 1e-6 * np.minimum(1.0, np.abs(self.centre))) & (x != 0)
+            )
             step = np.clip(0.7 * EPS / np.abs(x[small]), 1e-14, 0.3)
             noise[small] += self.above.roughness(x[small], step)
         return noise + 1e-9

@@ -16,6 +16,7 @@ MAX_BOXES = 400_000
 MAX_WORK = 12 * 10**7
 # A round costs about as much, for each step of the graph, as so many boxes do.
 _ROUND_OVERHEAD = 1000
+_HOLE = 2.0**-56
 
 
 @attrs.frozen(eq=False)
@@ -90,7 +91,15 @@ class Boxes:
 
     @functools.cached_property
     def log_hat(self) -> Array:
-        return self.planes.upper + self.log_volume
+        return np.where(self.holes, -np.inf, self.planes.upper + self.log_volume)
+
+    @functools.cached_property
+    def holes(self) -> Array:
+        """Vanishingly small boxes with no bound: those around a pole at a point."""
+        holes = self.planes.upper > 1e300
+        low, high = self.low[holes], self.high[holes]
+        holes[holes] = ((high - low < _HOLE * self.frame.scale) | ~_has_room(low, high)).all(axis=1)
+        return np.asarray(holes)
 
     @functools.cached_property
     def log_squeeze(self) -> Array:
@@ -102,7 +111,7 @@ class Boxes:
 
     @functools.cached_property
     def splittable(self) -> Array:
-        return np.asarray(_has_room(self.low, self.high).any(axis=1))
+        return np.asarray(_has_room(self.low, self.high).any(axis=1) & ~self.holes)
 
     @functools.cached_property
     def _cell_of_node(self) -> Array:

@@ -13,7 +13,7 @@ from ..arrays import Array, exp, log_sum
 from ..bounds.frame import Frame
 from ..bounds.modes import find_modes
 from ..bounds.ratio import Ratio
-from ..bounds.survey import zero_everywhere
+from ..bounds.refusals import zero_everywhere
 from ..calling import Caller
 from ..density import Density
 from ..errors import EnvelopeError, Guarantee, weakest

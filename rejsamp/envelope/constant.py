@@ -13,7 +13,7 @@ from ..bounds import grids
 from ..bounds.enclosure import LOG_ZERO, Expression
 from ..bounds.frame import Frame
 from ..bounds.intervals import IntervalBounds
-from ..bounds.modes import Landscape
+from ..bounds.landscape import Landscape
 from ..bounds.ratio import Peak, Ratio
 from ..bounds.taylor import TaylorBounds
 from ..errors import show

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..bounds.frame import Frame
-from ..bounds.modes import Landscape, Mode, refuse_undefined
+from ..bounds.landscape import Landscape, Mode
+from ..bounds.modes import refuse_undefined
 from ..bounds.ratio import Ratio
 from ..density import Density
 from ..errors import EnvelopeError, Guarantee, show
@@ -26,6 +27,14 @@ from .tails import mass_beyond
 # The search for M meets many local maxima; a margin saves most mendings.
 _MARGIN = 0.15
 _MOST_REFITS = 4
+
+
+def _unfittable(x: Array, reason: str) -> EnvelopeError:
+    return EnvelopeError(
+        f"No envelope was found: near x = {show(x)} the target has a pole, or a tail too heavy to "
+        f"fit, and {reason}. Give a proposal that matches it there, or change variables.",
+        x=x,
+    )
 
 
 class FittedEnvelope(ProposalEnvelope):
@@ -47,12 +56,7 @@ class FittedEnvelope(ProposalEnvelope):
             fit = envelope.fit
             peak = envelope.ratio.highest(np.concatenate([candidates(envelope.pair), fit.x]))
             if peak.value == math.inf:
-                raise EnvelopeError(
-                    f"No envelope was found: near x = {show(peak.x)} the target has a pole, or a "
-                    f"tail too heavy to fit, and {self.standing.reason}. Give a proposal that "
-                    "matches it there.",
-                    x=peak.x,
-                )
+                raise _unfittable(peak.x, self.standing.reason)
             if peak.value < envelope.log_M + 0.5 or not refits_left:
                 break
             envelope = envelope._refitted(peak.x[None])
@@ -67,6 +71,9 @@ class FittedEnvelope(ProposalEnvelope):
 
 
 def fitted_envelope(density: Density, modes: list[Mode], reason: str) -> FittedEnvelope:
+    for mode in modes:
+        if mode.pole is not None:
+            raise _unfittable(mode.pole, reason)
     mode = modes[0]
     frame = Frame.around(mode.x, mode.covariance, density.support, whiten=False)
     fit = Fit.start(Landscape(density.probe, frame.domain.interior()), modes).improved()

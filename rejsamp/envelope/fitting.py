@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from ..arrays import Array, log_sum
-from ..bounds.modes import Landscape, Mode
+from ..bounds.landscape import Landscape, Mode
 from .patchwork import Patchwork
 
 _N_POINTS = 3000

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+import attrs
 import numpy as np
 
 from ..arrays import Array, exp, log_sum
@@ -11,14 +12,9 @@ from ..bounds import grids
 from ..bounds.enclosure import Expression
 from ..bounds.intervals import IntervalBounds
 from ..bounds.probing import ListedBounds, ProbeBounds
-from ..bounds.survey import (
-    Remainder,
-    extrapolate,
-    refuse_infinite,
-    survey,
-    unresolved_share,
-    zero_everywhere,
-)
+from ..bounds.refusals import refuse_infinite, refuse_quantised_edge, zero_everywhere
+from ..bounds.remainder import MAX_UNRESOLVED, Remainder, extrapolate, unresolved_share
+from ..bounds.survey import survey
 from ..density import Density
 from ..errors import Guarantee, show
 from .base import MAX_NOISE, Standing, imprecise, settle
@@ -36,20 +32,34 @@ def line_envelope(density: Density, hints: Array | None = None) -> StepEnvelope:
     support = density.support
     if support.integer and support.high - support.low < _most_listed(density):
         return _listed(density)
-    reason, hints = density.obstacle, np.empty(0) if hints is None else hints
-    if density.graph is not None:
-        bounds = IntervalBounds(Expression.of(density))
-        found = survey(density, hints, bounds.ceiling)
-        bounds.domain = found.domain
-        points = np.concatenate([found.probes.x, density.graph.knots()])
-        cells = tighten(Segments.cover(found.domain, bounds, points), FIRST_GAP)
-        if _is_closed(cells):
-            return _finish(density, cells, found.remainders, Guarantee.PROVEN, "")
-        loosest = cells.edges[np.argmax(cells.log_hat)]
-        reason = f"the interval bounds did not close near x = {show(loosest)} within their budget"
-        best = np.argsort(-cells.middle)[:256]
-        hints = np.append(hints, cells.centres[best])
-    return _probed(density, reason, hints)
+    hints = np.empty(0) if hints is None else hints
+    if density.graph is None:
+        return _probed(density, density.obstacle, hints)
+    bounds = IntervalBounds(Expression.of(density))
+    found = survey(density, hints, bounds.ceiling)
+    bounds.domain = found.domain
+    points = np.concatenate([found.probes.x, density.graph.knots()])
+    cells = _tightened_while_hopeful(Segments.cover(found.domain, bounds, points))
+    loosest = cells.edges[np.argmax(cells.log_hat)]
+    reason = f"the interval bounds did not close near x = {show(loosest)} within their budget"
+    # The domain also ends where intervals grow vague, and probing may see further than they do.
+    beyond = log_sum(np.array([part.log_mass for part in found.remainders]))
+    if _is_closed(cells) and not beyond > log_sum(cells.log_mass) + math.log(MAX_UNRESOLVED):
+        envelope = _finish(density, cells, found.remainders, Guarantee.PROVEN, "")
+        if not density.obstacle:
+            return envelope
+    best = cells.centres[np.argsort(-cells.middle)[:256]]
+    return _probed(density, density.obstacle or reason, np.append(hints, best))
+
+
+def _tightened_while_hopeful(cells: Segments) -> Segments:
+    """Bounds that are still far off after a sixth of the budget will not close with the rest."""
+    held_back = max(0, 5 * (cells.budget - 4 * len(cells.top)) // 6)
+    cells = tighten(attrs.evolve(cells, budget=cells.budget - held_back), FIRST_GAP)
+    spent, cells = cells.budget <= 0, attrs.evolve(cells, budget=cells.budget + held_back)
+    if spent and log_sum(cells.log_hat) < log_sum(cells.log_mass) + 30:
+        return tighten(cells, FIRST_GAP)
+    return cells
 
 
 def _most_listed(density: Density) -> int:
@@ -81,7 +91,20 @@ def _probed(density: Density, reason: str, hints: Array) -> StepEnvelope:
     points = np.concatenate([grids.ladder(found.domain), peaks, [found.bulk]])
     # Probing starts finer than a proof: each new cell is another look for what was missed.
     cells = tighten(Segments.cover(found.domain, bounds, points), FIRST_GAP / 3)
-    return _finish(density, cells, found.remainders, Guarantee.ESTIMATED, reason)
+    envelope = _finish(density, cells, found.remainders, Guarantee.ESTIMATED, reason)
+    if density.graph is None and not found.domain.integer:
+        _check_edges(envelope)
+    return envelope
+
+
+def _check_edges(envelope: StepEnvelope) -> None:
+    """Look closely at the outermost points of the mass, if the density drops to zero there."""
+    cells, (low, high) = envelope.cells, envelope.typical_points(2)
+    alive = np.flatnonzero(cells.upper > -np.inf)
+    for cell, way in ((alive[0], 1), (alive[-1], -1)):
+        drops = 0 < cell < len(cells.upper) - 1 or cells.lower[cell] == -np.inf
+        if drops and cells.upper[cell] + np.log(high - low) > envelope.log_M - 10:
+            refuse_quantised_edge(envelope.density, float(cells.centres[cell]), way * (high - low))
 
 
 def _finish(

@@ -7,14 +7,16 @@ import math
 import attrs
 import numpy as np
 
-from ..arrays import log_sum
+from ..arrays import exp, log_sum
 from ..bounds.enclosure import Expression
 from ..bounds.frame import Frame
-from ..bounds.modes import Mode, find_modes
-from ..bounds.survey import zero_everywhere
+from ..bounds.landscape import Mode
+from ..bounds.modes import find_modes
+from ..bounds.refusals import zero_everywhere
+from ..bounds.remainder import MAX_UNRESOLVED
 from ..bounds.taylor import TaylorBounds
 from ..density import Density
-from ..errors import Guarantee, show
+from ..errors import DensityError, Guarantee, show
 from .base import Envelope, Standing, settle
 from .boxes import Boxes
 from .fitted import fitted_envelope
@@ -42,15 +44,15 @@ def space_envelope(density: Density, require_proof: bool) -> Envelope:
             envelope = _closed(density, cells, require_proof)
             if envelope is not None:
                 return envelope
-            if cells.bounds.is_concave:
-                break  # Whitening cannot have hurt.
+            if cells.bounds.is_concave or density.graph is None:
+                break  # Whitening was not what stood in the way.
         loosest = frame.to_x(cells.centres[np.argmax(cells.log_hat)])
         reason = f"the interval bounds did not close near x = {show(loosest)} within their budget"
         hints = frame.to_x(cells.centres[np.argsort(-cells.middle)[:256]])
         modes = find_modes(density, 8, hints)
     if not modes:
         raise zero_everywhere(density, proven=False)
-    return fitted_envelope(density, modes, reason)
+    return fitted_envelope(density, modes, density.obstacle or reason)
 
 
 def frames(density: Density, modes: list[Mode]) -> list[Frame]:
@@ -78,5 +80,18 @@ def _closed(density: Density, cells: Boxes, require_proof: bool) -> TiltedEnvelo
     if not ratio.mean() > least:
         return None
     share = mass_beyond(density, cells.frame, x, ratio, log_hat + cells.frame.log_jacobian)
+    if cells.holes.any():
+        # Ten times what their centres suggest allows for the rise towards the pole.
+        in_holes = (cells.middle + cells.log_volume)[cells.holes]
+        share += 10 * exp(log_sum(in_holes) - log_hat) / ratio.mean()
+        if share > MAX_UNRESOLVED:
+            pole = cells.frame.to_x(cells.centres[cells.holes][in_holes.argmax()])
+            raise DensityError(
+                f"The {density.name} is not integrable, or too steep for doubles, at its pole near "
+                f"x = {show(pole)}. Leave the pole out, or change variables to remove it.",
+                x=pole,
+            )
     settle(density, x[np.argsort(-ratio)[:6]])
+    if density.graph is None:
+        return None
     return TiltedEnvelope(density, cells, attrs.evolve(standing, unresolved_mass=share))

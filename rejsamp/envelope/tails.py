@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Array, exp, log_sum
 from ..bounds.frame import Frame
-from ..bounds.modes import Landscape, Mode
-from ..bounds.survey import MAX_UNRESOLVED
+from ..bounds.landscape import Landscape, Mode
+from ..bounds.remainder import MAX_UNRESOLVED
 from ..density import Density
 from ..errors import DensityError, show
 

@@ -60,7 +60,7 @@ class TiltedEnvelope(Envelope):
         return np.where(((z >= low) & (z <= high)).all(axis=1), levels[cell] + rise, -np.inf)
 
     def log_hat(self, x: Array) -> Array:
-        return self._plane(self.cells.planes.upper, x)
+        return self._plane(np.where(self.cells.holes, -np.inf, self.cells.planes.upper), x)
 
     def log_squeeze(self, x: Array) -> Array:
         return np.where(self.reach.contains(x), self._plane(self.cells.planes.lower, x), -np.inf)

@@ -56,6 +56,9 @@ class Trials:
 def _given_log_M(M: Any, log_M: Any) -> float | None:
     if M is not None and log_M is not None:
         raise ValueError("give M or log_M, not both")
+    for name, value in (("M", M), ("log_M", log_M)):
+        if value is not None and not hasattr(value, "__float__"):
+            raise TypeError(f"{name} must be a number, got {value!r}")
     if M is not None:
         if not 0 < M < math.inf:
             raise ValueError(f"M must be positive and finite, got {M!r}")

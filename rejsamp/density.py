@@ -153,8 +153,10 @@ class Density:
             noise[flawed] = self._measured_noise(x[flawed])
         if self._trusts_graph:
             return np.asarray(noise)
+        discrepancy = np.fmax(np.abs(self.probe(x) - self.exact(x)), 0.0)
+        if discrepancy.max(initial=0.0) < 1e-12:
+            return np.asarray(noise + discrepancy)
         written, value = graph.bound_as_written(x), self.caller(x, forgiving=True)
-        discrepancy = np.nan_to_num(np.abs(self.probe(x) - self.exact(x)), posinf=np.inf)
         explained = (written.lo <= value) & (value <= written.hi)
         if self._avoids_cancellation:
             explained |= discrepancy < 1
@@ -177,7 +179,7 @@ class Density:
         """Raise if the remembered values no longer hold. Returns the evaluations spent."""
         x, then = self._sentinels
         now = self.caller(x)
-        if not np.array_equal(now, then):
+        if now.tobytes() != then.tobytes():
             floor = float(self.caller.formula.is_log)
             for i in np.flatnonzero(~agree(now, then, self.caller.epsilon, floor)):
                 raise DensityError(

@@ -16,7 +16,9 @@ WEIGHTS = st.lists(
 def test_shares(weights, repeats):
     weights = np.tile(weights, repeats)
     table = AliasTable(weights)
-    shares = np.bincount(table.items, table.spans / 2.0**64, len(weights))
+    own = (table.borders - (np.arange(len(table.borders)) << table.shift)) / 2.0**64
+    spans = np.column_stack([1 / len(own) - own, own])
+    shares = np.bincount(table.items.ravel(), spans.ravel(), len(weights))
     assert len(shares) == len(weights)
     assert np.abs(shares - weights / weights.sum()).max() < 1e-12
     assert not shares[weights == 0].any()

@@ -77,7 +77,7 @@ class EndFinder:
             good, first_bad, value = points[j - 1], points[j], values[j]
             if not self._matters(good, values[j - 1]):
                 break
-        if lost.any() and abs(good - end) < 1e-30 * abs(self.bulk - end) < math.inf:
+        if self.ceiling and abs(good - end) < 1e-30 * abs(self.bulk - end) < math.inf:
             # Just inside the last usable double, intervals over ranges may still have no bound.
             good = end + 64 * (good - end)
         near_end = abs(first_bad - end) <= 1e-9 * abs(end) < math.inf

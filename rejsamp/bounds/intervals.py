@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import EPS, TINY, Array
@@ -51,14 +53,28 @@ class IntervalBounds:
                 row[rows] = values
         return Enclosure(*result)
 
+    def _bound(
+        self, centre: Array, low: Array, high: Array
+    ) -> tuple[list[Interval], list[Interval]]:
+        n = centre.size
+        if n * self._on_cells.width > 512:
+            at_centre = self._on_points.bound(Interval(centre, centre))
+            return at_centre, self._on_cells.bound(Interval(low, high))
+        # On so few cells the time goes to NumPy's calls, so one pass over both is quicker.
+        both = self._on_cells.bound(Interval(np.hstack([centre, low]), np.hstack([centre, high])))
+
+        def half(bounds: Interval, rows: slice) -> Interval:
+            parts: Any = (part if part is None or part.size == 1 else part[rows] for part in bounds)
+            return Interval(*parts)
+
+        return [half(b, slice(n)) for b in both], [half(b, slice(n, None)) for b in both]
+
     def _piece(self, low: Array, high: Array) -> Enclosure:
         expression = self.expression
         density = expression.density
         centre = low + (high - low) / 2
         centre = np.floor(centre) if density.support.integer else centre
-        points = centre[None]
-        at_centre = self._on_points.bound(Interval(points, points))
-        on_cell = self._on_cells.bound(Interval(low[None], high[None]))
+        at_centre, on_cell = self._bound(centre[None], low[None], high[None])
         lower, upper, _ = on_cell[0]
         if self._has_slope:
             # Across a jump the derivative says nothing of how far the function moves.

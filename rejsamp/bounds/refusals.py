@@ -65,7 +65,7 @@ def refuse_quantised_edge(density: Density, edge: float, inwards: float) -> None
             trend = np.median([steps[:-2], steps[1:-1], steps[2:]], axis=0)
             jumps = (steps[1:-1] - trend)[np.abs(steps[1:-1] - trend) > 0.1][:3]
             # With nothing but stairs, they are as likely to be a histogram's.
-            if len(jumps) == 3 and trend.any() and np.allclose(jumps, _LAST_DIGITS, atol=0.05):
+            if len(jumps) == 3 and trend.any() and np.allclose(jumps, _LAST_DIGITS, atol=0.1):
                 raise DensityError(
                     f"The {density.name} loses its precision and drops to zero at x = "
                     f"{show(edge)}, where it still has mass: a factor in it underflows or cancels "

@@ -7,19 +7,24 @@ import numpy as np
 from ..arrays import Array
 
 
+def random_words(n: int, rng: np.random.Generator) -> Array:
+    """n random int64s."""
+    if type(rng.bit_generator) is np.random.SFC64:
+        return rng.bit_generator.random_raw(n).view(np.int64)
+    # Slower, but not every generator's raw words have 64 bits.
+    return rng.integers(2**64, size=n, dtype=np.uint64).view(np.int64)
+
+
 class AliasTable:
     """2ᵏ columns of equal area, each shared between its own item and one other.
-
-    A word's top k bits choose the column. Its signed distance from the column's border then
-    chooses the entry, and is left over as a uniform position within it.
 
     Attributes
     ----------
     borders : ndarray of int64
-        The word at which each column passes from its own item to the other.
-    items, spans : ndarray
-        For entry ``2·column`` (the other item) and ``2·column + 1`` (its own): the item, and the
-        number of words that lead to it.
+        The word at which each column passes from its own item to the other. A word's top k bits
+        are its column.
+    items : ndarray
+        For each column, the other item and its own.
     """
 
     def __init__(self, weights: Array) -> None:
@@ -41,22 +46,14 @@ class AliasTable:
         given = needed[np.minimum(np.searchsorted(needed, spare), len(light))]
         area[heavy] = np.clip(1 + spare - given, 0.0, 1.0)
 
-        own = np.round(area * 2.0**self.shift).astype(np.int64)
         columns = np.arange(n_columns)
-        self.borders = (columns << self.shift) + own
-        self.items = np.stack([other, np.minimum(columns, len(weights) - 1)], axis=1).ravel()
-        self.spans = np.stack([2**self.shift - own, own], axis=1).ravel()
-
-    def entries(self, words: Array) -> tuple[Array, Array]:
-        """The entry of each word and its distance from the border. Overwrites the words."""
-        entry = (words >> np.uint64(self.shift)).view(np.int64)
-        words = words.view(np.int64)
-        distance = self.borders.take(entry)
-        np.subtract(words, distance, out=distance)
-        entry += entry
-        entry -= np.right_shift(distance, 63, out=words)
-        return entry, distance
+        self.borders = (columns << self.shift) + np.round(area * 2.0**self.shift).astype(np.int64)
+        self.items = np.stack([other, np.minimum(columns, len(weights) - 1)], axis=1)
 
     def choose(self, n: int, rng: np.random.Generator) -> Array:
         """n items, in proportion to their weights."""
-        return self.items.take(self.entries(rng.integers(2**64, size=n, dtype=np.uint64))[0])
+        words = random_words(n, rng)
+        column = (words.view(np.uint64) >> np.uint64(self.shift)).view(np.int64)
+        # The difference wraps around, and so is negative just where the word is below the border.
+        is_own = -((words - self.borders.take(column)) >> 63)
+        return np.asarray(self.items.take(2 * column + is_own))

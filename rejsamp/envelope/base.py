@@ -55,16 +55,21 @@ class Envelope(abc.ABC):
     ----------
     log_M : float
         The log of the hat's integral.
-    block_size : int
-        The draws that share one random stream.
     """
 
     density: Density
     standing: Standing
     log_M: float
-    block_size = 2**16
-    # Whether so few proposals are rejected that it pays to propose straight into the output.
-    in_place = False
+
+    @property
+    def block_size(self) -> int:
+        """The draws that share one random stream."""
+        return 2**16
+
+    @property
+    def in_place(self) -> bool:
+        """Whether so few proposals need testing that it pays to make them in the output itself."""
+        return False
 
     @abc.abstractmethod
     def propose(self, n: int, rng: np.random.Generator) -> Batch: ...

@@ -10,33 +10,22 @@ import numpy as np
 from ..arrays import Array
 
 
-def _draw(
-    state: Array,
-    borders: Array,
-    entries: Array,
-    shift: int,
-    integer: bool,
-    out: Array,
-    in_gap: Array,
-) -> int:
+def _draw(state: Array, entries: Array, out: Array, in_gap: Array) -> int:
+    """Returns how many places it has put in ``in_gap``. Every instruction in the loop shows."""
     a, b, c, counter = state[0], state[1], state[2], state[3]
+    # Unsigned indices spare Numba the test for negative ones.
+    one, mask = np.uint64(1), np.uint64(entries.size // 2 - 1)
     n_in_gap = 0
     for i in range(out.size):
         # One step of SFC64, the stream of numpy.random.SFC64.
         word = a + b + counter
-        counter += np.uint64(1)
+        counter += one
         a = b ^ (b >> np.uint64(11))
         b = c + (c << np.uint64(3))
         c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
 
-        # Unsigned indices spare Numba the test for negative ones.
-        column = word >> np.uint64(shift)
-        distance = word - np.uint64(borders[column])
-        entry = column + column + (distance >> np.uint64(63))
-        x = np.float64(np.int64(distance)) * entries[entry, 0]
-        if integer:
-            x = np.floor(x)
-        x += entries[entry, 1]
+        slot = (word & mask) << one
+        x = np.float64(np.int64(word)) * entries[slot] + entries[slot + one]
         out[i] = x
         if x != x:
             in_gap[n_in_gap] = i

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
+import math
 
 import attrs
 import numpy as np
@@ -15,40 +16,65 @@ from .alias import AliasTable
 from .base import Batch, Envelope, Standing
 from .refine import economic_gap, gap_share, quantile_cells, tighten
 from .segments import Segments
+from .slots import Slots, gap_pieces, lay_slots, no_slots
 from .table import NUMBA, Table
 
 # The gap that every envelope starts with.
 FIRST_GAP = 0.06
-# Beyond so many cells the table leaves the cache, which costs more than a smaller gap saves.
+# Beyond so many the tables leave the cache, which costs more than a smaller gap saves.
 _CACHED_CELLS = 6000
+_CACHED_SLOTS = 2**14
+_MOST_SLOTS = 2**16
+_DRAWS_THAT_REPAY_SLOTS = 8192
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
 class StepEnvelope(Envelope):
-    block_size = 2**20
+    """``n_draws`` is how many draws it is meant for, which sets the size of its table."""
 
-    def __init__(self, density: Density, cells: Segments, standing: Standing) -> None:
+    def __init__(
+        self, density: Density, cells: Segments, standing: Standing, n_draws: int = 0
+    ) -> None:
         self.density, self.cells, self.standing = density, cells, standing
+        self.n_draws = n_draws
         self.log_M = log_sum(cells.log_hat)
         self.gap = gap_share(cells)
-        self.in_place = self.gap < 0.2
-        if not self.in_place or cells.bounds.work > 2000:
-            self.block_size = 2**16
 
     @functools.cached_property
-    def _tables(self) -> tuple[Table, AliasTable | None, Array]:
-        """For the squeeze and for the gap, and each cell's squeeze as a fraction of its hat."""
+    def _table(self) -> tuple[Table, Slots]:
+        """The smallest table that wastes little, since a large one leaves the cache."""
+        if self.n_draws < _DRAWS_THAT_REPAY_SLOTS:
+            slots = no_slots(self.cells)
+            return Table(slots, 1, self.cells.domain.integer), slots
+        largest = min(self.n_draws // 16, _MOST_SLOTS)
+        n_slots = 1 << min(largest, 7 * len(self.cells.top), _CACHED_SLOTS).bit_length() - 1
+        with np.errstate(all="ignore"):
+            while True:
+                slots = lay_slots(self.cells, self.log_M - math.log(n_slots))
+                table = Table(slots, n_slots, self.cells.domain.integer)
+                excess = table.gap / (3 * self.gap + 0.004)
+                if excess <= 1 or 2 * n_slots > largest:
+                    return table, slots
+                n_slots = 1 << min(int(2 * n_slots * excess), largest).bit_length() - 1
+
+    @functools.cached_property
+    def _gap_table(self) -> tuple[AliasTable, Array]:
+        """The pieces of the gap: their weights, and a row of what is needed to draw from each."""
         cells = self.cells
-        hat = np.exp(cells.log_hat - self.log_M)
-        floor = np.nan_to_num(np.exp(np.minimum(cells.lower - cells.top, 0.0)))
-        # The table's scale would be subnormal in cells as narrow as these.
-        floor[cells.widths < 1e-280] = 0.0
-        inner, gap = hat * floor, hat * (1 - floor)
-        kept = inner > 0
-        table = Table(
-            cells.edges[:-1][kept], cells.widths[kept], inner[kept], gap.sum(), cells.domain.integer
-        )
-        return table, AliasTable(gap) if gap.any() else None, floor
+        edges, cell, floor = gap_pieces(cells, self._table[1])
+        left, width, upper = edges[:-1], np.diff(edges), cells.top[cell]
+        weights = np.exp(upper - self.log_M + np.log(width)) * (1 - floor)
+        rows = np.stack([left, width, cells.last[cell], floor, cells.lower[cell], upper], axis=1)
+        kept = np.flatnonzero(weights)
+        return AliasTable(weights[kept]), rows.take(kept, axis=0)
+
+    @property
+    def in_place(self) -> bool:
+        return self._table[0].gap < 0.15
+
+    @property
+    def block_size(self) -> int:
+        return 2**20 if self.in_place and self.cells.bounds.work <= 2000 else 2**16
 
     def expect(self, n_draws: int) -> None:
         NUMBA.expect(n_draws)
@@ -57,18 +83,21 @@ class StepEnvelope(Envelope):
         return self.propose_into(np.empty(n), rng)
 
     def propose_into(self, out: Array, rng: np.random.Generator) -> Batch:
-        cells, (table, gap, floor) = self.cells, self._tables
-        tested = table.draw(out, rng)
-        if gap is None or not len(tested):
-            return Batch(out, tested, *np.empty((3, 0)))
-        cell = gap.choose(len(tested), rng)
-        position, level = rng.random((2, len(tested)))
-        position *= cells.widths.take(cell)
-        if cells.domain.integer:
-            position = np.floor(position)
-        out[tested] = np.minimum(cells.edges.take(cell) + position, cells.last.take(cell))
-        level += floor.take(cell) * (1 - level)
-        return Batch(out, tested, level, cells.upper.take(cell), cells.lower.take(cell))
+        in_gap = self._table[0].draw(out, rng)
+        if not len(in_gap):
+            return Batch(out, in_gap, *np.empty((3, 0)))
+        pieces, rows = self._gap_table
+        left, width, last, floor, lower, upper = rows.take(pieces.choose(len(in_gap), rng), 0).T
+        x, level = rng.random((2, len(in_gap)))
+        x *= width
+        if self.cells.domain.integer:
+            # The whole part is added last, so that large integers are not rounded.
+            left, x = np.floor(left), np.floor(x + left % 1)
+        x += left
+        out[in_gap] = np.minimum(x, last, out=x)
+        level += floor * (1 - level)
+        above = (level >= np.exp(lower - upper)).nonzero()[0]
+        return Batch(out, in_gap[above], level[above], upper[above], lower[above])
 
     def _level(self, levels: Array, x: Array) -> Array:
         inside = self.standing.domain.contains(x)
@@ -107,9 +136,11 @@ class StepEnvelope(Envelope):
     def tightened(self, n_draws: int) -> StepEnvelope:
         cells = self.cells
         goal = max(economic_gap(cells, n_draws, 1.5), self.gap * len(cells.top) / _CACHED_CELLS)
-        if goal > 0.7 * self.gap or self.gap < 1e-5:
+        if goal < 0.7 * self.gap and self.gap > 1e-5:
+            cells = tighten(cells, goal)
+        elif self.n_draws >= 16 * _MOST_SLOTS or n_draws < _DRAWS_THAT_REPAY_SLOTS:
             return self
-        return StepEnvelope(self.density, tighten(cells, goal), self.standing)
+        return StepEnvelope(self.density, cells, self.standing, n_draws)
 
     def mended(self, faults: Array) -> StepEnvelope:
         bounds = copy.copy(self.cells.bounds)
@@ -125,4 +156,4 @@ class StepEnvelope(Envelope):
         cells = attrs.evolve(cells, budget=max(cells.budget, 8192))
         cells = cells.rebounded(affected, faults[faults < cells.edges[-1]])
         goal = min(1.2 * self.gap + 1e-4, FIRST_GAP)
-        return StepEnvelope(self.density, tighten(cells, goal), self.standing)
+        return StepEnvelope(self.density, tighten(cells, goal), self.standing, self.n_draws)

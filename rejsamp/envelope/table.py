@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import EPS, Array
-from .alias import AliasTable
+from .alias import random_words
+from .slots import Slots
 
 _PIECE = 2**14
 # NumPy loses about as much time on so many draws as it takes to load the compiled kernel.
@@ -50,17 +51,29 @@ NUMBA = _Numba()
 
 
 class Table:
-    """Uniform draws from ranges of given mass, and from a gap that the caller fills."""
+    """2ᵏ slots of equal area. Those that are not rectangles under the squeeze stand for the gap.
 
-    def __init__(self, left: Array, width: Array, mass: Array, gap: float, integer: bool) -> None:
-        self.alias = AliasTable(np.append(mass, gap))
+    A word's low k bits choose the slot, and the whole word, as a signed number, the place in it.
+
+    Attributes
+    ----------
+    gap : float
+        The share of the slots that stand for the gap.
+    """
+
+    def __init__(self, slots: Slots, n_slots: int, integer: bool) -> None:
+        fits = slots.log_height > -np.inf
+        left, half = slots.cuts[:-1][fits], np.diff(slots.cuts)[fits] / 2
+        # A few roundings short, so that x stays inside; an integer's weight may end at the edge.
+        reach = half * (1 - 4 * EPS) - integer * 2 * np.spacing(np.abs(left) + 2 * half)
+        # As complex numbers, a slot's scale and centre come in one look-up.
+        self.entries = np.full(n_slots, complex(0.0, np.nan))
+        self.entries.real[: len(left)], self.entries.imag[: len(left)] = (
+            reach / 2.0**63,
+            left + half,
+        )
         self.integer = integer
-        items = self.alias.items
-        # x = left + distance·scale. Distances are negative in a column's own entry. The scale is
-        # a few roundings short, so that x stays inside its cell.
-        scale = np.append(width, 0.0)[items] / np.maximum(self.alias.spans, 1) * (1 - 4 * EPS)
-        scale[1::2] *= -1
-        self.entries = np.stack([scale, np.append(left, np.nan)[items]], axis=1)
+        self.gap = 1 - len(left) / n_slots
 
     def draw(self, out: Array, rng: np.random.Generator) -> Array:
         """Fill ``out``, and return the places that fell in the gap."""
@@ -69,29 +82,25 @@ class Table:
         if kernel is None:
             NUMBA.demand += len(out)
             return self._draw_in_numpy(out, rng)
-        state, in_gap = source.state, np.empty(len(out), np.intp)
-        arguments = (self.alias.borders, self.entries, self.alias.shift, self.integer)
-        n_in_gap = kernel(state["state"]["state"], *arguments, out, in_gap)
+        state, in_gap = source.state, np.empty(len(out), np.int32)
+        n_in_gap = kernel(state["state"]["state"], self.entries.view(float), out, in_gap)
         source.state = state
-        return in_gap[:n_in_gap].copy()
+        if self.integer:
+            np.floor(out, out=out)
+        return in_gap[:n_in_gap].astype(np.intp)
 
     def _draw_in_numpy(self, out: Array, rng: np.random.Generator) -> Array:
-        # As complex numbers, an entry's two halves come in one look-up.
-        entries = self.entries.view(complex).ravel()
-        found = np.empty(min(len(out), _PIECE), complex)
-        in_gap = [np.empty(0, np.intp)]
-        source = rng.bit_generator
+        mask = np.array(len(self.entries) - 1)
+        pairs, in_gap = np.empty(min(len(out), _PIECE), complex), np.empty(len(out), bool)
         for start in range(0, len(out), _PIECE):
             x = out[start : start + _PIECE]
-            if type(source) is np.random.SFC64:
-                words = source.random_raw(len(x))
-            else:  # Not every generator's raw words have 64 bits.
-                words = rng.integers(2**64, size=len(x), dtype=np.uint64)
-            entry, x[:] = self.alias.entries(words)
-            pairs = entries.take(entry, out=found[: len(x)], mode="wrap")
-            x *= pairs.real
+            words = random_words(len(x), rng)
+            x[:] = words
+            words &= mask
+            slots = self.entries.take(words, out=pairs[: len(x)], mode="wrap")
+            x *= slots.real
+            x += slots.imag
             if self.integer:
                 np.floor(x, out=x)
-            x += pairs.imag
-            in_gap.append(np.isnan(x).nonzero()[0] + start)
-        return np.concatenate(in_gap)
+            np.isnan(x, out=in_gap[start : start + _PIECE])
+        return in_gap.nonzero()[0]

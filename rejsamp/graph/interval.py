@@ -9,6 +9,7 @@ of zeros. Only then need later operations look for inf - inf and 0·inf.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -36,7 +37,7 @@ class Interval(NamedTuple):
 
 
 def exactly(value: Array) -> Interval:
-    if np.isfinite(value).all():
+    if math.isfinite(value.item()) if value.size == 1 else np.isfinite(value).all():
         return Interval(value, value)
     missing = np.isnan(value)
     return Interval(

@@ -25,6 +25,8 @@ def _flat(value: Array, node: Node) -> Array:
 
 
 def _gather(node: Node, parts: Sequence[Array], sources: Sequence[Node]) -> Array:
+    if node.data.size == 1 and len(parts) == 1 and parts[0].size == parts[0].shape[-1]:
+        return parts[0].reshape(*node.shape, -1)
     flats = [_flat(part, source) for part, source in zip(parts, sources, strict=True)]
     if len(flats) > 1:
         n = max(flat.shape[1] for flat in flats)

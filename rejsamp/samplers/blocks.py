@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 import threading
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -15,8 +16,22 @@ from .accept import Budget, Findings, Run
 from .mending import correct
 
 
+class _Hashed(np.random.bit_generator.ISeedSequence):
+    """Seeds from a hash, at a fraction of `SeedSequence`'s cost, which each block would feel."""
+
+    def __init__(self, words: tuple[int, ...]) -> None:
+        self._text = repr(words).encode()
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Array:
+        kind = np.dtype(dtype).newbyteorder("<")
+        digest = hashlib.shake_256(self._text).digest(n_words * kind.itemsize)
+        return np.frombuffer(digest, kind).astype(dtype)
+
+
 def stream(key: tuple[int, ...], *place: int) -> np.random.Generator:
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(key, spawn_key=place)))
+    """The generator for one place under a key, independent of that for any other."""
+    seed: Any = _Hashed((*key, *place))
+    return np.random.Generator(np.random.SFC64(seed))
 
 
 class Block(NamedTuple):

@@ -86,7 +86,7 @@ def other_inputs():
         ("1,000 integer weights", "DiscreteAliasUrn", lambda: listed.sample(N), lambda: urn.rvs(N)),
     ]
     for name, rival, *calls in cases:
-        ours, peer = best(*calls, repeat=7)
+        ours, peer = best(*calls, repeat=15)
         yield name, rival, ours * 1e3, peer / ours
 
 

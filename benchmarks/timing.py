@@ -5,7 +5,7 @@ import os
 import time
 
 
-def best(*functions, repeat=9):
+def best(*functions, repeat=25):
     """The least time of each function. They take turns, so that drift hits them alike."""
     times = [float("inf")] * len(functions)
     for _ in range(repeat):

@@ -231,7 +231,7 @@ class Density:
 
     def _written(self, x: Array, forgiving: bool) -> Array:
         # Pieces bound the memory of a function that broadcasts x against its data.
-        piece = 4096 if self.graph is None else max(16, 2**17 // self.graph.as_written.width)
+        piece = 4096 if self.graph is None else max(4, 2**15 // self.graph.as_written.width)
         if len(x) <= piece:
             return self.caller(x, forgiving=forgiving)
         starts = range(0, len(x), piece)

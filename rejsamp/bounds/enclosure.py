@@ -92,8 +92,3 @@ def is_flawed(*intervals: Interval) -> Array:
         if interval.flaw is not None:
             flawed = flawed | (interval.flaw > 0)
     return flawed
-
-
-def piece_size(width: int) -> int:
-    """How many cells to bound at once, so that the intermediate arrays stay in cache."""
-    return max(16, min(4096, 2**15 // width))

@@ -12,7 +12,7 @@ from ..graph.interval import Interval, magnitude
 from ..graph.program import Program
 from ..graph.tape import Untraceable
 from ..support import Support
-from .enclosure import Enclosure, Expression, is_flawed, piece_size
+from .enclosure import Enclosure, Expression, is_flawed
 from .refusals import without_isolated_nan
 
 
@@ -35,7 +35,7 @@ class IntervalBounds:
     def ceiling(self, x: Array) -> Array:
         """An upper bound at each point."""
         self.expression.density.n_graph_evaluations += len(x)
-        ceilings, piece = np.empty(len(x)), piece_size(self._on_points.width)
+        ceilings, piece = np.empty(len(x)), self._on_points.piece
         for start in range(0, len(x), piece):
             points = x[None, start : start + piece]
             outputs = self._on_points.bound(Interval(points, points))
@@ -46,7 +46,7 @@ class IntervalBounds:
 
     def __call__(self, low: Array, high: Array) -> Enclosure:
         self.expression.density.n_graph_evaluations += len(low)
-        result, piece = np.empty((3, len(low))), piece_size(self._on_cells.width)
+        result, piece = np.empty((3, len(low))), self._on_cells.piece
         for start in range(0, len(low), piece):
             rows = slice(start, start + piece)
             for row, values in zip(result, self._piece(low[rows], high[rows]), strict=True):

@@ -85,7 +85,8 @@ def _survey(density: Density, support: Support, hints: Array, ceiling: Function 
         cut, fault = finder.cut(probes.x[outward], probes.y[outward], lost[outward])
         ends.append(float(reached) if cut is None else cut)
         last = float(probes.x[outward][-1]) if cut is None else cut
-        remainders.append(finder.remainder(last, float(declared), fault))
+        if cut is not None or mass[outward][-1] > mass[i] - 100:
+            remainders.append(finder.remainder(last, float(declared), fault))
     # Around zero, 1/x² overflows at many doubles: too many to leave out one by one.
     overflows = (probes.y == np.inf) & (np.abs(probes.x) < NEXT_TO_ZERO)
     if overflows.any() and ends[0] < 0 < ends[1]:

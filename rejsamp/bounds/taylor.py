@@ -17,7 +17,7 @@ from ..graph.interval import Interval, magnitude, multiply, outward
 from ..graph.polynomial import outermost_polynomials
 from ..graph.program import Program
 from ..graph.tape import Tape, Untraceable
-from .enclosure import Expression, is_flawed, piece_size
+from .enclosure import Expression, is_flawed
 from .frame import Frame
 from .modes import refuse_undefined
 
@@ -131,7 +131,7 @@ class TaylorBounds:
 
     def __call__(self, low: Array, high: Array) -> Planes:
         self.expression.density.n_graph_evaluations += len(low)
-        piece = piece_size(self._on_cells.width)
+        piece = min(4096, self._on_cells.piece)
         pieces = [
             self._piece(low[i : i + piece].T.copy(), high[i : i + piece].T.copy())
             for i in range(0, len(low), piece)

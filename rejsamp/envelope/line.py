@@ -25,6 +25,8 @@ from .steps import FIRST_GAP, StepEnvelope
 # A proof is kept if about this share of its proposals would be accepted.
 _LEAST_ACCEPTANCE = 0.02
 _MOST_HOLES = 2000
+# A longer table gets cells only where it needs them.
+_MOST_KNOTS = 2**14
 
 
 def line_envelope(density: Density, hints: Array | None = None) -> StepEnvelope:
@@ -38,8 +40,9 @@ def line_envelope(density: Density, hints: Array | None = None) -> StepEnvelope:
     bounds = IntervalBounds(Expression.of(density))
     found = survey(density, hints, bounds.ceiling)
     bounds.domain = found.domain
-    points = np.concatenate([found.probes.x, density.graph.knots()])
-    cells = _tightened_while_hopeful(Segments.cover(found.domain, bounds, points))
+    knots = density.graph.knots()
+    points = np.append(found.probes.x, knots[: 0 if len(knots) > _MOST_KNOTS else None])
+    cells = _tightened_while_hopeful(Segments.cover(found.domain, bounds, points), len(knots) // 2)
     loosest = cells.edges[np.argmax(cells.log_hat)]
     reason = f"the interval bounds did not close near x = {show(loosest)} within their budget"
     # The domain also ends where intervals grow vague, and probing may see further than they do.
@@ -52,10 +55,11 @@ def line_envelope(density: Density, hints: Array | None = None) -> StepEnvelope:
     return _probed(density, density.obstacle or reason, np.append(hints, best))
 
 
-def _tightened_while_hopeful(cells: Segments) -> Segments:
+def _tightened_while_hopeful(cells: Segments, extra_budget: int) -> Segments:
     """Bounds that are still far off after a sixth of the budget will not close with the rest."""
-    held_back = max(0, 5 * (cells.budget - 4 * len(cells.top)) // 6)
-    cells = tighten(attrs.evolve(cells, budget=cells.budget - held_back), FIRST_GAP)
+    held_back = 5 * cells.budget // 6
+    first = cells.budget - held_back + extra_budget
+    cells = tighten(attrs.evolve(cells, budget=first), FIRST_GAP)
     spent, cells = cells.budget <= 0, attrs.evolve(cells, budget=cells.budget + held_back)
     if spent and log_sum(cells.log_hat) < log_sum(cells.log_mass) + 30:
         return tighten(cells, FIRST_GAP)

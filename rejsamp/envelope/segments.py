@@ -45,7 +45,7 @@ class Segments:
         inner = domain.interior()
         stop = inner.high + 1 if domain.integer else np.minimum(domain.high, HUGE)
         edges = within(points, float(inner.low), float(stop), domain.integer)
-        budget = int(np.clip(MAX_WORK // max(bounds.work, 1), 2000, MAX_CELLS)) + 4 * len(edges)
+        budget = int(np.clip(MAX_WORK // max(bounds.work, 1), 2000, MAX_CELLS))
         enclosure = bounds(edges[:-1], _before(edges[1:], domain.integer))
         return cls(edges, *enclosure, bounds, domain, budget)
 

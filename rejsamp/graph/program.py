@@ -112,6 +112,13 @@ class Program:
         self.width, self.work = max(sizes, default=1), sum(sizes)
         self._constants: dict[str, dict[int, Any]] = {}
 
+    @property
+    def piece(self) -> int:
+        """How many points to take at once: larger arrays leave the cache, and cost page faults."""
+        piece = min(8192, 2**14 // self.width)
+        # A last axis of a few points would make NumPy's inner loops short; one of 1 is skipped.
+        return piece if piece >= 8 else 1
+
     def __len__(self) -> int:
         return len(self._steps)
 

@@ -96,11 +96,12 @@ class Graph:
 
     def knots(self) -> Array:
         """The abscissae of tables that are looked up at x itself: good edges for cells."""
+        clipping = ("input", "gather", "constant", "minimum", "maximum")
         tables = [node for node in self.program.nodes.values() if node.op in ("steps", "lines")]
         found = [
             node.data.knots
             for node in tables
-            if all(self.tape[n].op in ("input", "gather") for n in self.tape.ancestry(node.args))
+            if all(self.tape[n].op in clipping for n in self.tape.ancestry(node.args))
         ]
         return np.concatenate([np.empty(0), *found])
 
@@ -108,7 +109,7 @@ class Graph:
 def run(program: Program, x: Array) -> list[Array]:
     """A program's scalar outputs at points, in pieces that fit the cache."""
     results = [np.empty(len(x)) for _ in program.outputs]
-    piece = max(32, 2**15 // program.width)
+    piece = program.piece
     for start in range(0, len(x), piece):
         values = program.evaluate(columns(x[start : start + piece]))
         for result, value in zip(results, values, strict=True):

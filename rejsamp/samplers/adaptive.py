@@ -14,9 +14,9 @@ from ..arrays import Array, exp
 from ..diagnostics.counts import Counts
 from ..diagnostics.snapshot import Diagnostics
 from ..diagnostics.subject import Subject
-from ..envelope.hull import Hull
-from ..envelope.hull_knots import Knots
-from ..envelope.hull_proposal import HullProposal
+from ..envelope.hull.hat import Hull
+from ..envelope.hull.knots import Knots
+from ..envelope.hull.proposal import HullProposal
 from ..errors import DensityError, Guarantee, NotLogConcaveError, show
 from ..target import Target
 from .adaptive_calls import ChangeGuard, seed_from, shaped

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..calling import Caller
 from ..density import Density
 from ..distributions import as_target
-from ..envelope.hull_knots import Knots, Noise
+from ..envelope.hull.knots import Knots, Noise
 from ..errors import DensityError, show
 from ..formula import Formula
 from ..graph.tape import Untraceable

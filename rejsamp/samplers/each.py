@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..envelope.hull import Hull
-from ..envelope.hull_knots import Knots, blame
-from ..envelope.hull_lines import concave_lines
-from ..envelope.hull_search import locate, require_resolved
+from ..envelope.hull.hat import Hull
+from ..envelope.hull.knots import Knots, blame
+from ..envelope.hull.lines import concave_lines
+from ..envelope.hull.search import locate, require_resolved
 from ..errors import DensityError, RejectionSamplingError, show
 from .each_rows import Rows
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..arrays import EPS, Array
 from ..calling import agree
-from ..envelope.hull_knots import FAR, Knots, Noise, blame
-from ..envelope.hull_search import origin
+from ..envelope.hull.knots import FAR, Knots, Noise, blame
+from ..envelope.hull.search import origin
 from ..errors import DensityError, show
 
 _CONTRACT = (

@@ -16,7 +16,7 @@ from ..diagnostics.report import Report
 from ..diagnostics.snapshot import Diagnostics
 from ..diagnostics.subject import Subject
 from ..envelope.base import Batch, Envelope, Standing
-from ..envelope.hull_proposal import HullProposal
+from ..envelope.hull.proposal import HullProposal
 from ..errors import Guarantee
 from ..target import Target
 

@@ -8,11 +8,11 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
-from ..envelope.hull import Hull
-from ..envelope.hull_knots import FAR, Knots
-from ..envelope.hull_lines import metropolis_lines
-from ..envelope.hull_proposal import HullProposal
-from ..envelope.hull_survey import survey
+from ..envelope.hull.hat import Hull
+from ..envelope.hull.knots import FAR, Knots
+from ..envelope.hull.lines import metropolis_lines
+from ..envelope.hull.proposal import HullProposal
+from ..envelope.hull.survey import survey
 from ..errors import BudgetError, DensityError, show
 from ..pairing import Pair
 from ..proposal import Proposal

@@ -5,10 +5,10 @@ import pytest
 from checks import assert_law, assert_share, grid_cdf
 from scipy import integrate
 
-from rejsamp.envelope.hull import Hull
-from rejsamp.envelope.hull_knots import Knots, Noise
-from rejsamp.envelope.hull_lines import concave_lines, metropolis_lines
-from rejsamp.envelope.hull_proposal import HullProposal
+from rejsamp.envelope.hull.hat import Hull
+from rejsamp.envelope.hull.knots import Knots, Noise
+from rejsamp.envelope.hull.lines import concave_lines, metropolis_lines
+from rejsamp.envelope.hull.proposal import HullProposal
 
 
 @pytest.fixture(autouse=True)

@@ -7,12 +7,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, log_sum
-from ..errors import DensityError, show
-from .hull import Hull
-from .hull_knots import FAR, Knots
-from .hull_lines import metropolis_lines
-from .hull_search import guesses, not_integrable, nowhere_positive, origin
+from ...arrays import Array, log_sum
+from ...errors import DensityError, show
+from .hat import Hull
+from .knots import FAR, Knots
+from .lines import metropolis_lines
+from .search import guesses, not_integrable, nowhere_positive, origin
 
 Evaluate: TypeAlias = Callable[[Array], Array]
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from .hull_knots import FAR, Knots, accumulate
-from .hull_lines import Lines, concave_lines
+from ...arrays import Array
+from .knots import FAR, Knots, accumulate
+from .lines import Lines, concave_lines
 
 # A piece that falls by less than this in log f is level to the last digit.
 _LEVEL = 1e-17

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arguments import Size, as_shape
-from ..arrays import Array
-from ..proposal import Proposal
-from .hull import Hull
+from ...arguments import Size, as_shape
+from ...arrays import Array
+from ...proposal import Proposal
+from .hat import Hull
 
 
 class HullProposal(Proposal):

@@ -14,9 +14,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import DensityError, NotLogConcaveError, show
-from .hull_knots import FAR, Knots, Noise, blame
+from ...arrays import Array
+from ...errors import DensityError, NotLogConcaveError, show
+from .knots import FAR, Knots, Noise, blame
 
 # log f at one x for each of the given rows, with NaN where it cannot be computed.
 Probe: TypeAlias = Callable[[Array, Array], Array]

@@ -12,9 +12,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..arrays import EPS, TINY, Array
-from ..errors import DensityError, RejectionSamplingError, show
-from .base import MAX_NOISE
+from ...arrays import EPS, TINY, Array
+from ...errors import DensityError, RejectionSamplingError, show
+from ..base import MAX_NOISE
 
 # Stands for an infinite end, with room left to multiply a width by 1/EPS.
 FAR = 1e290

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import HUGE, Array
-from ..errors import NotLogConcaveError, show
-from .hull_knots import FAR, Knots, accumulate, blame
+from ...arrays import HUGE, Array
+from ...errors import NotLogConcaveError, show
+from .knots import FAR, Knots, accumulate, blame
 
 _ADVICE = "Use RejectionSampler, which takes any density."
 

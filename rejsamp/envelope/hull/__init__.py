@@ -1,0 +1,1 @@
+"""Piecewise exponential hulls, for the adaptive samplers."""

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 from scipy import special, stats
 from scipy.stats import sampling
-from timing import best, kernel, table
+from timing import kernel, table, timed
 
 import rejsamp as rs
 
@@ -51,7 +51,7 @@ def given_proposals():
     for name, (pdf, support, proposal, *by_hand) in cases.items():
         sampler = rs.RejectionSampler(rs.Target.from_pdf(pdf, support), proposal, rng=0)
         arguments = (pdf, *by_hand, sampler.M, rng)
-        ours, peer = best(
+        ours, peer = timed(
             lambda s=sampler: s.sample(N), lambda a=arguments: plain_loop(*a), repeat=5
         )
         yield name, "a plain NumPy loop", ours * 1e3, peer / ours
@@ -86,7 +86,7 @@ def other_inputs():
         ("1,000 integer weights", "DiscreteAliasUrn", lambda: listed.sample(N), lambda: urn.rvs(N)),
     ]
     for name, rival, *calls in cases:
-        ours, peer = best(*calls, repeat=15)
+        ours, peer = timed(*calls, repeat=15)
         yield name, rival, ours * 1e3, peer / ours
 
 
@@ -111,7 +111,7 @@ def scaling():
         ("logistic posterior", logistic_posterior, 1000),
         ("Tabulated", noisy_table, 10**5),
     ):
-        small, large = best(
+        small, large = timed(
             *(
                 lambda rows=rows, make=make: rs.RejectionSampler(
                     make(rows), require_proof=True

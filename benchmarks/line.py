@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 from scipy.stats import sampling
-from timing import best, kernel, table
+from timing import kernel, table, timed
 
 import rejsamp as rs
 
@@ -64,7 +64,7 @@ def builders(pdf, slope, support, centre):
 def bulk(name):
     ours, inversion, rejection = (build() for build in builders(*DENSITIES[name]))
     rng = np.random.default_rng(0)
-    mine, *peers, normal, uniform = best(
+    mine, *peers, normal, uniform = timed(
         lambda: ours.sample(N),
         lambda: inversion.rvs(N),
         lambda: rejection.rvs(N),
@@ -76,11 +76,11 @@ def bulk(name):
 
 def end_to_end(name):
     ours, inversion, rejection = builders(*DENSITIES[name])
-    large = best(lambda: ours().sample(N), lambda: inversion().rvs(N), lambda: rejection().rvs(N))
-    small = best(
+    large = timed(lambda: ours().sample(N), lambda: inversion().rvs(N), lambda: rejection().rvs(N))
+    small = timed(
         lambda: ours().sample(1000), lambda: inversion().rvs(1000), lambda: rejection().rvs(1000)
     )
-    one = best(
+    one = timed(
         *(
             lambda draw=draw: [draw() for _ in range(50_000)]
             for draw in (ours().sample, inversion().rvs, rejection().rvs)
@@ -96,8 +96,8 @@ def threads():
     sampler = builders(*DENSITIES["double well"])[0]()
     for name in ("numpy", "numba"):
         with kernel(name):
-            one, two = best(
-                *(lambda n=n: sampler.sample(10**8, workers=n) for n in (1, 2)), repeat=4
+            one, two = timed(
+                *(lambda n=n: sampler.sample(10**8, workers=n) for n in (1, 2)), repeat=5
             )
         yield name, one * 10, one / two
 

@@ -2,18 +2,19 @@
 
 import contextlib
 import os
+import statistics
 import time
 
 
-def best(*functions, repeat=25):
-    """The least time of each function. They take turns, so that drift hits them alike."""
-    times = [float("inf")] * len(functions)
+def timed(*functions, repeat=25):
+    """The median time of each function. They take turns, so that drift hits them alike."""
+    times = [[] for _ in functions]
     for _ in range(repeat):
         for i, function in enumerate(functions):
             start = time.perf_counter()
             function()
-            times[i] = min(times[i], time.perf_counter() - start)
-    return times
+            times[i].append(time.perf_counter() - start)
+    return [statistics.median(taken) for taken in times]
 
 
 @contextlib.contextmanager

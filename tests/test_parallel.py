@@ -20,6 +20,7 @@ WIDTH = 2.0
 SAMPLERS = {
     "line": (lambda: (rs.Target.from_logpdf(lambda x: -((x / WIDTH) ** 2)),), 3_200_000),
     "integers": (lambda: (rs.Target.from_pmf(lambda k: k**-2.5, (1, np.inf)),), 2_200_000),
+    "wide integers": (lambda: (rs.Target.from_logpmf(lambda k: -1e-6 * abs(k)),), 1_200_000),
     "given": (lambda: (rs.Normal(), rs.Cauchy()), 200_000),
     "plane": (lambda: (rs.MultivariateNormal([0, 0], [[1, 0.9], [0.9, 1]]),), 200_000),
 }
@@ -71,7 +72,7 @@ def test_dask_arrays_of_any_shape():
         )
 
 
-@pytest.mark.parametrize("name", ["line", "integers"])
+@pytest.mark.parametrize("name", ["line", "wide integers"])
 def test_numba_gives_the_same_bits(name, monkeypatch):
     draws = []
     for kernel in ("numpy", "numba"):

@@ -31,9 +31,12 @@ class Bounds(Protocol):
     ----------
     work : int
         Roughly, the arithmetic operations that one cell costs.
+    cost : float
+        The same, in units of what it costs to test one proposal.
     """
 
     work: int
+    cost: float
 
     def __call__(self, low: Array, high: Array) -> Enclosure: ...
 

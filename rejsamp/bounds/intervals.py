@@ -19,6 +19,8 @@ from .refusals import without_isolated_nan
 class IntervalBounds:
     """Bounds from a graph. Once ``domain`` is set, NaN at a cell's centre is an error."""
 
+    cost = 1.5
+
     def __init__(self, expression: Expression) -> None:
         self.expression = expression
         self.domain: Support | None = None

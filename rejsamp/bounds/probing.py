@@ -24,6 +24,8 @@ class ProbeBounds:
         Multiplies the margin. Each mending raises it.
     """
 
+    cost = float(len(_FRACTIONS))
+
     def __init__(self, density: Density, probes: Probes, domain: Support) -> None:
         self.density = density
         self.probes = probes
@@ -69,6 +71,7 @@ class ListedBounds:
     """Exact bounds on single integers."""
 
     work = 1
+    cost = 1.0
 
     def __init__(self, density: Density) -> None:
         self.density = density

@@ -11,7 +11,10 @@ from ..arrays import Array
 
 
 def _draw(state: Array, entries: Array, out: Array, in_gap: Array) -> int:
-    """Returns how many places it has put in ``in_gap``. Every instruction in the loop shows."""
+    """Returns how many places fell in the gap, even if ``in_gap`` is too short for them.
+
+    Every instruction in the loop shows in the time.
+    """
     a, b, c, counter = state[0], state[1], state[2], state[3]
     # Unsigned indices spare Numba the test for negative ones.
     one, mask = np.uint64(1), np.uint64(entries.size // 2 - 1)
@@ -28,7 +31,7 @@ def _draw(state: Array, entries: Array, out: Array, in_gap: Array) -> int:
         x = np.float64(np.int64(word)) * entries[slot] + entries[slot + one]
         out[i] = x
         if x != x:
-            in_gap[n_in_gap] = i
+            in_gap[min(n_in_gap, in_gap.size - 1)] = i
             n_in_gap += 1
     state[0], state[1], state[2], state[3] = a, b, c, counter
     return n_in_gap

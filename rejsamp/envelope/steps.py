@@ -16,8 +16,8 @@ from .alias import AliasTable
 from .base import Batch, Envelope, Standing
 from .refine import economic_gap, gap_share, quantile_cells, tighten
 from .segments import Segments
-from .slots import Slots, gap_pieces, lay_slots, no_slots
-from .table import NUMBA, Table
+from .slots import gap_pieces, lay_slots, no_slots
+from .table import NUMBA, Table, Urn
 
 # The gap that every envelope starts with.
 FIRST_GAP = 0.06
@@ -41,49 +41,55 @@ class StepEnvelope(Envelope):
         self.gap = gap_share(cells)
 
     @functools.cached_property
-    def _table(self) -> tuple[Table, Slots]:
+    def _table(self) -> Table | Urn:
         """The smallest table that wastes little, since a large one leaves the cache."""
+        cells, integer = self.cells, self.cells.domain.integer
         if self.n_draws < _DRAWS_THAT_REPAY_SLOTS:
-            slots = no_slots(self.cells)
-            return Table(slots, 1, self.cells.domain.integer), slots
+            return Table(no_slots(cells), 1, integer)
         largest = min(self.n_draws // 16, _MOST_SLOTS)
-        n_slots = 1 << min(largest, 7 * len(self.cells.top), _CACHED_SLOTS).bit_length() - 1
+        n_slots = 1 << min(largest, 7 * len(cells.top), _CACHED_SLOTS).bit_length() - 1
         with np.errstate(all="ignore"):
+            if integer and (urn := Urn(cells, self.log_M)).gap < 0.04:
+                return urn
             while True:
-                slots = lay_slots(self.cells, self.log_M - math.log(n_slots))
-                table = Table(slots, n_slots, self.cells.domain.integer)
+                table = Table(lay_slots(cells, self.log_M - math.log(n_slots)), n_slots, integer)
                 excess = table.gap / (3 * self.gap + 0.004)
                 if excess <= 1 or 2 * n_slots > largest:
-                    return table, slots
+                    return table
                 n_slots = 1 << min(int(2 * n_slots * excess), largest).bit_length() - 1
 
     @functools.cached_property
     def _gap_table(self) -> tuple[AliasTable, Array]:
         """The pieces of the gap: their weights, and a row of what is needed to draw from each."""
-        cells = self.cells
-        edges, cell, floor = gap_pieces(cells, self._table[1])
+        cells, table = self.cells, self._table
+        if isinstance(table, Urn):
+            edges, cell, floor = cells.edges, np.arange(len(cells.top)), table.floor
+        else:
+            edges, cell, floor = gap_pieces(cells, table.slots)
         left, width, upper = edges[:-1], np.diff(edges), cells.top[cell]
-        weights = np.exp(upper - self.log_M + np.log(width)) * (1 - floor)
+        # The least weight keeps the table valid when rounding is all that there is to the gap.
+        weights = np.exp(upper - self.log_M + np.log(width)) * np.maximum(1 - floor, 1e-100)
         rows = np.stack([left, width, cells.last[cell], floor, cells.lower[cell], upper], axis=1)
         kept = np.flatnonzero(weights)
         return AliasTable(weights[kept]), rows.take(kept, axis=0)
 
     @property
     def in_place(self) -> bool:
-        return self._table[0].gap < 0.15
+        return self._table.gap < 0.15
 
     @property
     def block_size(self) -> int:
         return 2**20 if self.in_place and self.cells.bounds.work <= 2000 else 2**16
 
     def expect(self, n_draws: int) -> None:
-        NUMBA.expect(n_draws)
+        if isinstance(self._table, Table):
+            NUMBA.expect(n_draws)
 
     def propose(self, n: int, rng: np.random.Generator) -> Batch:
         return self.propose_into(np.empty(n), rng)
 
     def propose_into(self, out: Array, rng: np.random.Generator) -> Batch:
-        in_gap = self._table[0].draw(out, rng)
+        in_gap = self._table.draw(out, rng)
         if not len(in_gap):
             return Batch(out, in_gap, *np.empty((3, 0)))
         pieces, rows = self._gap_table
@@ -135,7 +141,10 @@ class StepEnvelope(Envelope):
 
     def tightened(self, n_draws: int) -> StepEnvelope:
         cells = self.cells
-        goal = max(economic_gap(cells, n_draws, 1.5), self.gap * len(cells.top) / _CACHED_CELLS)
+        goal = max(
+            economic_gap(cells, n_draws, cells.bounds.cost),
+            self.gap * len(cells.top) / _CACHED_CELLS,
+        )
         if goal < 0.7 * self.gap and self.gap > 1e-5:
             cells = tighten(cells, goal)
         elif self.n_draws >= 16 * _MOST_SLOTS or n_draws < _DRAWS_THAT_REPAY_SLOTS:

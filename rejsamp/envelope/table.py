@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import math
 import os
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from ..arrays import EPS, Array
 from .alias import random_words
+from .segments import Segments
 from .slots import Slots
 
 _PIECE = 2**14
@@ -72,7 +74,7 @@ class Table:
             reach / 2.0**63,
             left + half,
         )
-        self.integer = integer
+        self.slots, self.integer = slots, integer
         self.gap = 1 - len(left) / n_slots
 
     def draw(self, out: Array, rng: np.random.Generator) -> Array:
@@ -82,12 +84,12 @@ class Table:
         if kernel is None:
             NUMBA.demand += len(out)
             return self._draw_in_numpy(out, rng)
-        state, in_gap = source.state, np.empty(len(out), np.int32)
+        state, in_gap = source.state, np.empty(256 + int(1.5 * self.gap * len(out)), np.intp)
         n_in_gap = kernel(state["state"]["state"], self.entries.view(float), out, in_gap)
         source.state = state
         if self.integer:
             np.floor(out, out=out)
-        return in_gap[:n_in_gap].astype(np.intp)
+        return in_gap[:n_in_gap] if n_in_gap <= len(in_gap) else np.isnan(out).nonzero()[0]
 
     def _draw_in_numpy(self, out: Array, rng: np.random.Generator) -> Array:
         mask = np.array(len(self.entries) - 1)
@@ -102,5 +104,33 @@ class Table:
             x += slots.imag
             if self.integer:
                 np.floor(x, out=x)
+            np.isnan(x, out=in_gap[start : start + _PIECE])
+        return in_gap.nonzero()[0]
+
+
+class Urn:
+    """2¹⁶ slots that each name one integer, or the gap. A word then serves four draws.
+
+    Attributes
+    ----------
+    floor : ndarray
+        The part of each cell's hat that its slots stand for.
+    """
+
+    def __init__(self, cells: Segments, log_M: float) -> None:
+        log_area = log_M - math.log(2**16)
+        counts = np.floor(np.exp(cells.log_squeeze - log_area)).astype(np.intp) * ~cells.splittable
+        self.floor = np.nan_to_num(np.minimum(counts / np.exp(cells.log_hat - log_area), 1.0))
+        self.gap = 1 - int(counts.sum()) / 2**16
+        counts = np.append(counts, 2**16 - counts.sum())
+        self.entries = np.repeat(np.append(cells.edges[:-1], np.nan), counts)
+
+    def draw(self, out: Array, rng: np.random.Generator) -> Array:
+        """Fill ``out``, and return the places that fell in the gap."""
+        in_gap = np.empty(len(out), bool)
+        for start in range(0, len(out), _PIECE):
+            x = out[start : start + _PIECE]
+            slots = random_words((len(x) + 3) // 4, rng).view(np.uint16)[: len(x)]
+            self.entries.take(slots, out=x, mode="wrap")
             np.isnan(x, out=in_gap[start : start + _PIECE])
         return in_gap.nonzero()[0]

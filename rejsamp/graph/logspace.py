@@ -131,7 +131,16 @@ class _Rewriter:
             return True
         if node.op == "subtract":
             return self.exponential.issuperset(node.args)
-        return (node.op in _PASSING and number in self.exponential) or self._is_heavy_sum(node)
+        if node.op in _PASSING and number in self.exponential:
+            return True
+        return self._is_heavy_sum(node) and not self._is_sum_of_squares(node)
+
+    def _is_sum_of_squares(self, node: Node) -> bool:
+        return all(self.tape[arg].op in ("constant", "square") for arg in node.args)
+
+    def _root(self, number: int) -> Any:
+        node = self.tape[number]
+        return self.plain[node.args[0]] if node.op == "square" else np.sqrt(self.plain[number])
 
     def _is_heavy_sum(self, node: Node) -> bool:
         """Whether this is like 1 + x², which overflows where a heavy tail still has mass."""
@@ -179,6 +188,10 @@ class _Rewriter:
         return Symbol(self.tape, number)
 
     def _log_of_value(self, number: int) -> LogForm:
+        node = self.tape[number]
+        if self._is_heavy_sum(node) and self._is_sum_of_squares(node):
+            # The commonest heavy tail, in a form that is much shorter than `_far_out`'s.
+            return LogForm(2 * np.log(np.hypot(*map(self._root, node.args))))
         value = self.plain[number]
         if self.tape.is_all(value.number, 0):
             return LogForm(value.lift(-np.inf))

@@ -98,17 +98,20 @@ def reduction(ufunc: Any) -> Callable[..., Symbol]:
     return reduced
 
 
+_sum = reduction(np.add)
+
+
 def mean(x: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
     n_terms = math.prod(x.shape[i] for i in _axes(x, axis))
     if x.labels is not None:
-        n_terms = np.sum(~np.isnan(x))
-    return np.sum(x, axis, keepdims=keepdims) / n_terms
+        n_terms = _sum(~np.isnan(x))
+    return _sum(x, axis, keepdims=keepdims) / n_terms
 
 
 def variance(x: Any, axis: Any = None, *, ddof: float = 0, keepdims: bool = False) -> Any:
     n_terms = math.prod(x.unmasked().shape[i] for i in _axes(x, axis))
     squares = (x - mean(x, axis, keepdims=True)) ** 2
-    return np.sum(squares, axis, keepdims=keepdims) / max(n_terms - ddof, 0)
+    return _sum(squares, axis, keepdims=keepdims) / max(n_terms - ddof, 0)
 
 
 def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
@@ -118,14 +121,14 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> A
     if ord in (np.inf, -np.inf):
         return reduce(np.maximum if ord > 0 else np.minimum, abs(x), axis, keepdims)
     if ord in (None, 2):
-        return np.sqrt(np.sum(x**2, axis, keepdims=keepdims))
-    return np.sum(abs(x) ** ord, axis, keepdims=keepdims) ** (1 / ord)
+        return np.sqrt(_sum(x**2, axis, keepdims=keepdims))
+    return _sum(abs(x) ** ord, axis, keepdims=keepdims) ** (1 / ord)
 
 
 def logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False) -> Any:
     terms, weights = lifted(a, 1.0 if b is None else b)
     if weights.constant is None or not np.all(weights.constant >= 0):
-        return np.log(np.sum(weights * np.exp(terms), axis, keepdims=keepdims))
+        return np.log(_sum(weights * np.exp(terms), axis, keepdims=keepdims))
     return reduce(np.logaddexp, terms if b is None else terms + np.log(weights), axis, keepdims)
 
 
@@ -150,7 +153,7 @@ def matmul(a: Any, b: Any) -> Any:
             number = a.tape.record("linear", (vector.number,), shape, matrix)
             return Symbol(a.tape, number).typed(dtype)
     a, b = a[None] if a.ndim == 1 else a, b[:, None] if b.ndim == 1 else b
-    return np.sum(a[..., None] * b[..., None, :, :], axis=-2).rearranged(lambda p: p.reshape(shape))
+    return _sum(a[..., None] * b[..., None, :, :], axis=-2).rearranged(lambda p: p.reshape(shape))
 
 
 def dot(a: Any, b: Any) -> Any:
@@ -182,7 +185,7 @@ def einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
             symbol.tape.positions(symbol.number), [order.index(c) for c in term], present
         )
         product = product * symbol.flatten()[np.expand_dims(moved, absent)]
-    return np.sum(product, axis=tuple(range(len(output), len(order))))
+    return _sum(product, axis=tuple(range(len(output), len(order))))
 
 
 def solve(matrix: Any, b: Any) -> Any:

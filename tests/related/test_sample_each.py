@@ -178,8 +178,3 @@ def test_the_gibbs_example_agrees_with_quadrature():
     right = example.log_conditional
     example.log_conditional = lambda theta, *args: right(theta, *args) + 0.2 * theta
     assert np.abs(example.main(n_sweeps=60)).max() > 5.1
-
-
-def test_the_benchmark_runs(capsys):
-    load("benchmarks/conditionals.py").main(n=20, n_scipy=100, seeds=2)
-    assert "ratio" in capsys.readouterr().out

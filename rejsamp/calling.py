@@ -92,12 +92,28 @@ class Caller:
             return error
         return None
 
+    def is_complex_at(self, point: Array) -> bool:
+        """Whether NaN there stands for a complex result. The function must not raise there."""
+        self.n_evaluations += 1
+        with quietly():
+            (argument,) = self._arguments(np.asarray(point)[None])
+            result = np.asarray(self.formula.function(argument, *self.formula.args))
+            return bool(result.dtype.kind == "c" and np.any(np.abs(result.imag) > 0))
+
     def is_undefined_at(self, point: Array) -> bool:
         """Whether NaN there comes from something like sqrt(-1), and not from overflow."""
+        return self._events_at(point) == {"invalid value"}
+
+    def overflows_at(self, point: Array) -> bool:
+        """Whether NaN there may come from over- or underflow, which `math` turns into errors."""
+        flagged = self._events_at(point) & {"overflow", "underflow"}
+        return bool(flagged) or self.exception_at(point) is not None
+
+    def _events_at(self, point: Array) -> set[str]:
         events: set[str] = set()
         with quietly(), np.errstate(all="call", call=lambda event, _: events.add(event)):
             self._each(np.asarray(point)[None], _NUMERICAL)
-        return events == {"invalid value"}
+        return events
 
     def _learn(self, x: Array) -> None:
         failure = self._learn_single_call(x)
@@ -125,7 +141,7 @@ class Caller:
     def _learn_single_call(self, x: Array) -> Exception | None:
         """Find the form in which the function takes one point, or say why there is none."""
         failures: list[Exception] = []
-        working: list[tuple[int, bool, bool]] = []
+        working: list[tuple[tuple[int, bool], bool, bool]] = []
         for wants_integers in (False, True)[: 1 + self.support.integer]:
             for wants_array in (False, True):
                 self.wants_integers, self.wants_array = wants_integers, wants_array
@@ -136,7 +152,9 @@ class Caller:
                     continue
                 if computed == len(x):
                     return None
-                working.append((computed, wants_integers, wants_array))
+                # If all is NaN, a form that returns it is truer than one that fails on its shape.
+                merit = (computed, not computed and self.exception_at(x[0]) is None)
+                working.append((merit, wants_integers, wants_array))
         if working:
             _, self.wants_integers, self.wants_array = max(working, key=lambda form: form[0])
             return None
@@ -192,20 +210,20 @@ class Caller:
         values = self._as_doubles(self.formula.function(points, *self.formula.args))
         return values.reshape(-1) if values.size == len(x) == max(values.shape or (1,)) else None
 
-    def _each(self, x: Array, forgiven: tuple[type[Exception], ...]) -> Array:
-        self.n_evaluations += len(x)
+    def _arguments(self, x: Array) -> list[Any]:
+        """Each point in the form in which the function takes one."""
         points = x.astype(np.int64 if self.wants_integers else float)
         if self.wants_array:
-            arguments = list(points[:, None])
-        else:
-            arguments = (
-                points.tolist() if self.wants_integers or self._wants_floats else list(points)
-            )
+            return list(points[:, None])
+        return points.tolist() if self.wants_integers or self._wants_floats else list(points)
+
+    def _each(self, x: Array, forgiven: tuple[type[Exception], ...]) -> Array:
+        self.n_evaluations += len(x)
         function: Callable[..., Any] = self.formula.function
         if args := self.formula.args:
             function = lambda point: self.formula.function(point, *args)  # noqa: E731
         results: list[Any] = []
-        remaining = map(function, arguments)
+        remaining = map(function, self._arguments(x))
         while len(results) < len(x):
             try:
                 results.extend(remaining)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .arrays import Array, exp
@@ -27,6 +29,9 @@ class Density:
         None if the function could not be traced; `obstacle` then says why.
     log_scale : float or None
         A typical log f where the mass is, against which a negative value is judged.
+    has_faded : callable or None
+        In several dimensions, which points lie beyond the mass. Overflow there counts as zero,
+        as on the line it ends the domain.
     n_evaluations : int
         Points and cells evaluated so far.
     """
@@ -39,6 +44,7 @@ class Density:
         self.name = name or caller.formula.name
         self.negative_is_zero = negative_is_zero
         self.log_scale: float | None = None
+        self.has_faded: Callable[[Density, Array], Array] | None = None
         self.n_graph_evaluations = 0
         self.graph: Graph | None = None
         self.obstacle = ""
@@ -85,7 +91,18 @@ class Density:
 
     def __call__(self, x: Array) -> Array:
         """log f at points of the support; NaN is an error."""
-        return self._log(x, forgiving=False)
+        if self.has_faded is None:
+            return self._log(x, forgiving=False)
+        values = self.probe(x)
+        missing = np.flatnonzero(np.isnan(values))
+        if len(missing):
+            lost = missing[[self.caller.overflows_at(point) for point in x[missing]]]
+            with np.errstate(all="ignore"):
+                values[lost[self.has_faded(self, x[lost])]] = -np.inf
+            # What the function raises elsewhere reaches the caller as itself.
+            self.caller(x[np.isnan(values)])
+            self.refuse_nan(x, values)
+        return values
 
     def anywhere(self, x: Array, within: Support | None = None) -> Array:
         """log f, with -inf and no evaluation outside the support, or outside ``within``."""
@@ -103,10 +120,13 @@ class Density:
             point = bad[np.argmin(np.abs(np.abs(bad) - 1).reshape(len(bad), -1).sum(axis=1))]
             cause = self.caller.exception_at(point)
             fault = "is NaN" if cause is None else f"raised {type(cause).__name__} ({cause})"
+            remedy = "if a term overflows, write it as a logpdf"
+            if cause is None and self.caller.is_complex_at(point):
+                fault, remedy = "is complex", "if it is an amplitude, give abs(psi)**2"
             raise DensityError(
                 f"The {self.name} {fault} at x = {show(point)}, inside its support "
                 f"{self.support.pairs()}. If the density does not live there, declare the "
-                "support; if a term overflows, write it as a logpdf.",
+                f"support; {remedy}.",
                 x=point,
             ) from cause
 

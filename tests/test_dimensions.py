@@ -1,5 +1,7 @@
 """Several dimensions. Each check is of the joint law."""
 
+import math
+
 import numpy as np
 import pytest
 from checks import assert_counts, assert_law, assert_mean, assert_share, untraceable
@@ -261,11 +263,48 @@ def test_a_logistic_posterior_satisfies_steins_identity(d, guarantee):
         (lambda x: -np.log1p(np.sum(x**2, 1)), "not integrable"),
         (lambda x: np.sum(x**2, 1), "not integrable"),
         (lambda x: np.log(x[:, 0]) - np.sum(x**2, 1), "NaN"),
+        (lambda x: -np.sum((x - [1.0, np.nan]) ** 2, 1), "NaN"),
+        (lambda x: np.where(x[:, 0] > 0, -np.sum(x**2, 1), np.nan), "NaN"),
+        (lambda x: math.log(x[0]) - x @ x, "raised ValueError.*declare the support"),
+        (lambda x: 1j * x[:, 0] - np.sum(x**2, 1), "complex"),
     ],
 )
 def test_what_is_no_density_is_refused(function, cause, disguise):
     with pytest.raises(rs.DensityError, match=cause):
         rs.RejectionSampler(logpdf(disguise(function), 2))
+
+
+@pytest.mark.filterwarnings("ignore::rejsamp.EnvelopeWarning")
+@pytest.mark.parametrize("proposal", [None, rs.MultivariateT(1, [0, 0], 4 * np.eye(2))])
+@pytest.mark.parametrize(
+    ("function", "cdf"),
+    [
+        (lambda x: math.log(math.exp(-x @ x / 2)), special.ndtr),
+        (lambda x: sum(t - 2 * math.log(1 + math.exp(t)) for t in x), special.expit),
+        (lambda x: sum(t - math.exp(t) for t in x), stats.gumbel_l.cdf),
+        (untraceable(lambda x: np.log(np.exp(x) / (1 + np.exp(x)) ** 2).sum(1)), special.expit),
+    ],
+)
+def test_overflow_beyond_the_mass_counts_as_zero(function, cdf, proposal):
+    sampler = rs.RejectionSampler(logpdf(function, 2), proposal, rng=0)
+    assert_independent_uniforms(cdf(sampler.sample(20_000)))
+
+
+@pytest.mark.filterwarnings("ignore::rejsamp.EnvelopeWarning")
+def test_overflow_that_would_cut_off_a_heavy_tail_is_an_error():
+    def cauchy(x):
+        return -1.5 * math.log1p(x @ x) + 0 * math.exp(x[0])
+
+    with pytest.raises(OverflowError):
+        rs.RejectionSampler(logpdf(cauchy, 2), rng=0).sample(50_000)
+
+
+def test_a_negative_scale_is_an_error_though_the_mass_dies_away_before_it():
+    def function(x):
+        return stats.norm.logpdf([0.1, -0.4, 1.2, 0.6, 0.3], x[:, :1], x[:, 1:]).sum(1)
+
+    with pytest.raises(rs.DensityError, match=r"NaN.*declare the support"):
+        rs.RejectionSampler(logpdf(function, 2), rng=0).sample(10_000)
 
 
 def test_shapes_and_the_envelope_as_a_proposal():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -11,16 +12,7 @@ from ..density import Density
 from ..errors import DensityError, show
 from ..support import Support
 from .landscape import Landscape, Mode
-
-
-def refuse_undefined(density: Density, x: Array, y: Array) -> None:
-    """Raise for NaN that is neither overflow far out nor 0/0 on a line of no volume."""
-    x = x[np.isnan(y)]
-    x = x[np.argsort(np.abs(x).max(axis=1, initial=0.0))[:4]]
-    beside = x + 1e-7 * (np.abs(x) + 1e-50) * np.sqrt(np.arange(2, x.shape[1] + 2))
-    for point in beside[density.support.interior().contains(beside)]:
-        if density.caller.is_undefined_at(point):
-            density.refuse_nan(point[None], density.probe(point[None]))
+from .undefined import has_faded, refuse_nan_beside, refuse_undefined
 
 
 def cloud(support: Support, n: int, rng: np.random.Generator) -> Array:
@@ -55,7 +47,10 @@ def find_modes(density: Density, most: int, hints: Array | None = None) -> list[
         if np.any(y > -np.inf):
             break
     else:
+        if np.isnan(y).mean() > 0.5:
+            density.refuse_nan(x, y)
         return []
+    missing = x[np.isnan(y)]
     ranked = np.argsort(-y)[: np.sum(y > -np.inf)]
     x, y = x[ranked], y[ranked]
     scale = land.scale(x[min(len(x) - 1, 3)])
@@ -80,6 +75,8 @@ def find_modes(density: Density, most: int, hints: Array | None = None) -> list[
             break
     modes.sort(key=lambda mode: -mode.log_mass)
     density.log_scale = modes[0].log_f
+    refuse_nan_beside(density, modes[0], missing)
+    density.has_faded = functools.partial(has_faded, modes)
     return modes
 
 

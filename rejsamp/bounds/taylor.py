@@ -19,7 +19,7 @@ from ..graph.program import Program
 from ..graph.tape import Tape, Untraceable
 from .enclosure import Expression, is_flawed
 from .frame import Frame
-from .modes import refuse_undefined
+from .undefined import refuse_undefined
 
 # Covers the roundings in sums over up to a few dozen axes.
 _ROUNDING = 128 * EPS

@@ -13,8 +13,8 @@ import numpy as np
 from ..arrays import Array
 from ..bounds.frame import Frame
 from ..bounds.landscape import Landscape, Mode
-from ..bounds.modes import refuse_undefined
 from ..bounds.ratio import Ratio
+from ..bounds.undefined import refuse_undefined
 from ..density import Density
 from ..errors import EnvelopeError, Guarantee, show
 from ..pairing import Pair

@@ -41,6 +41,10 @@ def logistic(slope):
     return np.sum(LABELS * z - np.logaddexp(0, z), axis=-1) - slope**2 / 2
 
 
+def inverse_gaussian_mixture(x):
+    return special.k1(2 * np.hypot(1, x)) / np.hypot(1, x) * np.exp(x)
+
+
 def tent(x):
     return np.interp(x, [0.2, 0.25, 0.3], [1, 3, 2], left=0, right=0)
 
@@ -86,6 +90,10 @@ CASES = {
                     lambda x: 0.5 + np.sign(x - 0.5) * np.sqrt(abs(x - 0.5) / 2), 0.5),
     "tiny scale": ("pdf", lambda x: bump(x, 0, 1e-200), LINE, stats.norm(0, 1e-200).cdf, None),
     "huge scale": ("pdf", lambda x: bump(x, 0, 1e200), LINE, stats.norm(0, 1e200).cdf, None),
+    "product of normals": ("pdf", lambda x: special.k0(abs(x)), LINE,
+                           lambda x: 0.5 + np.sign(x) * special.iti0k0(abs(x))[1] / PI, 0),
+    "normal inverse Gaussian": ("pdf", inverse_gaussian_mixture, LINE,
+                                grid_cdf(stats.norminvgauss(2, 1).logpdf, -20, 40), 3**-0.5),
     "staircase": ("pdf", lambda x: np.floor(x) + 1, (0, 3),
                   lambda x: np.interp(x, [0, 1, 2, 3], [0, 1 / 6, 1 / 2, 1]), None),
 }
@@ -187,6 +195,7 @@ def test_every_mode_of_random_mixtures_gets_its_weight():
         ("pdf", lambda x: np.sqrt(1 - x**2), LINE, "NaN.*declare the support"),
         ("logpdf", lambda x: 2 * np.log(x) - x, LINE, "NaN.*declare the support"),
         ("pdf", lambda x: np.sqrt(x * x - 1) * np.exp(-x * x), LINE, "NaN"),
+        ("pdf", lambda x: np.exp(1j * x - x * x) ** 2, LINE, "complex.*amplitude"),
         ("pdf", np.sin, (0, 6), "negative"),
         ("pdf", lambda x: -(x**2) / 2, LINE, "negative.*logpdf"),
         ("pdf", lambda x: 0 * x, LINE, "zero"),

@@ -88,4 +88,6 @@ COMPOSED: dict[Any, Callable[..., Any]] = {
     special.i0: lambda x: special.i0e(x) * np.exp(abs(x)),
     special.i1e: lambda x: special.i0e(x) * x.apply("bessel_ratio"),
     special.i1: lambda x: special.i1e(x) * np.exp(abs(x)),
+    special.k0: lambda x: special.k0e(x) * np.exp(-x),
+    special.k1: lambda x: special.k1e(x) * np.exp(-x),
 }

@@ -220,6 +220,9 @@ rule(special.expit, monotone(sb.expit, values=(0.0, 1.0), error=2 * LIBM, slack=
      lambda y, x: 0.25 / np.cosh(0.5 * x) ** 2, name="expit", log=lambda x: -softplus(-x))
 rule(special.i0e, monotone(special.i0e, even=True, falling=True, values=(0.0, 1.0), error=SPECIAL),
      lambda y, x: y * (x.apply("bessel_ratio") - np.sign(x)), name="i0e")
+rule(special.k0e, sb.scaled_bessel_k(special.k0e), lambda y, x: y - special.k1e(x), name="k0e")
+rule(special.k1e, sb.scaled_bessel_k(special.k1e), lambda y, x: y - special.k0e(x) - y / x,
+     name="k1e")
 rising(sb.bessel_ratio, lambda y, x: x.apply("bessel_slope"), values=_UNIT, error=SPECIAL,
        slack=_SUBNORMAL)
 rule(sb.bessel_slope, monotone(sb.bessel_slope, even=True, falling=True, values=(0.0, 0.5),

@@ -17,6 +17,7 @@ from .interval import SPECIAL, Interval
 FLUSHED = 1e-307
 
 _GAMMA_IS_LEAST_AT = 1.461632144968362
+_LEAST_NORMAL = 2.0**-1022
 
 
 def _among_poles(a: Interval, bounds: Interval) -> Interval:
@@ -91,6 +92,19 @@ def bessel_slope(x: Array) -> Array:
     """The derivative of I₁/I₀. It cancels for large x, so its error is absolute."""
     ratio = bessel_ratio(x)
     return np.where(np.abs(x) < 1e-8, 0.5, np.clip(1 - ratio / x - ratio**2, 0.0, 0.5))
+
+
+def scaled_bessel_k(function: Any) -> Callable[[Interval], Interval]:
+    """Bounds for K·eˣ, which falls from a pole at 0."""
+
+    def bound(a: Interval) -> Interval:
+        a = iv.restricted(a, 0.0, np.inf, poles=True)
+        # SciPy halves x, which loses digits if it is subnormal; the least double gives inf or NaN.
+        most = np.where(a.lo > TINY, function(a.lo), np.inf) * np.where(a.lo < _LEAST_NORMAL, 2, 1)
+        flaw = iv.worst(a.flaw, iv.flag((a.lo <= TINY) & (a.hi >= TINY), iv.UNDEFINED))
+        return iv.outward(function(np.maximum(a.hi, _LEAST_NORMAL)), most, SPECIAL, flaw)
+
+    return bound
 
 
 def expit(x: Array) -> Array:

@@ -100,6 +100,10 @@ def _bessel(order: int) -> Any:
     return lambda x: mp.sign(x) ** order * mp.besseli(order, abs(x))
 
 
+def _bessel_k(order: int) -> Any:
+    return lambda x: mp.nan if x < 0 else mp.besselk(order, x)
+
+
 def _ratio(x: Any) -> Any:
     return _bessel(1)(x) / _bessel(0)(x)
 
@@ -203,6 +207,8 @@ for _function, _real in [
     (special.logit, lambda p: mp.log(p) - mp.log1p(-p)),
     (special.i0, _bessel(0)), (special.i0e, lambda x: _bessel(0)(x) * mp.exp(-abs(x))),
     (special.i1, _bessel(1)), (special.i1e, lambda x: _bessel(1)(x) * mp.exp(-abs(x))),
+    (special.k0, _bessel_k(0)), (special.k0e, lambda x: _bessel_k(0)(x) * mp.exp(x)),
+    (special.k1, _bessel_k(1)), (special.k1e, lambda x: _bessel_k(1)(x) * mp.exp(x)),
 ]:
     _define(_function, _real)
 # fmt: on

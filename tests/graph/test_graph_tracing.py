@@ -215,6 +215,7 @@ ON_THE_LINE: Table = {
     "xlogy": lambda x: special.xlogy(x, abs(x)) + special.xlog1py(x + 1, x),
     "xlogy of NaN": lambda x: special.xlogy(0, np.sqrt(x)),
     "bessel": lambda x: special.i0(x) + special.i0e(x) + np.i0(x) + special.i1(x) * special.i1e(x),
+    "bessel K": lambda x: special.k0(x) + special.k0e(x) + special.k1(x) * special.k1e(x),
     "logsumexp": lambda x: special.logsumexp([x, -x * x], axis=0),
     "logsumexp with weights": lambda x: special.logsumexp(DATA * x, b=WEIGHTS),
     "logsumexp with signs": lambda x: special.logsumexp([x, x - 1], b=[1, -1]),

@@ -40,6 +40,21 @@ def test_moments_are_tested_only_where_they_can_be(target, unchecked):
     assert ("not checked" in str(report)) == bool(unchecked)
 
 
+def test_without_a_quadrature_the_report_says_so_and_a_reference_still_serves(monkeypatch):
+    def refuse(*args):
+        raise rs.DensityError("not integrable")
+
+    monkeypatch.setattr("rejsamp.diagnostics.verification.Quadrature", refuse)
+    sampler = rs.RejectionSampler(Bell(), rng=0)
+    report = sampler.verify(5000)
+    assert {"moments", "distribution"} <= {check.name for check in report.unchecked}
+    assert "give a reference" in str(report)
+    assert sampler.verify(5000, reference=stats.norm())["Kolmogorov-Smirnov"].passed
+    assert "Kolmogorov-Smirnov" in failed(sampler.verify(5000, reference=stats.norm(0.2)))
+    with pytest.raises(rs.DensityError, match="not integrable"):
+        sampler.verify(5000, reference=Bell())
+
+
 def test_a_proposal_that_draws_from_another_density_fails():
     liar = Liar(rs.Normal(0, 2), rs.Normal(0.2, 2))
     report = rs.RejectionSampler(Bell(), liar, rng=0).verify()

@@ -82,11 +82,20 @@ class EndFinder:
             good = end + 64 * (good - end)
         near_end = abs(first_bad - end) <= 1e-9 * abs(end) < math.inf
         near_end |= end == 0 and abs(first_bad) < 1e-30
+        if value == math.inf and not near_end:
+            return float(good), self._nan_behind_pole(x[bad], y[bad])
         if not math.isnan(value) or near_end or abs(first_bad) > 1e30:
             return float(good), None
         if self.density.caller.is_undefined_at(first_bad):
             self.density.refuse_nan(np.append(x, first_bad), np.append(y, np.nan))
         return float(good), float(first_bad)
+
+    def _nan_behind_pole(self, x: Array, y: Array) -> float | None:
+        """A point that shows an infinite value to be the formula's edge, as in 1/√(1 - x²)."""
+        for point in x[np.isnan(y) & (np.abs(x) > 1e-30) & (np.abs(x) < 1e30)][:1]:
+            if not self.density.caller.overflows_at(point):
+                return float(point)
+        return None
 
     def remainder(self, last: float, end: float, fault: float | None) -> Remainder:
         support = self.density.support

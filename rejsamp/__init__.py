@@ -2,6 +2,7 @@
 
 from .diagnostics.chain import ChainDiagnostics
 from .diagnostics.snapshot import Diagnostics
+from .diagnostics.verify.report import Check, Report
 from .distributions import (
     Beta,
     Cauchy,
@@ -50,6 +51,7 @@ __all__ = [
     "BudgetError",
     "Cauchy",
     "ChainDiagnostics",
+    "Check",
     "DensityError",
     "Diagnostics",
     "EnvelopeError",
@@ -71,6 +73,7 @@ __all__ = [
     "Region",
     "RejectionSampler",
     "RejectionSamplingError",
+    "Report",
     "StudentT",
     "Tabulated",
     "Target",

@@ -52,7 +52,7 @@ class NotLogConcaveError(RejectionSamplingError):
 
 
 class EnvelopeWarning(UserWarning):
-    """An estimated envelope was too low. It was mended and this call's draws corrected."""
+    """An estimated envelope was too low. It was repaired and this call's draws corrected."""
 
 
 class WeightWarning(UserWarning):

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from .arrays import Traced, as_points
-from .calling import Caller
+from .calling.caller import Caller
 from .formula import Formula, HasDensity
 from .support import Support
 

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
-from ..density import Density
+from ..density.density import Density
 from ..graph.interval import UNDEFINED, Interval
 from ..graph.tape import Tape
 

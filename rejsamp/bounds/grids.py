@@ -27,7 +27,7 @@ def _ends(support: Support) -> tuple[float, float, float, float]:
     return float(support.low), float(support.high), float(inner.low), float(inner.high)
 
 
-def ladder(support: Support) -> Array:
+def geometric(support: Support) -> Array:
     """A few dozen points whose distances from zero and from the ends span every scale."""
     low, high, first, last = _ends(support)
     parts = [_RUNGS, -_RUNGS, np.array([0.0, 5e-324, -5e-324])]

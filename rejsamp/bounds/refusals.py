@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..density import Density
+from ..density.density import Density
 from ..errors import DensityError, show
 from ..support import Support
 

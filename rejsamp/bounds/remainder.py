@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from ..arrays import exp
-from ..density import Density
+from ..density.density import Density
 from ..errors import DensityError, show
 from ..support import LARGEST_INTEGER
 

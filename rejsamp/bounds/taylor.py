@@ -130,7 +130,7 @@ class TaylorBounds:
         self.n_steps = len(self._on_points) + len(self._on_cells)
 
     def __call__(self, low: Array, high: Array) -> Planes:
-        self.expression.density.n_graph_evaluations += len(low)
+        self.expression.density.tally.n += len(low)
         piece = min(4096, self._on_cells.piece)
         pieces = [
             self._piece(low[i : i + piece].T.copy(), high[i : i + piece].T.copy())

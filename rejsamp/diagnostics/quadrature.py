@@ -8,10 +8,11 @@ import numpy as np
 
 from ..arrays import Array, log_sum
 from ..bounds import grids
-from ..density import Density
-from ..envelope.given import ProposalEnvelope
-from ..envelope.line import line_envelope
-from ..envelope.steps import StepEnvelope
+from ..density.density import Density
+from ..envelopes.given.envelope import ProposalEnvelope
+from ..envelopes.options import Options
+from ..envelopes.steps.build import step_envelope
+from ..envelopes.steps.envelope import StepEnvelope
 from .subject import Subject
 
 # Of the whole mass, for one cell.
@@ -28,7 +29,7 @@ def mesh_of(subject: Subject, hints: Array) -> StepEnvelope:
     if isinstance(automatic, StepEnvelope):
         return automatic
     # Building an envelope resets what a density remembers, so it gets a density of its own.
-    return line_envelope(Density.of(subject.target), hints)
+    return step_envelope(Density.of(subject.target), Options(hints))
 
 
 class Quadrature:
@@ -61,7 +62,7 @@ class Quadrature:
             points += [np.arange(cells.edges[i], cells.edges[i + 1]) for i in listed]
         edges = grids.within(np.concatenate(points), cells.edges[0], cells.edges[-1], self.integer)
         self._integrate(edges)
-        self.error += mesh.standing.unresolved_mass
+        self.error += mesh.claim.unresolved_mass
 
     def log_f(self, x: Array) -> Array:
         """log f, with -inf on a pole and wherever it cannot be computed."""

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from ..arrays import Array
-from .plot_history import plot_history
+from ..arrays import Array, exp
+from ..engine.counts import Counts
+from .plots.history import plot_history
 from .tables import html_table
 
 if TYPE_CHECKING:
@@ -51,6 +52,8 @@ class Diagnostics:
         The largest f/(M·g) seen.
     log_normalizer, log_normalizer_error : float
         The estimate of log Z from the counts, and its standard error.
+    log_normalizer_bounds : (float, float) or None
+        Bounds on log Z over the sampler's ``domain``, from the areas of a proven squeeze and hat.
     """
 
     n_accepted: int
@@ -65,6 +68,7 @@ class Diagnostics:
     max_ratio: float
     log_normalizer: float = attrs.field(eq=_comparable)
     log_normalizer_error: float = attrs.field(eq=_comparable)
+    log_normalizer_bounds: tuple[float, float] | None = None
 
     @property
     def n_rejected(self) -> int:
@@ -122,3 +126,41 @@ class Diagnostics:
 
     def __str__(self) -> str:
         return "\n".join(["Diagnostics", *(f"  {name:<18}{text}" for name, text in self._rows())])
+
+
+def snapshot(
+    counts: Counts,
+    log_normalizer: float | None,
+    log_M: float = math.nan,
+    log_normalizer_bounds: tuple[float, float] | None = None,
+) -> Diagnostics:
+    """The counts, set against ``log_normalizer``: log Z as known apart from them.
+
+    ``log_M`` gives the theoretical rate while there are no draws yet.
+    """
+    history, edges = counts.history()
+    rate = estimate = error = math.nan
+    log_inverse_M = -log_M
+    if counts.n_proposed:
+        rate = counts.n_accepted / counts.n_proposed
+        log_inverse_M = counts.log_sum_inverse_M - math.log(counts.n_proposed)
+        if counts.n_accepted:
+            estimate = math.log(rate) - log_inverse_M
+            # With no rejection yet the binomial formula would claim an exact answer.
+            error = math.sqrt(max(1 - rate, 1 / counts.n_proposed) / counts.n_accepted)
+    known = log_normalizer is not None and not math.isnan(log_inverse_M)
+    return Diagnostics(
+        n_accepted=counts.n_accepted,
+        n_proposed=counts.n_proposed,
+        n_evaluations=counts.n_evaluations,
+        n_setup_evaluations=counts.n_setup_evaluations,
+        n_squeezed=counts.n_squeezed,
+        acceptance_rate=rate,
+        theoretical_rate=exp((log_normalizer or 0.0) + log_inverse_M) if known else None,
+        acceptance_history=history,
+        history_edges=edges,
+        max_ratio=exp(counts.max_log_ratio),
+        log_normalizer=estimate,
+        log_normalizer_error=error,
+        log_normalizer_bounds=log_normalizer_bounds,
+    )

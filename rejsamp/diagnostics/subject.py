@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
-from ..envelope.base import Envelope
+from ..envelopes.base import Envelope
 from ..errors import DensityError, EnvelopeError, EnvelopeWarning, NotLogConcaveError
 from ..target import Target
 from .snapshot import Diagnostics
@@ -37,7 +37,7 @@ class Subject:
     knots: Array | None = None
 
     def draw(self, n: int) -> tuple[Array, Diagnostics]:
-        """n draws as doubles, and their counts. A mending raises its warning."""
+        """n draws as doubles, and their counts. A repair raises its warning."""
         with warnings.catch_warnings():
             warnings.simplefilter("error", EnvelopeWarning)
             draws, counts = self.sibling_draws(n)
@@ -48,7 +48,7 @@ class Subject:
 
     def log_f(self, x: Array) -> Array:
         """log f, with -inf off the domain and wherever it cannot be computed."""
-        inside = self.envelope.reach.contains(x)
+        inside = self.envelope.interior.contains(x)
         values = np.full(len(x), -np.inf)
         if inside.any():
             values[inside] = self.envelope.density.probe(x[inside])

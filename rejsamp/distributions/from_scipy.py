@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..calling import quietly
+from ..calling.caller import quietly
 from ..support import LARGEST_INTEGER
 from .base import Distribution
 from .beta import Beta
@@ -142,18 +142,18 @@ def _from_frozen(frozen: Any, stats: Any) -> Distribution:
     if type(generator) is stats.rv_histogram:
         edges = generator._hbins
         return Histogram(generator._hpdf[1:-1] * np.diff(edges), loc + scale * edges)
-    if _is_stock(generator, stats):
+    if _is_buffer(generator, stats):
         if family in _FAMILIES and (ours := _FAMILIES[family](**parameters)) is not None:
             return ours
         if family in ("vonmises", "vonmises_line"):
             return WrappedCircular(frozen, name, False, 0.0, parameters["kappa"], loc, scale)
-    return WrappedFrozen(frozen, name, integer, 0.0 if _is_stock(generator, stats) else None)
+    return WrappedFrozen(frozen, name, integer, 0.0 if _is_buffer(generator, stats) else None)
 
 
-def _is_stock(generator: Any, stats: Any) -> bool:
+def _is_buffer(generator: Any, stats: Any) -> bool:
     """Whether this is one of SciPy's catalogue, and not a subclass or one with other ends."""
-    stock: Any = getattr(stats, str(generator.name), None)
-    return type(stock) is type(generator) and (stock.a, stock.b) == (generator.a, generator.b)
+    buffer: Any = getattr(stats, str(generator.name), None)
+    return type(buffer) is type(generator) and (buffer.a, buffer.b) == (generator.a, generator.b)
 
 
 def _require_one_valid(source: Any, name: str) -> None:

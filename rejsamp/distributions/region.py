@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..calling import Caller
+from ..calling.caller import Caller
 from ..errors import show
 from ..formula import Formula
 from ..support import Support

@@ -1,1 +1,1 @@
-"""A density as an expression graph: tracing, intervals, derivatives and log space."""
+"""A density as an expression graph: rules, intervals, derivatives and log space."""

@@ -11,12 +11,12 @@ import numpy as np
 
 from ..arguments import Size, as_count, as_shape
 from ..arrays import Array, exp
-from ..diagnostics.counts import Counts
-from ..diagnostics.snapshot import Diagnostics
+from ..diagnostics.snapshot import Diagnostics, snapshot
 from ..diagnostics.subject import Subject
-from ..envelope.hull.hat import Hull
-from ..envelope.hull.knots import Knots
-from ..envelope.hull.proposal import HullProposal
+from ..engine.counts import Counts
+from ..envelopes.hull.hat import Hull
+from ..envelopes.hull.knots import Knots
+from ..envelopes.hull.proposal import HullProposal
 from ..errors import DensityError, Guarantee, NotLogConcaveError, show
 from ..target import Target
 from .adaptive_calls import ChangeGuard, seed_from, shaped
@@ -146,7 +146,7 @@ class AdaptiveRejectionSampler(Inspectable):
     @property
     def diagnostics(self) -> Diagnostics:
         """An immutable snapshot of the counts so far."""
-        return self._counts.snapshot(self.target.log_normalizer, self.log_M)
+        return snapshot(self._counts, self.target.log_normalizer, self.log_M)
 
     def reset_diagnostics(self) -> None:
         """Set the counts to zero. The hull and the stream stay as they are."""

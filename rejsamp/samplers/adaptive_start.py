@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
-from ..envelope.hull.hat import Hull
-from ..envelope.hull.knots import FAR, Knots
-from ..envelope.hull.lines import concave_lines
-from ..envelope.hull.search import locate, require_resolved
+from ..envelopes.hull.hat import Hull
+from ..envelopes.hull.knots import FAR, Knots
+from ..envelopes.hull.lines import concave_lines
+from ..envelopes.hull.search import locate, require_resolved
 from ..errors import DensityError, show
 from .adaptive_target import Curve
 

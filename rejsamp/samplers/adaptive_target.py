@@ -5,18 +5,19 @@ from __future__ import annotations
 import copy
 from typing import Any, Self
 
+import attrs
 import numpy as np
 
 from ..arrays import Array
-from ..calling import Caller
-from ..density import Density
+from ..calling.caller import Caller
+from ..density.density import Density
 from ..distributions import as_target
-from ..envelope.hull.knots import Knots, Noise
+from ..envelopes.hull.knots import Knots, Noise
 from ..errors import DensityError, show
 from ..formula import Formula
 from ..graph.tape import Untraceable
-from ..graph.trace import run
 from ..support import Support
+from ..tracing.trace import run
 
 
 class _PointwiseCaller(Caller):
@@ -74,7 +75,8 @@ class Curve:
         )
         self.pointwise = dlogpdf is not None and points is not None
         caller = (_PointwiseCaller if self.pointwise else Caller)(formula, support)
-        self.density = Density(caller, trace=not self.pointwise)
+        density = Density(caller, formula.name)
+        self.density = density if self.pointwise else density.traced()
 
     def __call__(self, x: Array) -> Array:
         """log f, which must be below +inf."""
@@ -123,15 +125,17 @@ class Curve:
         x, log_f = knots.x[best, 0], knots.log_f[best, 0]
         if self.pointwise:
             is_log = self.density.caller.formula.is_log
-            self.density.remember(x, log_f if is_log else np.exp(log_f))
+            self.density = attrs.evolve(
+                self.density, sentinels=(x, log_f if is_log else np.exp(log_f))
+            )
         else:
-            self.density.watch(x)
+            self.density = self.density.confirmed(x)
 
     def fork(self) -> Self:
         """The same curve with a count of evaluations of its own."""
         other = copy.copy(self)
-        other.density = copy.copy(self.density)
-        other.density.caller = copy.copy(self.density.caller)
+        caller, tally = copy.copy(self.density.caller), copy.copy(self.density.tally)
+        other.density = attrs.evolve(self.density, caller=caller, tally=tally)
         return other
 
 

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from ..arrays import exp
-from ..calling import quietly
+from ..calling.caller import quietly
 from ..diagnostics.tables import html_table, label, text_table
 from ..distributions import as_target
 from ..errors import DensityError, EnvelopeError, Guarantee

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..envelope.hull.hat import Hull
-from ..envelope.hull.knots import Knots, blame
-from ..envelope.hull.lines import concave_lines
-from ..envelope.hull.search import locate, require_resolved
+from ..envelopes.hull.hat import Hull
+from ..envelopes.hull.knots import Knots, blame
+from ..envelopes.hull.lines import concave_lines
+from ..envelopes.hull.search import locate, require_resolved
 from ..errors import DensityError, RejectionSamplingError, show
 from .each_rows import Rows
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import EPS, Array
-from ..calling import agree
-from ..envelope.hull.knots import FAR, Knots, Noise, blame
-from ..envelope.hull.search import origin
+from ..calling.caller import agree
+from ..envelopes.hull.knots import FAR, Knots, Noise, blame
+from ..envelopes.hull.search import origin
 from ..errors import DensityError, show
 
 _CONTRACT = (

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..arguments import as_count
 from ..arrays import Array, log_sum
+from ..density.pair import Pair
 from ..errors import DensityError, WeightWarning, warn
-from ..pairing import Pair
 from .importance_weights import require_covered, weighted_draws
 
 
@@ -117,7 +117,7 @@ def importance_sample(
     1.0
     """
     n = as_count(size, "size", least=1)
-    pair = Pair(target, proposal)
+    pair = Pair.of(target, proposal)
     require_covered(pair)
     points, log_weights = weighted_draws(pair, n, np.random.default_rng(rng))
     if log_weights.max() == -np.inf:

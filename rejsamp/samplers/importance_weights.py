@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import HUGE, Array
+from ..density.pair import Pair
 from ..errors import DensityError, EnvelopeError, show
-from ..pairing import Pair
 
 _N_PROBES = 128
 

@@ -9,14 +9,15 @@ import numpy as np
 
 from ..arguments import as_count
 from ..arrays import Array
-from ..calling import quietly
-from ..density import Density
-from ..diagnostics import plots, verification
-from ..diagnostics.report import Report
+from ..calling.caller import quietly
+from ..density.density import Density
+from ..diagnostics.plots import choose as plots
 from ..diagnostics.snapshot import Diagnostics
 from ..diagnostics.subject import Subject
-from ..envelope.base import Batch, Envelope, Standing
-from ..envelope.hull.proposal import HullProposal
+from ..diagnostics.verify import run as verification
+from ..diagnostics.verify.report import Report
+from ..envelopes.base import Batch, Claim, Envelope
+from ..envelopes.hull.proposal import HullProposal
 from ..errors import Guarantee
 from ..target import Target
 
@@ -105,7 +106,7 @@ class HullEnvelope(Envelope):
         with quietly():
             self.density = Density.of(target)
         self._hull, self.log_M = hull, hull.log_M
-        self.standing = Standing(Guarantee.ESTIMATED, "", self.density.support, 0.0)
+        self.claim = Claim(Guarantee.ESTIMATED, "", self.density.support, 0.0)
 
     def propose(self, n: int, rng: np.random.Generator) -> Batch:
         x = self._hull.sample(n, rng)

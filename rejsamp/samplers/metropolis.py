@@ -8,13 +8,13 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
-from ..envelope.hull.hat import Hull
-from ..envelope.hull.knots import FAR, Knots
-from ..envelope.hull.lines import metropolis_lines
-from ..envelope.hull.proposal import HullProposal
-from ..envelope.hull.survey import survey
+from ..density.pair import Pair
+from ..envelopes.hull.hat import Hull
+from ..envelopes.hull.knots import FAR, Knots
+from ..envelopes.hull.lines import metropolis_lines
+from ..envelopes.hull.proposal import HullProposal
+from ..envelopes.hull.survey import survey
 from ..errors import BudgetError, DensityError, show
-from ..pairing import Pair
 from ..proposal import Proposal
 from .adaptive_target import Curve
 from .importance_weights import require_covered, uncovered, weighted_draws
@@ -217,12 +217,13 @@ class IndependenceMetropolisSampler(Chain):
     """
 
     def __init__(self, target: Any, proposal: Any, *, x0: Any = None, rng: Any = None) -> None:
-        self._pair = Pair(target, proposal)
+        self._pair = Pair.of(target, proposal)
         require_covered(self._pair)
         super().__init__(self._pair.target, self._pair.density, x0, rng)
         density, counts = self._density, self._counts
         nearby = self._pair.draw(3, np.random.default_rng(0))
-        density.watch(np.concatenate([self._point[None], nearby[density.support.contains(nearby)]]))
+        nearby = nearby[density.support.contains(nearby)]
+        self._density = density.confirmed(np.concatenate([self._point[None], nearby]))
         counts.n_evaluations = counts.n_setup_evaluations = density.n_evaluations
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arguments import Size, as_shape
 from ..arrays import Array
-from ..density import Density
+from ..density.density import Density
 from ..diagnostics.chain import ChainCounts, ChainDiagnostics
 from ..errors import WeightWarning, show, warn
 from ..target import Target

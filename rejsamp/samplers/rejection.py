@@ -13,25 +13,25 @@ import numpy as np
 
 from ..arguments import Size, as_count, as_shape, import_extra
 from ..arrays import Array, exp
-from ..calling import quietly
-from ..diagnostics.counts import Counts
-from ..diagnostics.snapshot import Diagnostics
+from ..calling.caller import quietly
+from ..diagnostics.snapshot import Diagnostics, snapshot
 from ..diagnostics.subject import Subject
 from ..distributions import as_target
-from ..envelope.base import Envelope
-from ..envelope.build import build_envelope
+from ..engine.accept import Evaluations, evaluate
+from ..engine.blocks import stream
+from ..engine.counts import Counts
+from ..engine.repair import repaired
+from ..engine.state import SMALL, SamplerState
+from ..engine.workers import Workers, as_workers, lazy_array
+from ..envelopes.base import Envelope
+from ..envelopes.build import build_envelope
 from ..errors import Guarantee
 from ..proposal import Proposal
 from ..target import Target
-from .accept import Findings, evaluate
-from .blocks import stream
 from .inspection import Inspectable, counted_draws
-from .mending import mended
-from .parallel import Workers, as_workers, lazy_array
-from .source import SMALL, Source
 
 # Streams that are not the draws' own, which is 0.
-_ASIDE, _CHILDREN = 1, 2
+_SUBSTREAM, _CHILDREN = 1, 2
 
 
 @attrs.frozen(eq=False)
@@ -106,6 +106,8 @@ class RejectionSampler(Inspectable):
         squeeze: Callable[..., Any] | None = None,
         require_proof: bool = False,
         max_proposals: int | None = None,
+        points: Any = None,
+        effort: float = 1.0,
         rng: Any = None,
     ) -> None:
         log_M = _given_log_M(M, log_M)
@@ -119,18 +121,26 @@ class RejectionSampler(Inspectable):
         self._target = as_target(target)
         self._given_M = M
         with quietly():
-            envelope = build_envelope(self._target, proposal, log_M, squeeze, require_proof)
+            envelope = build_envelope(
+                self._target,
+                proposal,
+                log_M,
+                squeeze,
+                points,
+                require_proof=require_proof,
+                effort=effort,
+            )
         self._start(envelope, key, max_proposals)
-        self._source.counts.add_setup(envelope.density.n_evaluations)
+        self._state.counts.add_setup(envelope.density.n_evaluations)
 
     def _start(self, envelope: Envelope, key: tuple[int, ...], max_proposals: int | None) -> None:
-        self._source = Source(envelope, key, max_proposals)
-        self._n_asides = self._n_children = 0
+        self._state = SamplerState(envelope, key, max_proposals)
+        self._n_substreams = self._n_children = 0
         self._integral: tuple[Envelope, float | None] | None = None
 
     @property
     def _envelope(self) -> Envelope:
-        return self._source.envelope
+        return self._state.envelope
 
     @property
     def target(self) -> Target:
@@ -154,22 +164,22 @@ class RejectionSampler(Inspectable):
     @property
     def guarantee(self) -> Guarantee:
         """``"proven"``, ``"estimated"`` by numerical search, or ``"asserted"`` by giving M."""
-        return self._envelope.standing.guarantee
+        return self._envelope.claim.guarantee
 
     @property
     def guarantee_reason(self) -> str:
         """What stood in the way of a proof; empty if nothing did."""
-        return self._envelope.standing.reason
+        return self._envelope.claim.reason
 
     @property
     def domain(self) -> Any:
         """The range on which the guarantee holds, in the form of a support."""
-        return self._envelope.standing.domain.pairs()
+        return self._envelope.claim.domain.pairs()
 
     @property
     def unresolved_mass(self) -> float:
         """The estimated share of the mass outside `domain`, or nearer a pole than any double."""
-        return self._envelope.standing.unresolved_mass
+        return self._envelope.claim.unresolved_mass
 
     def sample(self, size: Size = None, *, workers: Workers = None, progress: bool = False) -> Any:
         """Draw from the target.
@@ -183,21 +193,21 @@ class RejectionSampler(Inspectable):
         progress : bool
             Show a tqdm bar.
         """
-        source = self._source
+        state = self._state
         if size is None and workers is None:
-            draw = next(source.stock.singles, None)
-            return source.single() if draw is None else draw
+            draw = next(state.buffer.singles, None)
+            return state.single() if draw is None else draw
         shape, workers = as_shape(size), as_workers(workers)
         if size is None:
-            return source.single()
+            return state.single()
         n = math.prod(shape)
         if progress:
             tqdm = import_extra("tqdm.auto", "progress", "progress=True").tqdm
             with tqdm(total=n, unit=" draws", unit_scale=True) as bar:
-                draws = source.few(n) if n <= SMALL else source.many(n, workers, bar)
+                draws = state.few(n) if n <= SMALL else state.many(n, workers, bar)
                 bar.update(n - bar.n)
         else:
-            draws = source.few(n) if n <= SMALL else source.many(n, workers, None)
+            draws = state.few(n) if n <= SMALL else state.many(n, workers, None)
         return draws if len(shape) == 1 else draws.reshape(shape + draws.shape[1:])
 
     def batches(self, size: int, batch_size: int) -> Iterator[Array]:
@@ -207,8 +217,8 @@ class RejectionSampler(Inspectable):
         """
         n, batch_size = as_count(size, "size"), as_count(batch_size, "batch_size", 1)
         if n > SMALL:
-            return self._source.in_batches(n, batch_size)
-        return (self._source.few(min(batch_size, n - i)) for i in range(0, n, batch_size))
+            return self._state.in_batches(n, batch_size)
+        return (self._state.few(min(batch_size, n - i)) for i in range(0, n, batch_size))
 
     def to_dask(self, size: Size, chunks: Any = "auto") -> Any:
         """The draws of ``sample(size)`` as a lazy Dask array. They do not enter the counts.
@@ -225,63 +235,71 @@ class RejectionSampler(Inspectable):
             chunks = (*chunks, *support.shape)
         chunks = array.core.normalize_chunks(chunks, shape + support.shape, dtype=support.dtype)
         if n <= SMALL:
-            flat = array.from_array(self._source.few(n))
+            flat = array.from_array(self._state.few(n))
         else:
-            with self._source.lock:
-                job = self._source.job(n)
+            with self._state.lock:
+                job = self._state.job(n)
             flat = lazy_array(job, math.prod(max(axis) for axis in chunks[: len(shape)]))
         return flat.reshape(shape + support.shape).rechunk(chunks)
 
-    def _aside(self) -> np.random.Generator:
-        """A stream that is independent of the draws, and of every other aside."""
-        with self._source.lock:
-            self._n_asides += 1
-            return stream(self._source.key, _ASIDE, self._n_asides)
+    def _substream(self) -> np.random.Generator:
+        """A stream that is independent of the draws, and of every other substream."""
+        with self._state.lock:
+            self._n_substreams += 1
+            return stream(self._state.key, _SUBSTREAM, self._n_substreams)
 
     def trials(self, n: int) -> Trials:
         """n proposals for a closer look. They change neither the stream nor the counts."""
-        n, rng, envelope, findings = as_count(n, "n"), self._aside(), self._envelope, Findings()
+        n, rng, envelope, evaluations = (
+            as_count(n, "n"),
+            self._substream(),
+            self._envelope,
+            Evaluations(),
+        )
         with np.errstate(all="ignore"):
             points = envelope.propose(max(n, 1), rng).points[:n]
             log_hat, log_level = envelope.log_hat(points), np.log(rng.random(n))
-            log_ratio = evaluate(envelope, points, log_hat, envelope.log_squeeze(points), findings)
-            if findings.faults and not envelope.is_mendable:
-                mended(envelope, np.concatenate(findings.faults))
+            log_ratio = evaluate(
+                envelope, points, log_hat, envelope.log_squeeze(points), evaluations
+            )
+            if evaluations.violations and not envelope.is_repairable:
+                repaired(envelope, np.concatenate(evaluations.violations))
             points = points.astype(envelope.density.support.dtype)
             log_heights = log_hat + log_level
             return Trials(points, np.exp(log_heights), log_heights, log_level < log_ratio)
 
     def spawn(self, n: int) -> list[RejectionSampler]:
         """n samplers with this envelope, independent streams and fresh counts."""
-        source = self._source
-        with source.lock:
+        state = self._state
+        with state.lock:
             first = self._n_children
             self._n_children += as_count(n, "n")
             places = range(first, self._n_children)
-        return [self._sibling(stream(source.key, _CHILDREN, place)) for place in places]
+        return [self._sibling(stream(state.key, _CHILDREN, place)) for place in places]
 
     def _sibling(self, rng: np.random.Generator) -> RejectionSampler:
         sibling = copy.copy(self)
         key = tuple(rng.integers(2**32, size=6).tolist())
-        sibling._start(self._envelope, key, self._source.max_proposals)
+        sibling._start(self._envelope, key, self._state.max_proposals)
         return sibling
 
     def _subject(self) -> Subject:
-        rng = self._aside()
+        rng = self._substream()
         draws = functools.partial(counted_draws, self._sibling(rng))
         return Subject(self._target, self._envelope, rng, draws)
 
     @property
     def diagnostics(self) -> Diagnostics:
         """A snapshot of the counts so far."""
-        with self._source.lock:
-            return self._source.settled_counts().snapshot(self._log_normalizer(), self.log_M)
+        with self._state.lock:
+            counts, bounds = self._state.settled_counts(), self._envelope.log_integral_bounds()
+            return snapshot(counts, self._log_normalizer(), self.log_M, bounds)
 
     def reset_diagnostics(self) -> None:
         """Start the counts again from zero."""
-        with self._source.lock:
-            self._source.settled_counts()
-            self._source.counts = Counts()
+        with self._state.lock:
+            self._state.settled_counts()
+            self._state.counts = Counts()
 
     def _log_normalizer(self) -> float | None:
         known = self._target.log_normalizer

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from rejsamp import distributions as rd
-from rejsamp.calling import Caller
-from rejsamp.graph.trace import Graph
+from rejsamp.calling.caller import Caller
 from rejsamp.support import Support
+from rejsamp.tracing.trace import Graph
 
 DATA = np.random.default_rng(0).normal(size=(20, 2))
 COV = [[2, 1], [1, 3]]

@@ -11,12 +11,12 @@ from graph_oracle import OPERATIONS
 from mpmath import mp  # type: ignore[import-untyped]
 from scipy import special
 
-from rejsamp.calling import Caller
+from rejsamp.calling.caller import Caller
 from rejsamp.formula import Formula
 from rejsamp.graph.interval import Interval
 from rejsamp.graph.rules import RULES
-from rejsamp.graph.trace import Graph
 from rejsamp.support import Support
+from rejsamp.tracing.trace import Graph
 
 WITH_LOGS = [name for name, rule in RULES.items() if rule.log]
 REWRITTEN = [

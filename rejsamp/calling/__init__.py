@@ -1,0 +1,1 @@
+"""The one adapter that calls a user's function."""

@@ -1,0 +1,1 @@
+"""A target bound once, and a target paired with a proposal."""

@@ -1,0 +1,47 @@
+"""Checks on a density that need points with mass, and so come late in set-up."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import DensityError, show
+from .density import Density
+
+# Rounding noise in log f, or the mass of one double, beyond which draws are no longer right.
+MAX_NOISE = 1e-3
+
+
+class Mistraced(Exception):
+    """The graph differs from the function where the mass is. Set-up starts again without it."""
+
+    def __init__(self, density: Density) -> None:
+        super().__init__(density.obstacle)
+        self.density = density
+
+
+def imprecise(density: Density, x: Any, cause: str) -> DensityError:
+    return DensityError(
+        f"Doubles lack the precision for this {density.name} near x = {show(x)}: {cause}. "
+        "Shift and scale x, or take large constants out of the log-density.",
+        x=x,
+    )
+
+
+def settle(density: Density, x: Array) -> Density:
+    """The density, once log f is known to be precise and rightly read at these points."""
+    had_graph, density = density.graph is not None, density.confirmed(x)
+    if had_graph and density.graph is None:
+        raise Mistraced(density)
+    log_f = density.probe(x)
+    x, log_f = x[np.isfinite(log_f)], log_f[np.isfinite(log_f)]
+    if not len(x):
+        return density
+    least = density.caller.epsilon * np.abs(log_f)
+    # Both the worst-case bound and the measure overstate the usual error about so many times.
+    noise = np.median(np.maximum(least, np.minimum(density.noise(x), 1e300) / 20))
+    if noise > MAX_NOISE:
+        raise imprecise(density, x[0], f"rounding noise in its log is about {noise:.2g}")
+    return density

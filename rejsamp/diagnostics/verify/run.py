@@ -1,0 +1,154 @@
+"""Choose and run the checks that suit a sampler."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+
+import numpy as np
+
+from ...arrays import Array
+from ...calling.caller import quietly
+from ...envelopes.given.envelope import OwnEnvelope
+from ...envelopes.options import Options
+from ...envelopes.steps.build import step_envelope
+from ...errors import BudgetError, DensityError
+from ..quadrature import Quadrature, mesh_of
+from ..snapshot import Diagnostics
+from ..subject import FAULTS, Subject
+from ..tables import label
+from . import acceptance, multivariate, scan, univariate
+from .reference import Reference
+from .report import Check, Report, skipped
+
+_MOST_SCANNED = 2**16
+# SciPy computes some of its cdfs by quadrature, to this tolerance.
+_CDF_ERROR = 2e-8
+_BY_QUADRATURE = "quadrature of the target"
+
+
+def verify(subject: Subject, size: int, given: object) -> Report:
+    support = subject.envelope.density.support
+    reference = None if given is None else Reference.parse(given, support)
+    against = "the target's density" if support.shape else _BY_QUADRATURE
+    draws, counts, checks = None, None, []
+    try:
+        draws, counts = subject.draw(size)
+    except FAULTS as fault:
+        checks.append(_fault("drawing", fault))
+    except BudgetError as error:
+        raise BudgetError(f"{error} Or give verify a smaller size.") from None
+    with quietly():
+        envelope, quadrature = _scan(subject, size, draws)
+        checks.append(envelope)
+        if draws is None or counts is None:
+            checks.append(skipped("distribution", "there are no draws to test"))
+        elif support.shape:
+            checks += _in_space(subject, draws, counts, reference)
+        else:
+            checks += _on_line(subject, draws, counts, reference, quadrature)
+    against = against if reference is None else reference.name
+    return Report(label(subject.target), size, against, tuple(checks))
+
+
+def _fault(name: str, fault: Exception) -> Check:
+    # The warning speaks of a repair, but that was made to a copy of the sampler.
+    message = str(fault).partition(" It has been repaired")[0]
+    return Check(name, False, f"{type(fault).__name__}: {message}")
+
+
+def _scan(subject: Subject, size: int, draws: Array | None) -> tuple[Check, Quadrature | None]:
+    """The check of the envelope; and on the line a quadrature, which knows what the scan found."""
+    envelope, rng, n = subject.envelope, subject.rng, min(max(size, 4096), _MOST_SCANNED)
+    mesh = quadrature = None
+    try:
+        proposals = subject.propose(n)
+        if not envelope.density.support.shape:
+            with contextlib.suppress(DensityError):
+                mesh = mesh_of(subject, proposals[:2048])
+                quadrature = Quadrature(mesh)
+        if isinstance(envelope, OwnEnvelope):
+            return skipped("envelope", "the target draws from itself, and needs none"), quadrature
+        if mesh is not None and quadrature is not None:
+            typical = quadrature.quantiles((np.arange(2048) + 0.5) / 2048)
+            points = scan.line_points(quadrature, n, rng)
+        else:
+            typical = proposals if draws is None else draws[:n]
+            stretched = scan.space_points(typical.reshape(len(typical), -1), n, rng)
+            points = np.concatenate([typical, stretched.reshape(n, *typical.shape[1:])])
+        check, highest = scan.scan(subject, np.concatenate([proposals, points]), typical)
+        if mesh is not None and mesh is not envelope:
+            # A narrow mode that the sampler knows of and the mesh does not shows as a high ratio.
+            quadrature = Quadrature(mesh, highest)
+    except FAULTS as fault:
+        return _fault("envelope", fault), quadrature
+    return check, quadrature
+
+
+def _on_line(
+    subject: Subject,
+    draws: Array,
+    counts: Diagnostics,
+    reference: Reference | None,
+    quadrature: Quadrature | None,
+) -> list[Check]:
+    computed = None
+    if quadrature is not None:
+        computed = (
+            quadrature.log_integral - quadrature.error,
+            quadrature.log_integral + quadrature.error,
+        )
+    checks = [acceptance.check_acceptance(subject, counts, computed)]
+    if reference is not None and reference.target is not None:
+        try:
+            quadrature = Quadrature(step_envelope(reference.density(), Options(np.empty(0))))
+        except DensityError:
+            if reference.function is None:
+                raise
+    if quadrature is None:
+        checks.append(skipped("moments", "the target could not be integrated"))
+    else:
+        checks += univariate.check_moments(draws, quadrature)
+
+    integer = subject.envelope.density.support.integer
+    unresolved = subject.envelope.claim.unresolved_mass
+    if reference is not None and reference.function is not None:
+        law = univariate.Law(reference.cdf, _CDF_ERROR + 2 * unresolved, integer)
+    elif quadrature is not None:
+        law = univariate.Law(quadrature.cdf, quadrature.error + unresolved + 1e-12, integer)
+    else:
+        reason = "the target could not be integrated: give a reference"
+        return [*checks, skipped("distribution", reason)]
+    if law.error > 0.1 / math.sqrt(len(draws)):
+        reason = f"the cdf is known only to {law.error:.1g}, so a smaller fault would pass"
+        checks.append(skipped("fine detail", reason))
+    ordered = np.sort(draws)
+    shape = (
+        univariate.check_bins(draws, law) if integer else univariate.check_distance(ordered, law)
+    )
+    return [*checks, shape, *univariate.check_tails(ordered, law)]
+
+
+def _in_space(
+    subject: Subject, draws: Array, counts: Diagnostics, reference: Reference | None
+) -> list[Check]:
+    # What is tuned on some draws is tested on the others, which keeps the p-values exact.
+    pilot, draws = np.split(draws, [min(2000, len(draws) // 4)])
+    rng = subject.rng
+    computed = acceptance.bridged_log_integral(subject, pilot, draws, counts.log_normalizer)
+    checks = [
+        acceptance.check_acceptance(subject, counts, computed),
+        multivariate.check_invariance("invariance", pilot, draws, subject.log_f, rng),
+    ]
+    if reference is None:
+        reason = "moments, marginal cdfs and tails have no quadrature here: give a reference"
+        return [*checks, skipped("reference", reason)]
+    if reference.sampled is not None:
+        others = np.asarray(reference.sampled.sample(len(draws), rng), dtype=float)
+        checks.append(multivariate.check_two_samples(pilot, draws, others, subject.log_f))
+    elif reference.target is not None:
+        log_f = reference.density().anywhere
+        checks.append(multivariate.check_invariance("reference", pilot, draws, log_f, rng))
+    else:
+        checks.append(multivariate.check_corners(pilot, draws, reference.cdf))
+    return checks

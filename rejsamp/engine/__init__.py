@@ -1,0 +1,1 @@
+"""The accept/reject step, and the streams, buffer, workers and counts around it."""

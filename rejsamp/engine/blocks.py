@@ -1,0 +1,88 @@
+"""A call cut into blocks, each with its own stream, so that anyone can compute any of them."""
+
+from __future__ import annotations
+
+import hashlib
+import threading
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from ..arrays import Array
+from ..envelopes.base import Envelope
+from .accept import Budget, Evaluations, Run
+from .counts import DrawCosts
+from .repair import correct
+
+
+class _Hashed(np.random.bit_generator.ISeedSequence):
+    """Seeds from a hash, at a fraction of `SeedSequence`'s cost, which each block would feel."""
+
+    def __init__(self, words: tuple[int, ...]) -> None:
+        self._text = repr(words).encode()
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Array:
+        kind = np.dtype(dtype).newbyteorder("<")
+        digest = hashlib.shake_256(self._text).digest(n_words * kind.itemsize)
+        return np.frombuffer(digest, kind).astype(dtype)
+
+
+def stream(key: tuple[int, ...], *place: int) -> np.random.Generator:
+    """The generator for one place under a key, independent of that for any other."""
+    seed: Any = _Hashed((*key, *place))
+    return np.random.Generator(np.random.SFC64(seed))
+
+
+class Block(NamedTuple):
+    draws: Array
+    costs: DrawCosts
+    evaluations: Evaluations
+
+
+@attrs.frozen
+class Job:
+    """One call's draws.
+
+    Attributes
+    ----------
+    call : int
+        How many calls came before; with ``key`` and a block's number it fixes that block's stream.
+    violated : Envelope or None
+        The envelope that made earlier draws, which this job corrects.
+    """
+
+    envelope: Envelope
+    key: tuple[int, ...]
+    call: int
+    budget: Budget
+    violated: Envelope | None = None
+
+    def __len__(self) -> int:
+        return -(-self.budget.size // self.envelope.block_size)
+
+    def rows(self, block: int) -> slice:
+        start = block * self.envelope.block_size
+        return slice(start, min(start + self.envelope.block_size, self.budget.size))
+
+    def compute(
+        self, block: int, out: Array | None = None, stop: threading.Event | None = None
+    ) -> Block:
+        """One block, written into ``out`` if given. There it finds the draws to correct."""
+        support, rows = self.envelope.density.support, self.rows(block)
+        if out is None:
+            out = np.empty((rows.stop - rows.start, *support.shape), support.dtype)
+        run = Run(
+            self.envelope, stream(self.key, 0, self.call, block), self.budget, Evaluations(), stop
+        )
+        earlier = None if self.violated is None else out.astype(float)
+        doubles = out.view(float)
+        with np.errstate(all="ignore"):
+            costs = run.fill(doubles)
+            if self.violated is not None and earlier is not None:
+                correct(earlier, self.violated, doubles, run)
+        if support.integer:
+            # In pieces, since NumPy copies a source that overlaps its destination.
+            for start in range(0, len(out), 2**15):
+                out[start : start + 2**15] = doubles[start : start + 2**15]
+        return Block(out, costs, run.evaluations)

@@ -1,0 +1,1 @@
+"""The proven multivariate envelope: the exponential of a plane on each box."""

@@ -1,0 +1,1 @@
+"""The envelope M·g of a proposal that the user gives."""

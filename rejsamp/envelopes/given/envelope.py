@@ -1,0 +1,180 @@
+"""The envelope M·g of a given proposal, and a user's squeeze under any envelope."""
+
+from __future__ import annotations
+
+import copy
+import math
+
+import numpy as np
+
+from ...arrays import Array, exp
+from ...density.density import Density
+from ...density.pair import Pair
+from ...errors import EnvelopeError, Guarantee, show
+from ...proposal import Proposal
+from ...search.ratio import Peak, Ratio
+from ..base import Batch, Claim, Envelope
+
+# An estimated M is this much, in logs, above the highest ratio found.
+SEARCH_MARGIN = 2e-6
+
+
+def candidates(pair: Pair) -> Array:
+    """Where to start looking for the highest ratio: proposals, and the same pulled in and out."""
+    x = pair.draw(2048, np.random.default_rng(0))
+    x = x[np.isfinite(x).reshape(len(x), -1).all(axis=1)]
+    middle = np.median(x, axis=0)
+    moved = [middle + (x[:64] - middle) * factor for factor in (0.0, 0.1, 0.5, 2.0, 8.0, 100.0)]
+    inner = pair.density.support.interior()
+    x = np.clip(np.concatenate([x, *moved]), inner.low, inner.high)
+    return np.asarray(np.round(x) if inner.integer else x)
+
+
+def no_finite_M(ratio: Ratio, x: Array) -> EnvelopeError:
+    below = ratio.below
+    declared = bool(below.support.contains(x))
+    if not declared or (below.probe(x[None])[0] == -np.inf and np.abs(x).max() < 1e30):
+        where = "where the proposal is positive" if declared else below.support.pairs()
+        return EnvelopeError(
+            f"The proposal does not cover the target's support: at x = {show(x)} the target is "
+            "positive and the proposal is zero, so no M will do. Choose a wider proposal, or "
+            f"truncate the target to {where}.",
+            x=x,
+        )
+    limit = np.where(np.abs(x) > 1e100, np.copysign(np.inf, x), x)
+    return EnvelopeError(
+        f"No finite M exists: the ratio of target to proposal grows without bound towards "
+        f"x = {show(limit)}. Choose a proposal with a heavier tail or a pole there, or leave the "
+        "proposal out.",
+        x=x,
+    )
+
+
+def too_small(log_M: float, peak: Peak) -> EnvelopeError:
+    required = peak.value + SEARCH_MARGIN
+    if abs(required) < 600:
+        name, given, enough = "M", f"{exp(log_M):.8g}", f"{exp(required + 1e-7):.8g}"
+    else:
+        name, given, enough = "log_M", f"{log_M:.12g}", f"{required + 1e-3:.12g}"
+    return EnvelopeError(
+        f"{name} = {given} is too small: at x = {show(peak.x)} the target is "
+        f"{exp(peak.value - log_M):.8g} times the envelope, so the draws would be biased. "
+        f"Use {name} >= {enough}, or leave M out and it will be found.",
+        x=peak.x,
+        required_M=exp(required),
+    )
+
+
+def squeeze_too_high(x: Array, log_excess: float) -> EnvelopeError:
+    factor = f"{exp(log_excess):.6g} times" if log_excess < 700 else "far above"
+    return EnvelopeError(
+        f"The squeeze is above the target: at x = {show(x)} it is {factor} the target, so the "
+        "draws would be biased. It must lie below the target's pdf as you wrote it, with the same "
+        "normalisation.",
+        x=x,
+    )
+
+
+class ProposalEnvelope(Envelope):
+    """
+    Attributes
+    ----------
+    hat_guarantee : Guarantee
+        Of M alone; ``claim`` takes in the squeeze's too.
+    automatic : Envelope or None
+        An envelope of the target alone, for its integral.
+    """
+
+    def __init__(
+        self,
+        pair: Pair,
+        ratio: Ratio,
+        log_M: float,
+        claim: Claim,
+        *,
+        automatic: Envelope | None = None,
+    ) -> None:
+        self.pair, self.density, self.ratio = pair, pair.density, ratio
+        self.log_M, self.claim, self.automatic = log_M, claim, automatic
+        self.hat_guarantee = claim.guarantee
+        self.squeeze: Density | None = None
+        self.squeeze_is_proven = False
+
+    @property
+    def proposal(self) -> Proposal:
+        return self.pair.proposal
+
+    @property
+    def is_repairable(self) -> bool:
+        return self.hat_guarantee is Guarantee.ESTIMATED
+
+    @property
+    def needs_audit(self) -> bool:
+        return not self.squeeze_is_proven
+
+    def propose(self, n: int, rng: np.random.Generator) -> Batch:
+        points, log_g = self.pair.propose(n, rng)
+        log_hat, level = log_g + self.log_M, rng.random(n)
+        if self.squeeze is None:
+            return Batch(points, None, level, log_hat, None)
+        log_squeeze = self.log_squeeze(points)
+        tested = np.flatnonzero(~(level < np.exp(log_squeeze - log_hat)))
+        return Batch(points, tested, level[tested], log_hat[tested], log_squeeze[tested])
+
+    def log_hat(self, x: Array) -> Array:
+        return self.pair.proposal_density.anywhere(x) + self.log_M
+
+    def log_squeeze(self, x: Array) -> Array:
+        if self.squeeze is None:
+            return np.full(len(x), -np.inf)
+        return self.squeeze.anywhere(x, self.interior)
+
+    def noise(self, x: Array) -> Array:
+        # A proof against a given level stops a hair above it.
+        return self.ratio.noise(x) + 2e-7
+
+    def check_unchanged(self) -> int:
+        self.pair.proposal_density.check_unchanged()
+        return super().check_unchanged()
+
+    def log_integral(self) -> float | None:
+        return None if self.automatic is None else self.automatic.tightened(10**6).log_integral()
+
+    def repaired(self, violations: Array) -> ProposalEnvelope:
+        excess = self.log_squeeze(violations) - self.density(violations)
+        if np.any(excess > 1e-9):
+            raise squeeze_too_high(violations[np.nanargmax(excess)], float(np.nanmax(excess)))
+        # Neighbours on the line, between which to look for the top.
+        near = np.multiply.outer(1 + np.array([0.0, -1e-2, -1e-5, 1e-5, 1e-2]), violations)
+        near = near.reshape(-1, *violations.shape[1:])
+        peak = self.ratio.highest(np.round(near) if self.density.support.integer else near)
+        if peak.value == math.inf:
+            raise no_finite_M(self.ratio, peak.x)
+        if not self.is_repairable:
+            raise too_small(self.log_M, peak)
+        repaired = copy.copy(self)
+        seen = float(np.max(self.density(violations) - self.log_hat(violations))) + self.log_M
+        repaired.log_M = max(peak.value, seen) + SEARCH_MARGIN
+        return repaired
+
+
+class OwnEnvelope(Envelope):
+    """For a target that can draw from itself exactly: it is its own hat and its own squeeze."""
+
+    log_M = 0.0
+
+    def __init__(self, density: Density, target: Proposal) -> None:
+        self.density, self._target = density, target
+        self.claim = Claim(Guarantee.PROVEN, "", density.support, 0.0)
+
+    @property
+    def proposal(self) -> Proposal:
+        return self._target
+
+    def propose(self, n: int, rng: np.random.Generator) -> Batch:
+        return Batch(self._target.sample(n, rng), np.empty(0, np.intp), *np.empty((3, 0)))
+
+    def log_hat(self, x: Array) -> Array:
+        return self.density.anywhere(x)
+
+    log_squeeze = log_hat

@@ -1,0 +1,181 @@
+"""The least upper bound of a ratio: searched for, and then proven where that can be done."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple, TypeVar
+
+import attrs
+import numpy as np
+
+from ...arrays import Array, log_sum
+from ...bounds import grids
+from ...bounds.enclosure import LOG_ZERO, Expression
+from ...bounds.mean_value import IntervalBounds
+from ...errors import show
+from ...graph.tape import Untraceable
+from ...search.ratio import Peak, Ratio
+from ...support import Support
+from ..boxes.cells import Boxes
+from ..refine import maximise
+from ..steps.cells import Segments
+from .envelope import SEARCH_MARGIN
+from .multivariate import ratio_boxes
+
+# A proven M may be this much, in logs, above the highest ratio; it is then tightened if cheap.
+_TOLERANCE = 8e-4
+# Rounding keeps a proof from ever reaching a level that the ratio touches.
+_HAIR = 1e-7
+_MOST_LISTED = 2**16
+
+C = TypeVar("C", Segments, Boxes)
+
+
+class Supremum(NamedTuple):
+    """``bound`` holds on ``domain``; ``obstacle`` says why it is not proven, if it is not."""
+
+    peak: Peak
+    bound: float
+    obstacle: str
+    domain: Support
+
+
+class _Open(Exception):
+    """The proof did not close. Carries the points at which it saw the highest values."""
+
+    def __init__(self, reason: str, points: Array | None = None) -> None:
+        super().__init__(reason)
+        self.points = points
+
+
+def supremum(
+    ratio: Ratio, x: Array, mass: Segments | None, level: float | None = None, prove: bool = True
+) -> Supremum:
+    """Search from the points x. With ``level``, prove only that the ratio stays below that.
+
+    ``mass`` are the target's own cells, which tell how much a shorter domain would leave out.
+    """
+    domain = ratio.domain
+    listed = domain.integer and domain.high - domain.low < _MOST_LISTED
+    if listed:
+        x = domain.integers()
+    elif not domain.shape:
+        x = np.concatenate([x, grids.geometric(domain), _beside_ends(ratio.below.support)])
+    peak, obstacle = ratio.highest(x), ""
+    if listed:
+        return Supremum(peak, peak.value + 1e-12, "", domain)
+    exceeded = peak.value - peak.noise > (1e300 if level is None else level)
+    if prove and not exceeded:
+        try:
+            bound, domain, seen = _prove(ratio, peak, mass, level)
+            if np.any(ratio(seen) > peak.value + _TOLERANCE):
+                peak = ratio.highest(np.concatenate([seen, x]))
+            return Supremum(peak, max(bound, peak.value), "", domain)
+        except Untraceable as error:
+            obstacle = str(error)
+        except _Open as error:
+            obstacle = str(error)
+            x = x if error.points is None else np.concatenate([x, error.points])
+    if not exceeded and (obstacle or not prove):
+        more = x[:0] if domain.shape else grids.dense(domain, 1)
+        if len(more) or obstacle.startswith("the interval"):
+            peak = ratio.highest(np.concatenate([x, more, peak.x[None]]))
+    return Supremum(peak, peak.value + SEARCH_MARGIN, obstacle, ratio.domain)
+
+
+def _beside_ends(support: Support) -> Array:
+    """Points at and just beyond a support's finite ends."""
+    ends = np.array([support.low, support.high])
+    ends = ends[np.isfinite(ends)]
+    steps = 1.0 if support.integer else 1e-9 * (np.abs(ends) + 1e-9)
+    return np.concatenate([ends - steps, ends + steps])
+
+
+def _prove(
+    ratio: Ratio, peak: Peak, mass: Segments | None, level: float | None
+) -> tuple[float, Support, Array]:
+    expression = ratio.expression()
+    domain, declared = ratio.domain, ratio.below.support
+    if mass is None:
+        if np.any(domain.low < declared.low) or np.any(domain.high > declared.high):
+            raise _Open("the target's support reaches beyond the proposal's: declare it")
+        bound, seen = _closed_bound(ratio, ratio_boxes(ratio, expression, peak.x), peak, level)
+        return bound, domain, seen
+
+    _prove_zero_outside(ratio, declared)
+    shared = Support(
+        np.asarray(max(domain.low, declared.low)),
+        np.asarray(min(domain.high, declared.high)),
+        domain.integer,
+    )
+    bounds = IntervalBounds(expression)
+    limit = max(peak.value, -1e300) if level is None else level
+    shared, x = _computable(bounds, shared, limit + _TOLERANCE, mass)
+    cells = Segments.cover(shared, bounds, np.append(x, peak.x))
+    cells = attrs.evolve(cells, budget=cells.budget // 2)
+    bound, seen = _closed_bound(ratio, cells, peak, level)
+    return bound, shared, seen
+
+
+def _prove_zero_outside(ratio: Ratio, declared: Support) -> None:
+    domain, step = ratio.domain, float(ratio.domain.integer)
+    for low, high in ((domain.low, declared.low - step), (declared.high + step, domain.high)):
+        if low < high or (domain.integer and low == high and np.isfinite(low)):
+            part = Support(np.asarray(low), np.asarray(high), domain.integer)
+            cells = Segments.cover(
+                part, IntervalBounds(Expression.of(ratio.above)), grids.geometric(part)
+            )
+            cells = maximise(attrs.evolve(cells, budget=4000), -math.inf, 0.0, LOG_ZERO)
+            open_ = (cells.top > LOG_ZERO) & (cells.splittable | (cells.middle > LOG_ZERO))
+            if open_.any():
+                reason = "the target could not be shown to vanish outside the proposal's support"
+                raise _Open(reason, cells.centres[open_][:256])
+
+
+def _computable(
+    bounds: IntervalBounds, domain: Support, limit: float, mass: Segments
+) -> tuple[Support, Array]:
+    """The domain, less any ends without mass at which rounding or overflow swamps the ratio."""
+    x = grids.geometric(domain)
+    usable = np.flatnonzero(bounds.ceiling(x) <= limit)
+    ends = [domain.low, domain.high]
+    log_total = log_sum(mass.log_squeeze)
+    if len(usable) > 1:
+        first, last = x[usable[0]], x[usable[-1]]
+        if usable[0] > 0 and log_sum(mass.log_hat[mass.edges[:-1] < first]) < log_total - 25:
+            ends[0] = np.array(first)
+        if usable[-1] < len(x) - 1 and log_sum(mass.log_hat[mass.last > last]) < log_total - 25:
+            ends[1] = np.array(last)
+    return Support(ends[0], ends[1], domain.integer), x
+
+
+def _closed_bound(ratio: Ratio, cells: C, peak: Peak, level: float | None) -> tuple[float, Array]:
+    """The bound that the cells prove, and the points at which they saw the highest values."""
+
+    def points(rows: Array) -> Array:
+        centres = cells.centres[rows]
+        return cells.frame.to_x(centres) if isinstance(cells, Boxes) else centres
+
+    def progress() -> tuple[float, float]:
+        reached = max(peak.value, float(cells.middle.max()))
+        return reached, float(cells.top[cells.splittable].max(initial=reached))
+
+    cells = maximise(cells, peak.value, _TOLERANCE if level is None else _HAIR, level)
+    reached, bound = progress()
+    closed = bound <= (reached + _TOLERANCE if level is None else level + _HAIR)
+    if closed and level is None:
+        cells = maximise(attrs.evolve(cells, budget=min(cells.budget, 3000)), peak.value, 1e-6)
+        bound = min(bound, progress()[1])
+    # A single number that intervals leave in doubt is settled by evaluating the ratio there.
+    doubtful = ~cells.splittable & ~(
+        np.maximum(cells.top, getattr(cells, "upper", -np.inf)) <= bound
+    )
+    seen = points(np.concatenate([np.argsort(-cells.middle)[:8], np.flatnonzero(doubtful)[:2048]]))
+    seen = seen[ratio.domain.interior().contains(seen)]
+    if not closed or doubtful.sum() > 2048:
+        loosest = points(np.argmax(np.where(cells.splittable, cells.top, -np.inf), keepdims=True))[
+            0
+        ]
+        reason = f"the interval bounds did not close near x = {show(loosest)} within their budget"
+        raise _Open(reason, seen)
+    return bound, seen

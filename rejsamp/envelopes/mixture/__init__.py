@@ -1,0 +1,1 @@
+"""The estimated multivariate envelope: a fitted mixture of t distributions."""

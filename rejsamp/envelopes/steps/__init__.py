@@ -1,0 +1,1 @@
+"""The automatic univariate envelope: a step function."""

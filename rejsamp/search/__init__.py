@@ -1,0 +1,1 @@
+"""Searches for modes and maxima. They return values and change nothing."""

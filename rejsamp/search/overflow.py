@@ -1,0 +1,68 @@
+"""In several dimensions, tell NaN beside the mass from overflow where no mass is left."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import attrs
+import numpy as np
+
+from ..arrays import Array
+from ..density.density import Density
+from .objective import Mode
+
+# The ratio between the distances of neighbouring points on a ray from a mode.
+_STEP = 0.8
+_MOST_STEPS = 120
+# Of the density at the mode; and of the mode's mass, in a shell around it.
+_LOG_SLIGHT, _LOG_NEGLIGIBLE = math.log(1e-6), math.log(1e-9)
+
+
+def knowing_modes(density: Density, modes: list[Mode]) -> Density:
+    """The density with its scale set, and with overflow beyond these modes counted as zero."""
+    if not modes:
+        return density
+    faded = functools.partial(has_faded, modes)
+    return attrs.evolve(density, log_scale=modes[0].log_f, has_faded=faded)
+
+
+def refuse_nan_beside(density: Density, mode: Mode, missing: Array) -> None:
+    """Raise if there is still mass where NaN begins, on the way from a mode to ``missing`` points.
+
+    This finds the NaN that NumPy does not report: from `math`, SciPy or complex values.
+    """
+    offsets = missing - mode.x
+    fractions = np.append(0.0, _STEP ** np.arange(_MOST_STEPS, -3, -1))
+    for offset in offsets[np.argsort(_widths_from(mode, missing))[:8]]:
+        ray = mode.x + fractions[:, None] * offset
+        ray = ray[density.support.interior().contains(ray)]
+        y = density.probe(ray)
+        # Two in a row, since one may be 0/0 on a line of no volume.
+        if np.any((y[:-2] > mode.log_f + _LOG_SLIGHT) & np.isnan(y[1:-1]) & np.isnan(y[2:])):
+            density.refuse_nan(ray, y)
+
+
+def has_faded(modes: list[Mode], density: Density, x: Array) -> Array:
+    """For points where the density is NaN, whether it dies away first on the way from each mode."""
+    faded = np.ones(len(x), bool)
+    for mode in modes:
+        level = modes[0].log_mass - (mode.log_mass - mode.log_f) + _LOG_NEGLIGIBLE
+        # The last two values before NaN, since one may lie next to a zero at the edge.
+        seen = np.zeros(len(x), int)
+        for step in range(1, _MOST_STEPS):
+            rows = np.flatnonzero(faded & (seen < 2))
+            if not len(rows):
+                break
+            nearer = mode.x + _STEP**step * (x[rows] - mode.x)
+            y = density.probe(nearer)
+            seen[rows] += ~np.isnan(y)
+            shell = x.shape[1] * np.log1p(_widths_from(mode, nearer))
+            faded[rows] = ~(y + shell > level)
+        faded &= seen == 2
+    return faded
+
+
+def _widths_from(mode: Mode, x: Array) -> Array:
+    offsets = np.linalg.solve(np.linalg.cholesky(mode.covariance), (x - mode.x).T)
+    return np.asarray(np.abs(offsets).max(axis=0))

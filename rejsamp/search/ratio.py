@@ -1,0 +1,175 @@
+"""The ratio of two densities: its values, its highest point, and its graph."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from ..arrays import EPS, Array
+from ..bounds.enclosure import Expression
+from ..bounds.probes import Probes
+from ..density.density import Density
+from ..graph.cancel import difference
+from ..graph.interval import Interval
+from ..graph.tape import Untraceable
+from ..support import Support
+from ..tracing.trace import Graph
+from .objective import Objective
+
+
+class Peak(NamedTuple):
+    """The highest log-ratio found, which is infinite if it has no bound, and its rounding error."""
+
+    x: Array
+    value: float
+    noise: float = 0.0
+
+
+@attrs.frozen(eq=False)
+class Ratio:
+    """log(above/below) on a domain, around ``centre``, where the mass is."""
+
+    above: Density
+    below: Density
+    domain: Support
+    centre: Array
+
+    def __call__(self, x: Array) -> Array:
+        """NaN where rounding, underflow or overflow has left the ratio unknown."""
+        above, below = self.above.exact(x), np.full(len(x), -np.inf)
+        declared = self.below.support.contains(x)
+        below[declared] = self.below.exact(x[declared])
+        ratio = above - below
+        epsilon = max(self.above.caller.epsilon, self.below.caller.epsilon)
+        error = epsilon * (np.abs(above) + np.abs(below))
+        unknown = np.isfinite(ratio) & (
+            error > (1e-5 + 100 * epsilon) * np.maximum(1, np.abs(ratio))
+        )
+        unknown |= self.above.underflows(above) | self.below.underflows(below)
+        scale = self.above.log_scale or 0.0
+        unknown |= declared & (below == -np.inf) & (above < scale - 600)
+        if self.above.graph is None or self.below.graph is None:
+            # A logpdf may be the log of something that underflows.
+            unknown |= declared & (above < scale - 600)
+        unknown |= (above == np.inf) & (below > 600)
+        return np.where(above == -np.inf, -np.inf, np.where(unknown, np.nan, ratio))
+
+    def noise(self, x: Array) -> Array:
+        declared = self.below.support.contains(x)
+        noise = self.above.noise(x)
+        noise[declared] += self.below.noise(x[declared])
+        if self.above.graph is None and not self.domain.shape and not self.domain.integer:
+            # Near zero, terms like exp(x) - 1 move in stairs too long for small steps to see.
+            small = np.flatnonzero(
+                (np.abs(x) < 1e-6 * np.minimum(1.0, np.abs(self.centre))) & (x != 0)
+            )
+            step = np.clip(0.7 * EPS / np.abs(x[small]), 1e-14, 0.3)
+            noise[small] += self.above.roughness(x[small], step)
+        return noise + 1e-9
+
+    def expression(self) -> Expression:
+        """Raises `Untraceable` with the reason. Valid only inside the support of ``below``."""
+        graph = self.above.graph
+        if graph is None or self.below.graph is None:
+            raise Untraceable(self.above.obstacle or self.below.obstacle)
+        other = Graph(self.below.caller, graph.input)
+        inner, declared = self.domain.interior(), self.below.support.interior()
+        low, high = np.maximum(inner.low, declared.low), np.minimum(inner.high, declared.high)
+        shared = Interval(low.reshape(-1, 1), high.reshape(-1, 1))
+        value = difference(graph.tape, graph.size, other.size, shared)
+        return Expression(graph.tape, value, graph.size, graph.sign, self.above)
+
+    def highest(self, x: Array) -> Peak:
+        """Search from these points."""
+        x = x[self.domain.interior().contains(x)]
+        x, y = self._search_space(x) if self.domain.shape else self._search_line(x)
+        peak = self._best(x, y)
+        if math.isfinite(peak.value):
+            return peak._replace(value=peak.value + self._still_to_rise(peak))
+        return peak
+
+    def _search_line(self, x: Array) -> tuple[Array, Array]:
+        x = np.unique(x)
+        probes = Probes(x, self(x))
+        if len(x) and not np.any(probes.y == np.inf):
+            probes = probes.zoomed(self, probes.peaks(1e-7), 1e-7, self.domain.integer)
+        return probes.x, probes.y
+
+    def _search_space(self, x: Array) -> tuple[Array, Array]:
+        objective, rng = Objective(self, self.domain.interior()), np.random.default_rng(0)
+        y = objective(x)
+        if not np.isfinite(y.max(initial=-np.inf)):
+            return x, y
+        scale = np.subtract(*np.quantile(x, [0.7, 0.3], axis=0)) if len(x) > 50 else None
+        scale = objective.scale(x[y.argmax()]) if scale is None else np.where(scale > 0, scale, 1.0)
+        ranked = np.argsort(-y)[: np.isfinite(y).sum()]
+        starts = ranked[np.unique(np.geomspace(1, max(1, len(ranked) // 4), 32).astype(int)) - 1]
+        found = objective.random_search(x[starts], scale / 4, 30, rng)
+        found = found[np.argsort(-objective(found))]
+        tops = np.array([objective.maximise(start, scale)[0] for start in found[:3]])
+        tops = objective.random_search(tops, scale * 1e-3, 60, rng)
+        return np.concatenate([x, found, tops]), np.concatenate(
+            [y, objective(found), objective(tops)]
+        )
+
+    def _best(self, x: Array, y: Array) -> Peak:
+        """The point that is highest once its rounding error is taken off."""
+        best = Peak(self.centre, -math.inf)
+        ranked = np.argsort(-np.where(np.isnan(y), -np.inf, y), kind="stable")
+        if len(y) and y[ranked[0]] == np.inf:
+            infinite = x[y == np.inf]
+            distance = np.abs(infinite - self.centre).reshape(len(infinite), -1).sum(axis=1)
+            return Peak(infinite[distance.argmin()], math.inf)
+        start, step = 0, 4
+        while start < len(ranked) and y[ranked[start]] - 1e-6 > best.value - best.noise:
+            rows = ranked[start : start + step]
+            rows = rows[np.isfinite(y[rows])]
+            noise = np.minimum(self.noise(x[rows]), 1e300)
+            i = int(np.argmax(y[rows] - noise))
+            if y[rows[i]] - noise[i] > best.value - best.noise:
+                best = Peak(x[rows[i]], float(y[rows[i]]), float(noise[i]))
+            start, step = start + step, 4 * step
+        return best
+
+    def _still_to_rise(self, peak: Peak) -> float:
+        """What the ratio would gain beyond the peak, if that is only where the doubles end."""
+        x, inner = peak.x, self.domain.interior()
+
+        def values(points: Array) -> Array:
+            points = np.round(points) if inner.integer else points
+            y = np.full(len(points), np.nan)
+            y[inner.contains(points)] = self(points[inner.contains(points)])
+            return y
+
+        def remaining(points: Array) -> float:
+            """From points one and two steps back, in a geometric series of distances."""
+            last, before = -np.diff(np.append(peak.value, values(points)))
+            if not last > 1e-5 + 2 * peak.noise or not math.isfinite(last):
+                return 0.0
+            return last * last / (before - last) if last < 0.8 * before else math.inf
+
+        # Out along a tail, until the ratio can no longer be computed.
+        ray = x - self.centre
+        further = x + 1e-3 * ray + np.sign(ray) * inner.integer
+        unbounded = np.isinf(np.where(ray > 0, self.above.support.high, self.above.support.low))
+        beside, beyond = values(np.array([further if inner.integer else x + 1e-7 * ray, further]))
+        stuck = beyond > peak.value + 1e-6 or (np.isnan(beyond) and not beside < peak.value)
+        stuck = stuck and (np.all(unbounded | inner.contains(np.array([further]))))
+        rise = remaining(np.array([x - ray / 2, x - 0.75 * ray])) if stuck else 0.0
+        if inner.integer or rise:
+            return rise
+        # Up a pole, at an end of the support or inside it, along any axis.
+        for axis in np.eye(x.size).reshape(x.size, *x.shape):
+            gap = np.minimum(x - self.above.support.low, self.above.support.high - x)
+            unit = np.where(
+                gap < 1e-7 * np.abs(ray),
+                np.maximum(gap, np.spacing(np.abs(x))),
+                np.spacing(np.abs(x)),
+            )
+            sides = [x + way * np.multiply.outer([31.0, 1023.0], unit * axis) for way in (1, -1)]
+            sides = [side for side in sides if np.isfinite(values(side)).all()]
+            rise = max(rise, min((remaining(side) for side in sides), default=0.0))
+        return rise

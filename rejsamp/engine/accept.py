@@ -13,9 +13,18 @@ from ..envelopes.base import Batch, Envelope
 from ..errors import BudgetError
 from .counts import DrawCosts
 
-# Of the draws under a squeeze that is not proven, one in so many is evaluated all the same.
+# Under a squeeze that is not proven, one proposal in so many is evaluated all the same.
 _AUDIT = 512
+# At the start of a stream it is one in 16. If 1% of 20,000 draws are wrong, 1,250 evaluations miss
+# them all with probability 4e-6.
+_EARLY_AUDIT, _EARLY_PROPOSALS = 16, 20_000
+# In log f. No density is held to less error than this, so a smaller excess needs no second look.
+_ROUNDING = 1e-9
+# Measuring the noise costs evaluations, so only the worst points of a batch are examined.
+_MOST_SUSPECTS = 32
+# Batches of violations that are kept for a repair.
 _MOST_VIOLATIONS = 256
+# Proposals at a time: their arrays stay in the cache.
 _BATCH = 2**14
 
 
@@ -31,11 +40,14 @@ class Evaluations:
     ----------
     violations : list of ndarray
         Points at which the target is above the hat or below the squeeze.
+    n_judged : int
+        Proposals so far from this stream, which sets the pace of the audit.
     """
 
     n_evaluations: int = 0
     max_log_ratio: float = -math.inf
     violations: list[Array] = attrs.Factory(list)
+    n_judged: int = 0
 
     def absorb(self, other: Evaluations) -> None:
         self.n_evaluations += other.n_evaluations
@@ -88,33 +100,53 @@ def evaluate(
         log_f = density.anywhere(x, domain)
     log_ratio: Array = log_f - log_hat
     top = float(np.fmax.reduce(log_ratio))
-    if top > 1e-9 or (log_squeeze is not None and (log_f < log_squeeze - 1e-9).any()):
-        excess = log_ratio if log_squeeze is None else np.fmax(log_ratio, log_squeeze - log_f)
+    if top > _ROUNDING or (log_squeeze is not None and (log_f < log_squeeze - _ROUNDING).any()):
         # A draw that lands exactly on a pole, or just off the domain, has probability near zero.
         usable = (log_f < np.inf) & domain.contains(x)
-        suspects = np.flatnonzero((excess > density.rounding(log_f)) & usable)
-        suspects = suspects[np.argsort(-excess[suspects])[:32]]
-        if len(suspects):
-            before = density.n_evaluations
-            violations = suspects[excess[suspects] > envelope.noise(x[suspects])]
-            evaluations.n_evaluations += density.n_evaluations - before
-            if len(violations) and len(evaluations.violations) < _MOST_VIOLATIONS:
-                evaluations.violations.append(x[violations])
+        before = density.n_evaluations
+        squeeze = -np.inf if log_squeeze is None else log_squeeze[usable]
+        violations = _violations(envelope, x[usable], log_f[usable], log_ratio[usable], squeeze)
+        evaluations.n_evaluations += density.n_evaluations - before
+        if len(violations) and len(evaluations.violations) < _MOST_VIOLATIONS:
+            evaluations.violations.append(violations)
         top = float(np.fmax.reduce(log_ratio[usable], initial=-np.inf))
     if top > evaluations.max_log_ratio:
         evaluations.max_log_ratio = top
     return log_ratio
 
 
+def _violations(
+    envelope: Envelope, x: Array, log_f: Array, log_ratio: Array, log_squeeze: Array | float
+) -> Array:
+    """The points at which f is furthest above the hat or below the squeeze, beyond rounding."""
+    density = envelope.density
+    # A pdf that has underflowed to zero may yet be above a squeeze that is about to.
+    is_zero = (log_f == -np.inf) & ~density.underflows(log_squeeze + np.zeros(len(x)))
+    excess = np.fmax(log_ratio, np.where(is_zero | (log_f > -np.inf), log_squeeze - log_f, 0.0))
+    suspects = np.flatnonzero(excess > density.rounding(log_f))
+    suspects = suspects[np.argsort(-excess[suspects])[:_MOST_SUSPECTS]]
+    # The noise in log f means nothing where f is zero.
+    confirmed = is_zero[suspects]
+    if len(rest := suspects[~confirmed]):
+        confirmed[~confirmed] = excess[rest] > envelope.noise(x[rest])
+    return np.asarray(x[suspects[confirmed]])
+
+
+def _n_audited(n_proposed: int) -> int:
+    """How many of a stream's first proposals are evaluated even if the squeeze accepts them."""
+    return -(-min(n_proposed, _EARLY_PROPOSALS) // _EARLY_AUDIT) + n_proposed // _AUDIT
+
+
 def judge(envelope: Envelope, batch: Batch, evaluations: Evaluations) -> Array:
     """Which of the batch's tested proposals are accepted."""
-    points, tested = batch.points, batch.tested
-    if tested is not None and envelope.needs_audit:
-        x = points[: 2 + len(points) // _AUDIT]
-        evaluate(envelope, x, envelope.log_hat(x), envelope.log_squeeze(x), evaluations)
-    x = points if tested is None else points.take(tested, axis=0)
-    log_ratio = evaluate(envelope, x, batch.log_hat, batch.log_squeeze, evaluations)
-    return batch.level < np.exp(log_ratio, out=log_ratio)
+    before = evaluations.n_judged
+    evaluations.n_judged += len(batch.points)
+    if batch.tested is not None and envelope.needs_audit:
+        x = batch.points[: _n_audited(evaluations.n_judged) - _n_audited(before)]
+        if len(x):
+            evaluate(envelope, x, envelope.log_hat(x), envelope.log_squeeze(x), evaluations)
+    x = batch.tested_points
+    return batch.passes(evaluate(envelope, x, batch.log_hat, batch.log_squeeze, evaluations))
 
 
 @attrs.frozen
@@ -160,13 +192,11 @@ class Run:
             cost = (proposed + 1) / (done + 1) if proposed or not envelope.in_place else 1.05
             n = int(min(wanted * cost * 1.03 + 4, _BATCH, self.budget.max_proposals - proposed))
             batch = envelope.propose(n, self.rng)
-            accepted = judge(envelope, batch, self.evaluations)
-            if batch.tested is not None:
-                all_tested, verdicts = False, accepted
-                accepted, evaluated = np.ones(n, bool), np.zeros(n, bool)
-                accepted[batch.tested], evaluated[batch.tested] = verdicts, True
+            accepted = batch.accepted(judge(envelope, batch, self.evaluations))
             kept = accepted.nonzero()[0][: most - done]
             if batch.tested is not None:
+                all_tested, evaluated = False, np.zeros(n, bool)
+                evaluated[batch.tested] = True
                 tested_at.append(evaluated[kept].nonzero()[0] + done)
             rows = slice(done, done + len(kept))
             batch.points.take(kept, axis=0, out=out[rows], mode="wrap")

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import hashlib
 import threading
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -14,24 +13,8 @@ from ..envelopes.base import Envelope
 from .accept import Budget, Evaluations, Run
 from .counts import DrawCosts
 from .repair import correct
-
-
-class _Hashed(np.random.bit_generator.ISeedSequence):
-    """Seeds from a hash, at a fraction of `SeedSequence`'s cost, which each block would feel."""
-
-    def __init__(self, words: tuple[int, ...]) -> None:
-        self._text = repr(words).encode()
-
-    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Array:
-        kind = np.dtype(dtype).newbyteorder("<")
-        digest = hashlib.shake_256(self._text).digest(n_words * kind.itemsize)
-        return np.frombuffer(digest, kind).astype(dtype)
-
-
-def stream(key: tuple[int, ...], *place: int) -> np.random.Generator:
-    """The generator for one place under a key, independent of that for any other."""
-    seed: Any = _Hashed((*key, *place))
-    return np.random.Generator(np.random.SFC64(seed))
+from .streams import DRAWS, Key
+from .streams import stream as stream
 
 
 class Block(NamedTuple):
@@ -53,7 +36,7 @@ class Job:
     """
 
     envelope: Envelope
-    key: tuple[int, ...]
+    key: Key
     call: int
     budget: Budget
     violated: Envelope | None = None
@@ -72,9 +55,8 @@ class Job:
         support, rows = self.envelope.density.support, self.rows(block)
         if out is None:
             out = np.empty((rows.stop - rows.start, *support.shape), support.dtype)
-        run = Run(
-            self.envelope, stream(self.key, 0, self.call, block), self.budget, Evaluations(), stop
-        )
+        rng = stream(self.key, DRAWS, self.call, block)
+        run = Run(self.envelope, rng, self.budget, Evaluations(), stop)
         earlier = None if self.violated is None else out.astype(float)
         doubles = out.view(float)
         with np.errstate(all="ignore"):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import functools
+import math
 from typing import Any, NamedTuple
 
 import attrs
@@ -34,19 +35,60 @@ class Batch(NamedTuple):
     log_hat: Array
     log_squeeze: Array | None
 
+    @classmethod
+    def of(
+        cls, points: Array, log_hat: Array, log_squeeze: Array | None, rng: np.random.Generator
+    ) -> Batch:
+        """Give each point a uniform height under the hat, and settle those under the squeeze."""
+        level = rng.random(len(points))
+        if log_squeeze is None:
+            return cls(points, None, level, log_hat, None)
+        tested = np.flatnonzero(~(level < np.exp(log_squeeze - log_hat)))
+        return cls(points, tested, level[tested], log_hat[tested], log_squeeze[tested])
+
+    @classmethod
+    def all_accepted(cls, points: Array) -> Batch:
+        return cls(points, np.empty(0, np.intp), *np.empty((3, 0)))
+
+    @property
+    def tested_points(self) -> Array:
+        return self.points if self.tested is None else self.points.take(self.tested, axis=0)
+
+    def passes(self, log_ratio: Array) -> Array:
+        """The accept/reject test, given log(f/hat) at the tested points. NaN is a rejection."""
+        return np.asarray(self.level < np.exp(log_ratio))
+
+    def accepted(self, passed: Array) -> Array:
+        """Which of all the points are accepted, given which of the tested ones passed."""
+        if self.tested is None:
+            return passed
+        accepted = np.ones(len(self.points), bool)
+        accepted[self.tested] = passed
+        return accepted
+
 
 @attrs.frozen(eq=False)
 class Claim:
-    """How far an envelope can be trusted, and on what range."""
+    """How far an envelope can be trusted, and on what range.
+
+    Attributes
+    ----------
+    doubt : str
+        Evidence that an estimated envelope misses a mode, as a sentence for the warning at
+        set-up; empty if there is none.
+    """
 
     guarantee: Guarantee
     reason: str
     domain: Support
     unresolved_mass: float
+    doubt: str = ""
 
 
 class Envelope(abc.ABC):
     """A hat above the target and a squeeze below it. It never changes: a better one replaces it.
+
+    Subclasses are ``attrs.frozen(eq=False, slots=False)``, which leaves room for cached tables.
 
     Attributes
     ----------
@@ -113,6 +155,11 @@ class Envelope(abc.ABC):
         inside, ratio = self.interior.contains(x), np.zeros(n)
         ratio[inside] = np.exp(self.density.probe(x[inside]) - self.log_hat(x[inside]))
         return x, np.nan_to_num(ratio, posinf=0.0)
+
+    def monte_carlo_log_integral(self, n: int) -> float:
+        """log Z by importance sampling, from n proposals of a fixed stream."""
+        mean = float(self.weigh(n)[1].mean())
+        return self.log_M + math.log(mean) if mean else -math.inf
 
     def log_integral(self) -> float | None:
         """log Z, computed without the sampler's draws."""

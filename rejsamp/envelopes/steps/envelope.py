@@ -7,8 +7,9 @@ import math
 
 import numpy as np
 
-from ...arrays import Array, log_sum
+from ...arrays import EPS, TINY, Array, log_sum
 from ...density.density import Density
+from ...errors import Guarantee
 from ..alias import AliasTable
 from ..base import Batch, Claim, Envelope
 from ..refine import economic_gap, gap_share, quantile_cells, tighten
@@ -87,7 +88,7 @@ class StepEnvelope(Envelope):
     def propose_into(self, out: Array, rng: np.random.Generator) -> Batch:
         in_gap = self._table.draw(out, rng)
         if not len(in_gap):
-            return Batch(out, in_gap, *np.empty((3, 0)))
+            return Batch.all_accepted(out)
         pieces, rows = self._gap_table
         left, width, last, floor, lower, upper = rows.take(pieces.choose(len(in_gap), rng), 0).T
         x, level = rng.random((2, len(in_gap)))
@@ -134,6 +135,14 @@ class StepEnvelope(Envelope):
         values = np.fmax(self.density.probe(x.ravel()).reshape(x.shape), -np.inf)
         mass[open_] = np.logaddexp.reduce(values + np.log(weights), axis=1)
         return log_sum(mass)
+
+    def log_integral_bounds(self) -> tuple[float, float] | None:
+        if self.claim.guarantee is not Guarantee.PROVEN:
+            return None
+        low, high = log_sum(self.cells.log_squeeze), self.log_M
+        # The areas are rounded, by a few units in the last place of the logs that make them up.
+        slack = 8 * EPS * (abs(high) - math.log(TINY))
+        return low - slack, high + slack
 
     def tightened(self, n_draws: int) -> StepEnvelope:
         cells = self.cells

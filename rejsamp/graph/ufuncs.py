@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import functools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .composed import COMPOSED
 from .rules import NAMES
-
-if TYPE_CHECKING:
-    from .symbol import Symbol
 
 _ON_BOOLEANS: dict[Any, Any] = {
     np.add: np.logical_or,
@@ -29,7 +26,7 @@ def _result_type(ufunc: np.ufunc, *dtypes: np.dtype[Any]) -> np.dtype[Any]:
     return dtype
 
 
-def call(ufunc: Any, operands: list[Symbol]) -> Symbol:
+def call(ufunc: Any, operands: list[Any]) -> Any:
     """An elementwise ufunc's result, with the dtype that NumPy would give it."""
     first = operands[0]
     is_python = all(operand.is_python for operand in operands)

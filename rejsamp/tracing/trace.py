@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -26,9 +27,11 @@ def columns(x: Array) -> Array:
     return np.ascontiguousarray(x.T, dtype=float) if x.ndim == 2 else x.astype(float)[None]
 
 
-def new_input(support: Support) -> Symbol:
+def new_input(support: Support, integer: Any = None) -> Symbol:
+    """A point of the support, on a new tape. ``integer`` may mark the axes that are whole."""
     tape = Tape()
-    return Symbol(tape, tape.record("input", (), support.shape))
+    whole = np.full(support.shape, support.integer if integer is None else integer, bool)
+    return Symbol(tape, tape.record("input", (), support.shape, whole if whole.any() else None))
 
 
 def _record(caller: Caller, x: Symbol) -> int:

@@ -1,26 +1,63 @@
-"""The parts of a mixture or a product, whoever wrote them."""
+"""Any proposal, whoever wrote it, as a part of a mixture or a product."""
 
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..proposal import Proposal
+from ..target import Target
 from .base import Distribution
-from .convert import as_proposal, density_of
+from .from_scipy import from_scipy, require_drawable
 
 
-def to_components(components: Iterable[Any]) -> tuple[Proposal, ...]:
+def to_proposal(obj: Any) -> Proposal:
+    """`as_proposal` for all but SciPy's mixtures, which are made of these."""
+    if isinstance(obj, Proposal):
+        return obj
+    if (converted := from_scipy(obj)) is not None:
+        require_drawable(converted)
+        return converted
+    advice = "subclass Proposal, with sample and a normalised logpdf, or pass a SciPy distribution"
+    if isinstance(obj, Target):
+        advice = f"a Target cannot be sampled directly, so {advice}"
+    raise refusal(obj, "proposal", advice)
+
+
+def density_of(proposal: Proposal) -> Target:
+    """A proposal's density as a target that takes arrays and is zero outside the support."""
+    formula = proposal._formula()
+    make = getattr(Target, f"from_{formula.name}")
+    target: Target = make(formula.function, proposal.support, args=formula.args)
+    target.log_normalizer = 0.0
+    return target
+
+
+def refusal(obj: Any, role: str, advice: str) -> TypeError:
+    if isinstance(obj, type):
+        name = obj.__name__
+        return TypeError(f"the {role} must be an instance, got the class {name}: write {name}(...)")
+    if type(obj).__name__.startswith("multivariate_") and type(obj).__name__.endswith("_gen"):
+        advice = "call it with its parameters first"
+    elif type(obj).__module__.startswith("scipy.stats"):
+        advice = f"this kind of SciPy object is not converted, so subclass {role.capitalize()}"
+    what = "a bare function" if hasattr(obj, "__code__") else reprlib.repr(obj)
+    return TypeError(f"cannot use {what} ({type(obj).__name__}) as a {role}: {advice}")
+
+
+def to_components(
+    components: Iterable[Any], convert: Callable[[Any], Proposal]
+) -> tuple[Proposal, ...]:
     if not isinstance(components, Iterable) or isinstance(components, str):
         raise TypeError(f"components must be a list of proposals, got {reprlib.repr(components)}")
     proposals = []
     for index, component in enumerate(components):
         try:
-            proposals.append(as_proposal(component))
+            proposals.append(convert(component))
         except (TypeError, ValueError) as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
             raise kind(f"components[{index}]: {error}") from error

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import reprlib
 from typing import Any
 
 from ..proposal import Proposal
 from ..target import Target
-from .from_scipy import from_scipy, require_drawable
+from .component import density_of, refusal, to_proposal
+from .from_scipy import from_scipy
+from .mixture import from_scipy_mixture
 
 
 def as_target(obj: Any) -> Target:
@@ -34,6 +35,7 @@ def as_target(obj: Any) -> Target:
         If its parameters are invalid or are arrays, or its points are not integers though it
         is discrete.
     """
+    obj = from_scipy_mixture(obj)
     if isinstance(obj, Target):
         return obj
     if isinstance(obj, Proposal):
@@ -43,7 +45,7 @@ def as_target(obj: Any) -> Target:
     advice = "subclass Target, or pass a SciPy distribution"
     if callable(obj):
         advice = "use Target.from_pdf or from_logpdf (from_pmf or from_logpmf for integers)"
-    raise _refusal(obj, "target", advice)
+    raise refusal(obj, "target", advice)
 
 
 def as_proposal(obj: Any) -> Proposal:
@@ -65,33 +67,4 @@ def as_proposal(obj: Any) -> Proposal:
     ValueError
         As for `as_target`, and if SciPy would draw from a density that is not normalised.
     """
-    if isinstance(obj, Proposal):
-        return obj
-    if (converted := from_scipy(obj)) is not None:
-        require_drawable(converted)
-        return converted
-    advice = "subclass Proposal, with sample and a normalised logpdf, or pass a SciPy distribution"
-    if isinstance(obj, Target):
-        advice = f"a Target cannot be sampled directly, so {advice}"
-    raise _refusal(obj, "proposal", advice)
-
-
-def density_of(proposal: Proposal) -> Target:
-    """A proposal's density as a target that takes arrays and is zero outside the support."""
-    formula = proposal._formula()
-    make = getattr(Target, f"from_{formula.name}")
-    target: Target = make(formula.function, proposal.support, args=formula.args)
-    target.log_normalizer = 0.0
-    return target
-
-
-def _refusal(obj: Any, role: str, advice: str) -> TypeError:
-    if isinstance(obj, type):
-        name = obj.__name__
-        return TypeError(f"the {role} must be an instance, got the class {name}: write {name}(...)")
-    if type(obj).__name__.startswith("multivariate_") and type(obj).__name__.endswith("_gen"):
-        advice = "call it with its parameters first"
-    elif type(obj).__module__.startswith("scipy.stats"):
-        advice = f"this kind of SciPy object is not converted, so subclass {role.capitalize()}"
-    what = "a bare function" if hasattr(obj, "__code__") else reprlib.repr(obj)
-    return TypeError(f"cannot use {what} ({type(obj).__name__}) as a {role}: {advice}")
+    return to_proposal(from_scipy_mixture(obj))

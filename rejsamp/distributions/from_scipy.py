@@ -69,13 +69,13 @@ def from_scipy(obj: Any) -> Distribution | None:
         return _elliptical(np.inf, obj.mean, obj.cov)
     if _is_a(obj, "multivariate_t_frozen"):
         return _elliptical(obj.df, obj.loc, obj.shape)
-    if _is_a(obj, "Mixture"):
-        from .mixture import Mixture  # which converts its components with this module
-
-        return Mixture(obj.components, obj.weights)
     if _is_a(obj, "ContinuousDistribution", "DiscreteDistribution"):
         return _from_newer(obj, stats)
     return None
+
+
+def is_scipy_mixture(obj: Any) -> bool:
+    return _is_a(obj, "Mixture")
 
 
 def require_drawable(converted: Distribution) -> None:
@@ -142,18 +142,18 @@ def _from_frozen(frozen: Any, stats: Any) -> Distribution:
     if type(generator) is stats.rv_histogram:
         edges = generator._hbins
         return Histogram(generator._hpdf[1:-1] * np.diff(edges), loc + scale * edges)
-    if _is_buffer(generator, stats):
+    if _is_in_catalogue(generator, stats):
         if family in _FAMILIES and (ours := _FAMILIES[family](**parameters)) is not None:
             return ours
         if family in ("vonmises", "vonmises_line"):
             return WrappedCircular(frozen, name, False, 0.0, parameters["kappa"], loc, scale)
-    return WrappedFrozen(frozen, name, integer, 0.0 if _is_buffer(generator, stats) else None)
+    return WrappedFrozen(frozen, name, integer, 0.0 if _is_in_catalogue(generator, stats) else None)
 
 
-def _is_buffer(generator: Any, stats: Any) -> bool:
+def _is_in_catalogue(generator: Any, stats: Any) -> bool:
     """Whether this is one of SciPy's catalogue, and not a subclass or one with other ends."""
-    buffer: Any = getattr(stats, str(generator.name), None)
-    return type(buffer) is type(generator) and (buffer.a, buffer.b) == (generator.a, generator.b)
+    listed: Any = getattr(stats, str(generator.name), None)
+    return type(listed) is type(generator) and (listed.a, listed.b) == (generator.a, generator.b)
 
 
 def _require_one_valid(source: Any, name: str) -> None:

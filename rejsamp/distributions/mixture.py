@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
@@ -14,9 +14,19 @@ from ..arrays import Array, Traced, log_sum
 from ..proposal import Proposal
 from ..support import Support
 from .base import Distribution
-from .component import as_distribution, member, moments, to_components
+from .component import as_distribution, member, moments, to_components, to_proposal
 from .fields import brief, masses, same_array, to_array
+from .from_scipy import is_scipy_mixture
 from .numerics import in_blocks, log_sum_along, shares
+
+
+def from_scipy_mixture(obj: Any) -> Any:
+    """A ``scipy.stats.Mixture`` as one of ours, and anything else as it is."""
+    return Mixture(obj.components, obj.weights) if is_scipy_mixture(obj) else obj
+
+
+def as_components(components: Iterable[Any]) -> tuple[Proposal, ...]:
+    return to_components(components, lambda obj: to_proposal(from_scipy_mixture(obj)))
 
 
 @attrs.frozen(slots=False)
@@ -47,7 +57,7 @@ class Mixture(Distribution):
     Evaluation takes time in proportion to the number of components.
     """
 
-    components: tuple[Proposal, ...] = attrs.field(converter=to_components)
+    components: tuple[Proposal, ...] = attrs.field(converter=as_components)
     weights: Array = attrs.field(
         default=None,
         converter=to_array,

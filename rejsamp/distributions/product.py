@@ -13,7 +13,8 @@ import numpy as np
 from ..arrays import Array, Traced
 from ..proposal import Proposal
 from .base import Distribution
-from .component import as_distribution, moments, to_components
+from .component import as_distribution, moments
+from .mixture import as_components
 
 
 @attrs.frozen(slots=False)
@@ -38,7 +39,7 @@ class Product(Distribution):
     Where one factor is zero the density is zero, even at a pole of another.
     """
 
-    components: tuple[Proposal, ...] = attrs.field(converter=to_components)
+    components: tuple[Proposal, ...] = attrs.field(converter=as_components)
 
     def __attrs_post_init__(self) -> None:
         for index, part in enumerate(self._parts):

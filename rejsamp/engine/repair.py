@@ -2,49 +2,96 @@
 
 from __future__ import annotations
 
+import math
+from typing import Any
+
+import attrs
 import numpy as np
 
 from ..arrays import Array, exp
 from ..envelopes.base import Envelope
-from ..errors import EnvelopeError, Guarantee, show
+from ..errors import EnvelopeError, EnvelopeWarning, Guarantee, show, warn
 from .accept import Run
 
-
-def describe(envelope: Envelope, violations: Array) -> tuple[Array, str]:
-    """The worst of the violations, and what is wrong there."""
-    log_f = envelope.density(violations)
-    above, below = log_f - envelope.log_hat(violations), envelope.log_squeeze(violations) - log_f
-    i = int(np.nanargmax(np.fmax(above, below)))
-    if above[i] > 0:
-        return violations[
-            i
-        ], f"at x = {show(violations[i])} the target is {exp(above[i]):.4g} times the envelope"
-    return violations[
-        i
-    ], f"at x = {show(violations[i])} the target is {exp(-below[i]):.4g} times the squeeze"
+# Off by more than this factor, an envelope has missed a feature, and not just the top of one.
+_GROSS = math.log(2)
+# Draws corrected at a time, which bounds the memory.
+_PIECE = 2**16
 
 
-def cannot_recall(envelope: Envelope, violations: Array) -> EnvelopeError:
-    x, violation = describe(envelope, violations)
+@attrs.frozen(eq=False)
+class Violation:
+    """A point at which the target is above the hat or below the squeeze.
+
+    Attributes
+    ----------
+    log_ratio : float
+        Of the target to the bound that it broke: positive for the hat, negative for the squeeze.
+    """
+
+    x: Any
+    log_ratio: float
+
+    @classmethod
+    def worst(cls, envelope: Envelope, points: Array) -> Violation:
+        log_f = envelope.density(points)
+        above, below = log_f - envelope.log_hat(points), envelope.log_squeeze(points) - log_f
+        i = int(np.nanargmax(np.fmax(above, below)))
+        return cls(points[i], float(above[i] if above[i] > 0 else -below[i]))
+
+    def __str__(self) -> str:
+        bound = "envelope" if self.log_ratio > 0 else "squeeze"
+        return f"at x = {show(self.x)} the target is {exp(self.log_ratio):.4g} times the {bound}"
+
+
+def warn_of_repair(violations: list[Violation], doubt: str) -> None:
+    """Say how far a call's draws can be trusted. ``doubt`` is that of the repaired envelope."""
+    worst = max(violations, key=lambda violation: abs(violation.log_ratio))
+    if abs(worst.log_ratio) > _GROSS:
+        outcome = (
+            "It has been repaired, and this call's draws allow for what was found there. Discard "
+            "earlier draws. Set-up missed a whole feature of the density and may have missed "
+            "others: name their places in points=, or raise effort=."
+        )
+    elif doubt:
+        outcome = "It has been repaired there; earlier draws may be slightly biased."
+    else:
+        outcome = (
+            "It has been repaired and this call's draws corrected; earlier draws may be slightly "
+            "biased."
+        )
+    warn(f"The estimated envelope was wrong: {worst}. {outcome} {doubt}".rstrip(), EnvelopeWarning)
+
+
+def beyond_repair(violations: list[Violation]) -> EnvelopeError:
     return EnvelopeError(
-        f"The estimated envelope was wrong: {violation}. Draws that were already handed out cannot "
-        "be corrected: discard them. Use sample(), which repairs the envelope and corrects its "
-        "draws, or write the density with NumPy's functions so that the envelope is proven.",
-        x=x,
+        f"The estimated envelope was still wrong after {len(violations)} repairs: "
+        f"{violations[-1]}. The density is too rough to probe: remove the obstacle to a proof "
+        "that guarantee_reason names, raise effort=, or give a proposal and M.",
+        x=violations[-1].x,
     )
 
 
-def repaired(envelope: Envelope, violations: Array) -> Envelope:
-    """A better envelope, or the error that says why there can be none."""
+def cannot_recall(violation: Violation) -> EnvelopeError:
+    return EnvelopeError(
+        f"The estimated envelope was wrong: {violation}. Draws that were already handed out cannot "
+        "be corrected: discard them. Use sample(), which repairs the envelope before it returns, "
+        "or remove the obstacle to a proof that guarantee_reason names.",
+        x=violation.x,
+    )
+
+
+def repaired(envelope: Envelope, points: Array) -> Envelope:
+    """An envelope that holds at these points too, or the error that says why there is none."""
     envelope.check_unchanged()
     if envelope.claim.guarantee is Guarantee.PROVEN:
-        x, violation = describe(envelope, violations)
+        violation = Violation.worst(envelope, points)
         raise EnvelopeError(
             f"The envelope was proven, yet {violation}. The density has changed since the sampler "
             "was made, or does not compute what it did when traced. Make a new sampler.",
-            x=x,
+            x=violation.x,
         )
-    return envelope.repaired(violations)
+    return envelope.repaired(points)
 
 
 def correct(draws: Array, old: Envelope, fresh: Array, run: Run) -> None:
@@ -69,8 +116,8 @@ def correct(draws: Array, old: Envelope, fresh: Array, run: Run) -> None:
         return gain
 
     n = min(len(draws), len(fresh))
-    for start in range(0, n, 2**16):
-        rows = slice(start, min(n, start + 2**16))
+    for start in range(0, n, _PIECE):
+        rows = slice(start, min(n, start + _PIECE))
         first, second = np.log(run.rng.random((2, rows.stop - start)))
         kept = (first < log_gain(draws[rows])) & (second < -log_gain(fresh[rows]))
         fresh[rows][kept] = draws[rows][kept]

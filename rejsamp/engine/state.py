@@ -2,51 +2,67 @@
 
 from __future__ import annotations
 
+import abc
 import contextlib
-import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import attrs
 import numpy as np
 
 from ..arrays import Array
 from ..calling.caller import quietly
 from ..envelopes.base import Envelope
-from ..errors import EnvelopeError, EnvelopeWarning, warn
 from .accept import Budget, Evaluations, Run
-from .blocks import Job, stream
+from .blocks import Job
 from .buffer import Buffer
 from .counts import Counts, DrawCosts
-from .repair import cannot_recall, correct, describe, repaired
+from .repair import Violation, beyond_repair, cannot_recall, correct, repaired, warn_of_repair
+from .shared import Shared
+from .streams import DRAWS, Streams, stream
 from .workers import Workers, compute
 
 # Calls for at most so many draws are served from a buffer.
 SMALL = 2048
-_LARGEST_BUFFER = 8192
+# A refill makes this many draws ahead: enough to repay its overhead, and few enough to be quick.
+_SMALLEST_BUFFER, _LARGEST_BUFFER = 64, 8192
+# Single draws are made into Python objects ahead of need, twice as many each time.
+_FEWEST_SINGLES, _MOST_SINGLES = 4, 1024
+# The default budget of a call: some seconds of proposals, and an acceptance rate of 0.1%.
+_FREE_PROPOSALS, _PROPOSALS_PER_DRAW = 10**8, 1000
+# The envelope is tightened again once the demand has grown by this factor.
+_REFIT_GROWTH = 3
 _MOST_REPAIRS = 40
 
 
-class SamplerState:
-    """Hands out draws, each once, to any number of threads."""
+class State(Shared, abc.ABC):
+    """Hands out independent draws, each once, to any number of threads."""
 
-    def __init__(self, envelope: Envelope, key: tuple[int, ...], max_proposals: int | None) -> None:
+    envelope: Envelope
+
+    def __init__(self, envelope: Envelope, streams: Streams) -> None:
         self.envelope = envelope
-        self.key = key
-        self.max_proposals = max_proposals
         self.counts = Counts()
-        self.lock = threading.RLock()
         self.buffer = Buffer(self.empty(0))
-        self._n_calls = 0
         self._n_demanded = 0
-        self._n_fitted = 0
+        super().__init__(streams)
 
     def __getstate__(self) -> dict[str, Any]:
         with self.lock:
             self.buffer.withdraw_singles()
-            return {name: value for name, value in vars(self).items() if name != "lock"}
+            return super().__getstate__()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, lock=threading.RLock())
+    @abc.abstractmethod
+    def sibling(self, streams: Streams) -> State:
+        """A state with this envelope, other streams and no counts."""
+
+    @abc.abstractmethod
+    def few(self, n: int) -> Array:
+        """Draws from the buffer, which is refilled as needed."""
+
+    @abc.abstractmethod
+    def in_batches(self, n: int, batch_size: int) -> Iterator[Array]:
+        """n draws, a batch at a time, counted as they are handed out."""
 
     def empty(self, n: int) -> Array:
         support = self.envelope.density.support
@@ -57,14 +73,41 @@ class SamplerState:
         return self.counts
 
     def single(self) -> Any:
+        """One draw. Those that follow it are laid out in ``buffer.singles``."""
         with self.lock:
             (draw,) = self.few(1)
-            if self.max_proposals is None:
-                self.buffer.offer_singles(min(1024, 4 + self.buffer.taken))
+            self._offer_singles()
         return draw if draw.ndim else draw.item()
 
+    def _offer_singles(self) -> None:
+        self.buffer.offer_singles(min(_MOST_SINGLES, _FEWEST_SINGLES + self.buffer.taken))
+
+    def discard_buffer(self) -> None:
+        self._replace_buffer(Buffer(self.empty(0)))
+
+    def _replace_buffer(self, buffer: Buffer) -> None:
+        self.buffer.withdraw_singles()
+        self.buffer.count(self.counts)
+        self.buffer = buffer
+
+
+class SamplerState(State):
+    """Draws in blocks, from an envelope that changes only between calls."""
+
+    def __init__(self, envelope: Envelope, streams: Streams, max_proposals: int | None) -> None:
+        self.max_proposals = max_proposals
+        self._n_fitted = 0
+        super().__init__(envelope, streams)
+
+    def sibling(self, streams: Streams) -> SamplerState:
+        return SamplerState(self.envelope, streams, self.max_proposals)
+
+    def _offer_singles(self) -> None:
+        # They would pass by the check of each call against the user's budget.
+        if self.max_proposals is None:
+            super()._offer_singles()
+
     def few(self, n: int) -> Array:
-        """Draws from the buffer."""
         with self.lock:
             buffer = self.buffer
             buffer.withdraw_singles()
@@ -89,7 +132,7 @@ class SamplerState:
         budget = self._budget(n)
         if proposed > budget.max_proposals:
             # They are dropped, or every later call would fail on the same unlucky draws.
-            self._replace_buffer(Buffer(self.empty(0)))
+            self.discard_buffer()
             raise budget.error(n, proposed)
         draws = np.concatenate([s.draws[s.taken : s.taken + k] for s, k in parts])
         for part, k in parts:
@@ -98,13 +141,8 @@ class SamplerState:
             self._replace_buffer(fresh)
         return draws
 
-    def _replace_buffer(self, buffer: Buffer) -> None:
-        self.buffer.withdraw_singles()
-        self.buffer.count(self.counts)
-        self.buffer = buffer
-
     def _budget(self, n: int) -> Budget:
-        limit = 10**8 + 1000 * n if self.max_proposals is None else self.max_proposals
+        limit = self.max_proposals or _FREE_PROPOSALS + _PROPOSALS_PER_DRAW * n
         return Budget(n, limit, bool(self.envelope.density.support.shape))
 
     @contextlib.contextmanager
@@ -122,58 +160,50 @@ class SamplerState:
         if violated is None:
             self.counts.add_evaluations(self.envelope.check_unchanged())
             self._n_demanded += n
-            if self._n_demanded > 3 * self._n_fitted:
+            if self._n_demanded > _REFIT_GROWTH * self._n_fitted:
                 with self._setting_up():
                     self.envelope = self.envelope.tightened(self._n_demanded)
                 self._n_fitted = self._n_demanded
-            self.envelope.expect(n)
-        self._n_calls += 1
-        return Job(self.envelope, self.key, self._n_calls, self._budget(n), violated)
+        streams = self.streams
+        return Job(self.envelope, streams.key, streams.next_call(), self._budget(n), violated)
 
     def _record(self, evaluations: Evaluations) -> None:
         self.counts.add_evaluations(evaluations.n_evaluations, evaluations.max_log_ratio)
 
-    def _repair(self, envelope: Envelope, evaluations: Evaluations) -> str:
-        violations = np.concatenate(evaluations.violations)
-        self._replace_buffer(Buffer(self.empty(0)))
+    def _repair(self, envelope: Envelope, evaluations: Evaluations) -> Violation:
+        """Replace the envelope, and return the worst violation of it."""
+        points = np.concatenate(evaluations.violations)
+        self.discard_buffer()
         with self._setting_up():
-            self.envelope = repaired(envelope, violations)
-            return describe(envelope, violations)[1]
+            self.envelope = repaired(envelope, points)
+            return Violation.worst(envelope, points)
 
     def _until_sound(self, n: int, attempt: Callable[[Job, Evaluations], Any]) -> Any:
         """Make n draws; while they expose violations, repair the envelope and correct them."""
-        violated, first_violation = None, ""
-        for _ in range(_MOST_REPAIRS):
+        violated: Envelope | None = None
+        violations: list[Violation] = []
+        while len(violations) < _MOST_REPAIRS:
             job, evaluations = self.job(n, violated), Evaluations()
             try:
                 result = attempt(job, evaluations)
             finally:
                 self._record(evaluations)
             if not evaluations.violations:
-                if violated is not None:
-                    warn(
-                        f"The estimated envelope was wrong: {first_violation}. It has been "
-                        "repaired and this call's draws corrected; earlier draws may be slightly "
-                        "biased.",
-                        EnvelopeWarning,
-                    )
+                if violations:
+                    warn_of_repair(violations, self.envelope.claim.doubt)
                 return result
-            violation = self._repair(job.envelope, evaluations)
-            violated, first_violation = job.envelope, first_violation or violation
-        raise EnvelopeError(
-            f"The estimated envelope was still wrong after {_MOST_REPAIRS} repairs: {violation}. "
-            "The density is too rough to probe: write it with NumPy's functions, so that it can "
-            "be bounded, or give a proposal and M."
-        )
+            violations.append(self._repair(job.envelope, evaluations))
+            violated = job.envelope
+        raise beyond_repair(violations)
 
     def _refill(self, n: int) -> Buffer:
         """A new buffer of at least n draws. Its size follows the demand so far."""
-        most = n + int(np.clip(self._n_demanded, 64, _LARGEST_BUFFER))
+        most = n + min(max(self._n_demanded, _SMALLEST_BUFFER), _LARGEST_BUFFER)
         draws = np.empty(0)
 
         def attempt(job: Job, evaluations: Evaluations) -> DrawCosts:
             nonlocal draws
-            run = Run(job.envelope, stream(job.key, 0, job.call, 0), job.budget, evaluations)
+            run = Run(job.envelope, stream(job.key, DRAWS, job.call, 0), job.budget, evaluations)
             with np.errstate(all="ignore"):
                 earlier, (draws, costs) = draws, run.at_least(n, most)
                 if job.violated is not None:
@@ -209,25 +239,30 @@ class SamplerState:
         return out
 
     def in_batches(self, n: int, batch_size: int) -> Iterator[Array]:
-        """The draws of `many`, a batch at a time, counted as they are handed out."""
+        if n <= SMALL:
+            yield from (self.few(min(batch_size, n - i)) for i in range(0, n, batch_size))
+            return
         with self.lock:
             job = self.job(n)
         buffer, block, spent = Buffer(self.empty(0)), 0, 0
         for start in range(0, n, batch_size):
             out, filled, counts = self.empty(min(batch_size, n - start)), 0, Counts()
             with self.lock:
+                if job.key != self.streams.key:
+                    # A forked child does the rest of the job on its own streams.
+                    rest = attrs.evolve(job.budget, size=n - start)
+                    job = attrs.evolve(job, key=self.streams.key, budget=rest)
+                    buffer, block = Buffer(self.empty(0)), 0
                 self.counts.add_evaluations(job.envelope.check_unchanged())
                 while filled < len(out):
-                    direct = False
                     if not len(buffer):
                         rows = job.rows(block)
                         stop = filled + rows.stop - rows.start
-                        direct = stop <= len(out)
-                        buffer = self._block_of(job, block, out[filled:stop] if direct else None)
-                        block += 1
+                        room = out[filled:stop] if stop <= len(out) else None
+                        buffer, block = self._block_of(job, block, room), block + 1
                     k = min(len(buffer), len(out) - filled)
-                    if not direct:
-                        out[filled : filled + k] = buffer.draws[buffer.taken : buffer.taken + k]
+                    # NumPy skips this copy for a block that was made in place.
+                    out[filled : filled + k] = buffer.draws[buffer.taken : buffer.taken + k]
                     buffer.taken, filled = buffer.taken + k, filled + k
                     buffer.count(counts)
                 spent += counts.n_proposed
@@ -239,7 +274,5 @@ class SamplerState:
         draws, costs, evaluations = job.compute(block, out)
         self._record(evaluations)
         if evaluations.violations:
-            self._repair(job.envelope, evaluations)
-            with quietly():
-                raise cannot_recall(job.envelope, np.concatenate(evaluations.violations))
+            raise cannot_recall(self._repair(job.envelope, evaluations))
         return Buffer(draws, costs)

@@ -2,74 +2,52 @@
 
 from __future__ import annotations
 
-import copy
-import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
-import attrs
-import numpy as np
-
-from ..arguments import Size, as_count, as_shape, import_extra
-from ..arrays import Array, exp
+from ..arguments import Size, as_count, as_shape
 from ..calling.caller import quietly
-from ..diagnostics.snapshot import Diagnostics, snapshot
-from ..diagnostics.subject import Subject
 from ..distributions import as_target
-from ..engine.accept import Evaluations, evaluate
-from ..engine.blocks import stream
-from ..engine.counts import Counts
-from ..engine.repair import repaired
+from ..engine.lazy import lazy_draws
+from ..engine.progress import progress_bar, setup_progress
 from ..engine.state import SMALL, SamplerState
-from ..engine.workers import Workers, as_workers, lazy_array
-from ..envelopes.base import Envelope
+from ..engine.streams import Streams
+from ..engine.workers import Workers, as_workers
 from ..envelopes.build import build_envelope
-from ..errors import Guarantee
-from ..proposal import Proposal
-from ..target import Target
-from .inspection import Inspectable, counted_draws
+from ..errors import EnvelopeWarning, Guarantee, warn
+from .base import EnvelopeSampler, Trials
 
-# Streams that are not the draws' own, which is 0.
-_SUBSTREAM, _CHILDREN = 1, 2
+__all__ = ["RejectionSampler", "Trials"]
 
 
-@attrs.frozen(eq=False)
-class Trials:
-    """Proposals and their fates.
-
-    Attributes
-    ----------
-    points : ndarray
-    heights, log_heights : ndarray
-        Uniform between 0 and the envelope M·g, on the scale of the target as it was written.
-    accepted : ndarray of bool
-        Whether the height is below the target.
-    """
-
-    points: Array
-    heights: Array
-    log_heights: Array
-    accepted: Array
+def _as_number(value: Any, name: str) -> float:
+    try:
+        if hasattr(value, "__float__"):
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise TypeError(f"{name} must be a number, got {value!r}")
 
 
 def _given_log_M(M: Any, log_M: Any) -> float | None:
     if M is not None and log_M is not None:
         raise ValueError("give M or log_M, not both")
-    for name, value in (("M", M), ("log_M", log_M)):
-        if value is not None and not hasattr(value, "__float__"):
-            raise TypeError(f"{name} must be a number, got {value!r}")
     if M is not None:
-        if not 0 < M < math.inf:
+        if not 0 < _as_number(M, "M") < math.inf:
             raise ValueError(f"M must be positive and finite, got {M!r}")
         return math.log(M)
-    if log_M is not None and not math.isfinite(log_M):
+    if log_M is not None and not math.isfinite(_as_number(log_M, "log_M")):
         raise ValueError(f"log_M must be finite, got {log_M!r}")
     return None if log_M is None else float(log_M)
 
 
-class RejectionSampler(Inspectable):
-    """Exact, independent draws from a target.
+class RejectionSampler(EnvelopeSampler):
+    """Exact, independent draws from a target, by acceptance–rejection.
+
+    A proposal x is drawn from a density g, and accepted with probability f(x) / (M·g(x)), where
+    f ≤ M·g everywhere [1]_. Give g and M, g alone, or neither: what is left out is found, and
+    proven where the target's formula allows.
 
     Parameters
     ----------
@@ -81,20 +59,74 @@ class RejectionSampler(Inspectable):
         A constant with f ≤ M·g, or its log. If left out, the smallest is found.
     squeeze : callable, optional
         A cheap function below the target's pdf, which spares evaluations of the target.
-    require_proof : bool
+    require_proof : bool, default False
         Raise `EnvelopeError` unless the envelope can be proven.
     max_proposals : int, optional
         The most proposals for one call; 10⁸ + 1000·size by default.
-    rng : optional
-        Whatever `numpy.random.default_rng` takes.
+    points : array_like, shape (n,) or (n, d), optional
+        Places where you know or suspect mass: modes, pilot draws, a periodogram's peaks. The
+        search looks there too. A hint never weakens a proof.
+    effort : float, default 1.0
+        Scales the budgets of the proof and the search. 0 skips the proof.
+    progress : bool, default False
+        Show a tqdm bar during set-up. It needs the ``progress`` extra.
+    rng : Generator, seed or None
+        Whatever `numpy.random.default_rng` takes. It is used once, here, to draw a key.
+
+    Raises
+    ------
+    DensityError
+        If the function is not a density: negative, NaN, zero everywhere, not integrable, or
+        beyond the precision of doubles.
+    EnvelopeError
+        If M is too small, no finite M exists, the squeeze is above the target, or a proof was
+        required and cannot be had.
+    TypeError, ValueError
+        If an argument is not of the kind described above.
+
+    Warns
+    -----
+    EnvelopeWarning
+        If the envelope is estimated, and there is evidence that the search missed a mode.
+
+    See Also
+    --------
+    AdaptiveRejectionSampler : For a log-concave density that is costly to evaluate.
+    ConditionalSampler : For a density whose parameters change from draw to draw.
+
+    Notes
+    -----
+    Threads may share a sampler: their calls take turns. After a fork, a sampler that had no seed
+    takes a new stream in the child. One that had a seed or a generator repeats the parent's
+    draws, as a pickled copy does, so give each process one of `spawn`'s children.
+
+    References
+    ----------
+    .. [1] J. von Neumann, "Various techniques used in connection with random digits", National
+       Bureau of Standards Applied Mathematics Series 12, 36–38, 1951.
 
     Examples
     --------
+    The density is enough:
+
     >>> import rejsamp as rs
     >>> sampler = rs.RejectionSampler(rs.Target.from_logpdf(lambda x: 3 * x**2 - x**4), rng=0)
     >>> sampler.sample(1000).shape, sampler.guarantee
     ((1000,), 'proven')
+
+    The classic method, with a proposal and a constant of your own:
+
+    >>> class Parabola(rs.Target):
+    ...     support = (0, 1)
+    ...     def pdf(self, x):
+    ...         return 6 * x * (1 - x)
+    >>> sampler = rs.RejectionSampler(Parabola(), rs.Uniform(0, 1), M=2, rng=0)
+    >>> draws = sampler.sample(100_000)
+    >>> round(sampler.diagnostics.acceptance_rate, 1), sampler.guarantee
+    (0.5, 'asserted')
     """
+
+    _state: SamplerState
 
     def __init__(
         self,
@@ -105,9 +137,10 @@ class RejectionSampler(Inspectable):
         log_M: float | None = None,
         squeeze: Callable[..., Any] | None = None,
         require_proof: bool = False,
-        max_proposals: int | None = None,
+        max_proposals: int | float | None = None,
         points: Any = None,
         effort: float = 1.0,
+        progress: bool = False,
         rng: Any = None,
     ) -> None:
         log_M = _given_log_M(M, log_M)
@@ -115,12 +148,14 @@ class RejectionSampler(Inspectable):
             raise ValueError("M bounds the target against a proposal: give one, or leave M out")
         if squeeze is not None and not callable(squeeze):
             raise TypeError(f"squeeze must be a function, got {type(squeeze).__name__}")
+        if not 0 <= _as_number(effort, "effort") < math.inf:
+            raise ValueError(f"effort must be finite and at least 0, got {effort!r}")
         if max_proposals is not None:
             max_proposals = as_count(max_proposals, "max_proposals", 1)
-        key = tuple(np.random.default_rng(rng).integers(2**32, size=6).tolist())
+        streams = Streams.of(rng)
         self._target = as_target(target)
         self._given_M = M
-        with quietly():
+        with setup_progress(progress) as report, quietly():
             envelope = build_envelope(
                 self._target,
                 proposal,
@@ -128,38 +163,22 @@ class RejectionSampler(Inspectable):
                 squeeze,
                 points,
                 require_proof=require_proof,
-                effort=effort,
+                effort=float(effort),
+                progress=report,
             )
-        self._start(envelope, key, max_proposals)
+        self._state = SamplerState(envelope, streams, max_proposals)
         self._state.counts.add_setup(envelope.density.n_evaluations)
-
-    def _start(self, envelope: Envelope, key: tuple[int, ...], max_proposals: int | None) -> None:
-        self._state = SamplerState(envelope, key, max_proposals)
-        self._n_substreams = self._n_children = 0
-        self._integral: tuple[Envelope, float | None] | None = None
-
-    @property
-    def _envelope(self) -> Envelope:
-        return self._state.envelope
-
-    @property
-    def target(self) -> Target:
-        return self._target
-
-    @property
-    def proposal(self) -> Proposal:
-        """The proposal that was given, or the automatic envelope as it now stands."""
-        return self._envelope.proposal
-
-    @property
-    def log_M(self) -> float:
-        """The log of `M`, for when that overflows."""
-        return self._envelope.log_M
+        if envelope.claim.doubt:
+            warn(envelope.claim.doubt, EnvelopeWarning)
 
     @property
     def M(self) -> float:
-        """The constant in f ≤ M·g, for f as it was written and g normalised."""
-        return exp(self.log_M) if self._given_M is None else float(self._given_M)
+        """The constant in f ≤ M·g, for f as it was written and g normalised.
+
+        A given M is returned as it was given. An automatic envelope tightens with use, and its
+        M falls.
+        """
+        return super().M if self._given_M is None else float(self._given_M)
 
     @property
     def guarantee(self) -> Guarantee:
@@ -171,27 +190,49 @@ class RejectionSampler(Inspectable):
         """What stood in the way of a proof; empty if nothing did."""
         return self._envelope.claim.reason
 
-    @property
-    def domain(self) -> Any:
-        """The range on which the guarantee holds, in the form of a support."""
-        return self._envelope.claim.domain.pairs()
-
-    @property
-    def unresolved_mass(self) -> float:
-        """The estimated share of the mass outside `domain`, or nearer a pole than any double."""
-        return self._envelope.claim.unresolved_mass
-
     def sample(self, size: Size = None, *, workers: Workers = None, progress: bool = False) -> Any:
         """Draw from the target.
 
         Parameters
         ----------
         size : None, int or tuple of int
-            As in NumPy. In d dimensions the result has one more axis, of length d.
+            As in NumPy: None gives one draw.
         workers : int or concurrent.futures.Executor, optional
             A number of threads (-1 for all cores), or an executor. It does not change the draws.
-        progress : bool
-            Show a tqdm bar.
+        progress : bool, default False
+            Show a tqdm bar. It needs the ``progress`` extra.
+
+        Returns
+        -------
+        float, int or ndarray
+            Of shape ``size``, with one more axis of length d in d dimensions. Draws on the
+            integers are ``int64``.
+
+        Raises
+        ------
+        BudgetError
+            If the draws would take more than ``max_proposals``.
+        DensityError
+            If the density is NaN at a proposal, has changed since the sampler was made, or is
+            another density in a worker process.
+        EnvelopeError
+            If the target is above an envelope that was proven or asserted.
+        concurrent.futures.CancelledError, concurrent.futures.BrokenExecutor
+            If the executor drops the work or loses a worker. The sampler stays usable.
+
+        Warns
+        -----
+        EnvelopeWarning
+            If an estimated envelope turned out wrong. It is repaired before the call returns.
+
+        Examples
+        --------
+        >>> import rejsamp as rs
+        >>> sampler = rs.RejectionSampler(rs.Gamma(3), rng=0)
+        >>> type(sampler.sample()), sampler.sample((2, 3)).shape
+        (<class 'float'>, (2, 3))
+        >>> print(sampler.sample(2_000_000, workers=2).mean().round(1))
+        3.0
         """
         state = self._state
         if size is None and workers is None:
@@ -202,114 +243,43 @@ class RejectionSampler(Inspectable):
             return state.single()
         n = math.prod(shape)
         if progress:
-            tqdm = import_extra("tqdm.auto", "progress", "progress=True").tqdm
-            with tqdm(total=n, unit=" draws", unit_scale=True) as bar:
+            with progress_bar(total=n, unit=" draws", unit_scale=True) as bar:
                 draws = state.few(n) if n <= SMALL else state.many(n, workers, bar)
                 bar.update(n - bar.n)
         else:
             draws = state.few(n) if n <= SMALL else state.many(n, workers, None)
         return draws if len(shape) == 1 else draws.reshape(shape + draws.shape[1:])
 
-    def batches(self, size: int, batch_size: int) -> Iterator[Array]:
-        """The draws of ``sample(size)`` in arrays of ``batch_size``, in flat memory.
-
-        Raises `EnvelopeError` if an estimated envelope turns out wrong part-way.
-        """
-        n, batch_size = as_count(size, "size"), as_count(batch_size, "batch_size", 1)
-        if n > SMALL:
-            return self._state.in_batches(n, batch_size)
-        return (self._state.few(min(batch_size, n - i)) for i in range(0, n, batch_size))
-
     def to_dask(self, size: Size, chunks: Any = "auto") -> Any:
-        """The draws of ``sample(size)`` as a lazy Dask array. They do not enter the counts.
+        """The draws of ``sample(size)`` as a lazy Dask array. It needs the ``dask`` extra.
 
-        Computing it raises `EnvelopeError` if an estimated envelope turns out wrong.
+        Parameters
+        ----------
+        size : int or tuple of int
+        chunks : int, tuple, dict or str, default "auto"
+            As in Dask: -1 or None keeps an axis whole. The axis of length d, in d dimensions,
+            may be left out.
+
+        Returns
+        -------
+        dask.array.Array
+            Its draws do not enter `diagnostics`, unless they are few enough to be made at once.
+
+        Raises
+        ------
+        EnvelopeError
+            When it is computed, if an estimated envelope turns out wrong.
+        DensityError
+            When it is computed, if the density has changed or is another one in a worker.
+
+        Examples
+        --------
+        >>> import rejsamp as rs
+        >>> lazy = rs.RejectionSampler(rs.Gamma(3), rng=0).to_dask(2_000_000, chunks=1_000_000)
+        >>> print(lazy.numblocks, lazy.mean().compute().round(1))
+        (2,) 3.0
         """
-        array = import_extra("dask.array", "dask", "to_dask")
-        shape, support = as_shape(size), self._envelope.density.support
-        n = math.prod(shape)
-        if not isinstance(chunks, tuple | list | dict):
-            chunks = (chunks if isinstance(chunks, str) else as_count(chunks, "chunks", 1),)
-            chunks *= len(shape)
-        if not isinstance(chunks, dict) and len(chunks) == len(shape):
-            chunks = (*chunks, *support.shape)
-        chunks = array.core.normalize_chunks(chunks, shape + support.shape, dtype=support.dtype)
-        if n <= SMALL:
-            flat = array.from_array(self._state.few(n))
-        else:
-            with self._state.lock:
-                job = self._state.job(n)
-            flat = lazy_array(job, math.prod(max(axis) for axis in chunks[: len(shape)]))
-        return flat.reshape(shape + support.shape).rechunk(chunks)
-
-    def _substream(self) -> np.random.Generator:
-        """A stream that is independent of the draws, and of every other substream."""
-        with self._state.lock:
-            self._n_substreams += 1
-            return stream(self._state.key, _SUBSTREAM, self._n_substreams)
-
-    def trials(self, n: int) -> Trials:
-        """n proposals for a closer look. They change neither the stream nor the counts."""
-        n, rng, envelope, evaluations = (
-            as_count(n, "n"),
-            self._substream(),
-            self._envelope,
-            Evaluations(),
-        )
-        with np.errstate(all="ignore"):
-            points = envelope.propose(max(n, 1), rng).points[:n]
-            log_hat, log_level = envelope.log_hat(points), np.log(rng.random(n))
-            log_ratio = evaluate(
-                envelope, points, log_hat, envelope.log_squeeze(points), evaluations
-            )
-            if evaluations.violations and not envelope.is_repairable:
-                repaired(envelope, np.concatenate(evaluations.violations))
-            points = points.astype(envelope.density.support.dtype)
-            log_heights = log_hat + log_level
-            return Trials(points, np.exp(log_heights), log_heights, log_level < log_ratio)
-
-    def spawn(self, n: int) -> list[RejectionSampler]:
-        """n samplers with this envelope, independent streams and fresh counts."""
-        state = self._state
-        with state.lock:
-            first = self._n_children
-            self._n_children += as_count(n, "n")
-            places = range(first, self._n_children)
-        return [self._sibling(stream(state.key, _CHILDREN, place)) for place in places]
-
-    def _sibling(self, rng: np.random.Generator) -> RejectionSampler:
-        sibling = copy.copy(self)
-        key = tuple(rng.integers(2**32, size=6).tolist())
-        sibling._start(self._envelope, key, self._state.max_proposals)
-        return sibling
-
-    def _subject(self) -> Subject:
-        rng = self._substream()
-        draws = functools.partial(counted_draws, self._sibling(rng))
-        return Subject(self._target, self._envelope, rng, draws)
-
-    @property
-    def diagnostics(self) -> Diagnostics:
-        """A snapshot of the counts so far."""
-        with self._state.lock:
-            counts, bounds = self._state.settled_counts(), self._envelope.log_integral_bounds()
-            return snapshot(counts, self._log_normalizer(), self.log_M, bounds)
-
-    def reset_diagnostics(self) -> None:
-        """Start the counts again from zero."""
-        with self._state.lock:
-            self._state.settled_counts()
-            self._state.counts = Counts()
-
-    def _log_normalizer(self) -> float | None:
-        known = self._target.log_normalizer
-        if known is not None:
-            return float(known() if callable(known) else known)
-        envelope = self._envelope
-        if self._integral is None or self._integral[0] is not envelope:
-            with quietly():
-                self._integral = (envelope, envelope.log_integral())
-        return self._integral[1]
+        return lazy_draws(self._state, as_shape(size), chunks)
 
     def __repr__(self) -> str:
         return (

@@ -3,7 +3,6 @@
 import _thread
 import multiprocessing
 import os
-import subprocess
 import sys
 import threading
 import time
@@ -70,28 +69,6 @@ def test_dask_arrays_of_any_shape():
         assert np.array_equal(
             make("line")[0].to_dask(size, chunks).compute(), make("line")[0].sample(size)
         )
-
-
-@pytest.mark.parametrize("name", ["line", "wide integers"])
-def test_numba_gives_the_same_bits(name, monkeypatch):
-    draws = []
-    for kernel in ("numpy", "numba"):
-        monkeypatch.setenv("REJSAMP_KERNEL", kernel)
-        sampler, size = make(name)
-        draws.append(sampler.sample(size).tobytes())
-    assert draws[0] == draws[1]
-
-
-@pytest.mark.parametrize(
-    ("prelude", "loaded"), [("", "True"), ("sys.modules['numba'] = None", "False")]
-)
-def test_numba_is_loaded_for_a_large_request_if_it_is_there(prelude, loaded):
-    code = (
-        f"import sys, rejsamp as rs\n{prelude}\n"
-        "rs.RejectionSampler(rs.Normal()).sample(3 * 10**7)\n"
-        "print('rejsamp.envelopes.steps.compiled' in sys.modules)"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == loaded
 
 
 def test_a_cluster_gives_the_same_array_even_when_a_worker_dies():

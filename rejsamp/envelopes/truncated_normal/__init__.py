@@ -1,0 +1,1 @@
+"""The proven envelope of a normal on a box, by minimax exponential tilting."""

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import importlib
 import operator
+from collections.abc import Sequence
 from types import ModuleType
-from typing import Any, TypeAlias
+from typing import Any, SupportsIndex, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-Size: TypeAlias = int | tuple[int, ...] | None
+Count: TypeAlias = SupportsIndex | float | np.floating[Any]
+Size: TypeAlias = Count | Sequence[Count] | NDArray[np.integer[Any]] | None
 
 
 def as_count(value: Any, name: str, least: int = 0) -> int:
@@ -30,7 +33,7 @@ def as_shape(size: Any) -> tuple[int, ...]:
     """NumPy's ``size`` argument as a shape."""
     if size is None:
         return ()
-    if isinstance(size, tuple | list) or (isinstance(size, np.ndarray) and size.ndim):
+    if isinstance(size, tuple | list | range) or (isinstance(size, np.ndarray) and size.ndim):
         return tuple(as_count(length, "size") for length in size)
     return (as_count(size, "size"),)
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
+import contextvars
 import enum
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -70,8 +72,23 @@ class Guarantee(enum.StrEnum):
         return repr(self.value)
 
 
+_RAISED = contextvars.ContextVar[tuple[type[Warning], ...]]("raised_warnings", default=())
+
+
+@contextlib.contextmanager
+def raising(*categories: type[Warning]) -> Iterator[None]:
+    """Make `warn` raise these as exceptions, in this thread alone."""
+    token = _RAISED.set(categories)
+    try:
+        yield
+    finally:
+        _RAISED.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line of the user's code that called into this package."""
+    if issubclass(category, _RAISED.get()):
+        raise category(message)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
         frame, level = frame.f_back, level + 1

@@ -1,104 +1,245 @@
-"""Work out how to call a user's function, and check the conclusion."""
+"""A user's function, as one from n points to n doubles."""
 
 from __future__ import annotations
 
-import contextlib
-import warnings
-from collections.abc import Callable, Iterator
-from typing import Any
+import copy
+from collections.abc import Callable
+from typing import Any, Self
 
+import attrs
 import numpy as np
 
 from ..arrays import EPS, Array
-from ..errors import DensityError, show
 from ..formula import Formula
 from ..support import Support
+from .convention import NUMERICAL, Convention
+from .independence import BatchDependence, Singles
+from .learning import conventions, explain_failure, learn, repeated, with_python_floats
+from .quiet import floating_point_events, quietly
+from .results import agree, has_mass, precision
+from .tally import Tally
 
-# What `math` and Python's operators raise where NumPy would return inf or NaN.
-_NUMERICAL = (ArithmeticError, ValueError)
+__all__ = ["Caller", "agree", "quietly"]
 
-
-@contextlib.contextmanager
-def quietly() -> Iterator[None]:
-    """Silence what a density says when it is probed far from its mass."""
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield
-
-
-def agree(a: Array, b: Array, epsilon: float = EPS, floor: float = 0.0) -> Array:
-    """Where two evaluations are the same up to the order of their roundings."""
-    with np.errstate(all="ignore"):
-        slack = max(1e-8, 100 * epsilon) * (np.minimum(np.abs(a), np.abs(b)) + floor)
-        same: Array = (a == b) | (np.abs(a - b) <= slack) | (np.isnan(a) & np.isnan(b))
-    return same
+TRIAL_POINTS = 8
+_REPEATED_POINTS = 4
+# On a wider range of integers, a function that needs them gets Python's, which cannot overflow.
+_INT64_RANGE = 2**24
+# Enough to hide the cost of a call, and few enough for the function's arrays to stay in cache.
+LARGEST_BATCH = 4096
+# How far on either side of the mass a guard is looked for, in units of the mass's own place.
+_FAR = 4.0 ** np.arange(-1, 11)
 
 
+@attrs.frozen(eq=False, init=False)
 class Caller:
-    """A user's function as one from n points to n doubles.
+    """The one adapter through which a user's function is evaluated.
 
-    It is called on whole arrays only if that gives the same values as calling it point by
-    point. Integer points are passed as floats where the function allows, since int64 powers
-    overflow in silence.
+    The function is called on batches only while they give the values that single points do.
+
+    Parameters
+    ----------
+    formula, support
+    x : ndarray, optional
+        The points on which to try the function out.
+    is_for_one_point : callable, optional
+        Asked about a function that mixes the points of a batch, if its values do not show whether
+        it was written for one point. By default such a function is refused.
 
     Attributes
     ----------
-    batched : bool
-        Whether the function takes arrays of points.
+    batch_size : int
+        The most points in one call; 0 if they are passed singly.
     epsilon : float
-        The relative precision of its results.
-    n_evaluations : int
-        Points at which it was evaluated.
+        The relative precision of the function's results.
+    trial : (ndarray, ndarray)
+        The points on which it was tried out, and its values there.
+    control : (ndarray, float) or None
+        A point with mass, in a batch of length 1, and its value. It goes along with every batch
+        of probes, so that a guard or a maximum over the batch shows wherever it comes into play.
+    settled : bool
+        Whether batches need never be looked at again.
     """
 
-    def __init__(self, formula: Formula, support: Support) -> None:
-        self.formula = formula
-        self.support = support
-        self.epsilon = EPS
-        self.n_evaluations = 0
-        self.batched = False
-        self.wants_integers = False
-        self.wants_array = False
-        self._wants_floats = False
-        with quietly():
-            self._learn(support.spread(12))
+    convention: Convention
+    support: Support
+    batch_size: int
+    epsilon: float
+    trial: tuple[Array, Array]
+    control: tuple[Array, float] | None = None
+    settled: bool = False
 
-    def __call__(self, x: Array, *, forgiving: bool = False) -> Array:
-        """Evaluate. If ``forgiving``, a numerical exception gives NaN at its point."""
+    def __init__(
+        self,
+        formula: Formula,
+        support: Support,
+        x: Array | None = None,
+        is_for_one_point: Callable[[Caller], bool] = lambda _: False,
+    ) -> None:
+        x = support.spread(TRIAL_POINTS) if x is None else x
+        with quietly():
+            convention, results = learn(formula, support, x)
+            singles = _singles(convention, x, results)
+            narrow = np.all(support.high - support.low < _INT64_RANGE) or bool(support.shape)
+            settled = convention.integers and not narrow
+            batched, known = False, (singles.epsilon, (x, singles.values))
+            try:
+                batched = _takes_batches(singles, settled)
+            except BatchDependence:
+                self.__attrs_init__(convention, support, 0, *known)
+                if np.ndim(results[0]) or convention.in_array or not is_for_one_point(self):
+                    raise
+                settled = True
+            convention = convention if batched else with_python_floats(convention, x)
+        size = LARGEST_BATCH if batched else 0
+        self.__attrs_init__(convention, support, size, *known, _control(singles), settled)
+
+    @classmethod
+    def pointwise(cls, formula: Formula, support: Support, x: Array) -> tuple[Caller, Array]:
+        """One that passes points singly, and the values at ``x``, which are all that it costs."""
+        failures = []
+        with quietly():
+            for convention in conventions(formula, support):
+                try:
+                    results = convention.results(x)
+                except (TypeError, IndexError, AttributeError) as error:
+                    failures.append(error)
+                    continue
+                singles, caller = _singles(convention, x, results), object.__new__(cls)
+                trial = (x, singles.values)
+                caller.__attrs_init__(convention, support, 0, singles.epsilon, trial, settled=True)
+                return caller, singles.values
+            explain_failure(formula, support, x, failures[0])
+        raise failures[0]
+
+    def replace(self, **changes: Any) -> Self:
+        other = object.__new__(type(self))
+        other.__attrs_init__(**(attrs.asdict(self, recurse=False) | changes))
+        return other
+
+    def recounted(self) -> Self:
+        """A copy whose count goes on apart from this one's."""
+        return self.replace(convention=attrs.evolve(self.convention, tally=copy.copy(self.tally)))
+
+    @property
+    def formula(self) -> Formula:
+        return self.convention.formula
+
+    @property
+    def tally(self) -> Tally:
+        return self.convention.tally
+
+    @property
+    def batched(self) -> bool:
+        return self.batch_size > 0
+
+    @property
+    def wants_integers(self) -> bool:
+        return self.convention.integers
+
+    @property
+    def wants_array(self) -> bool:
+        return self.convention.in_array
+
+    def __call__(self, x: Array, *, forgiving: bool = False, controlled: bool = False) -> Array:
+        """Evaluate.
+
+        If ``forgiving``, a numerical exception gives NaN at its point. If ``controlled``, as
+        probes are, one more evaluation for each batch checks that the batch makes no difference.
+        """
         if not len(x):
             return np.empty(0)
+        if len(x) > (size := self.batch_size) > 0:
+            parts = (x[i : i + size] for i in range(0, len(x), size))
+            values = [self(part, forgiving=forgiving, controlled=controlled) for part in parts]
+            return np.concatenate(values)
         with np.errstate(all="ignore"):
-            if self.batched:
+            if size:
                 try:
-                    values = self._batch(x)
-                except _NUMERICAL:
-                    values = None
-                if values is not None:
-                    return values
-            return self._each(x, _NUMERICAL if forgiving else ())
-
-    def confirm(self, x: Array) -> None:
-        """Repeat the checks at points with mass: the first ones may all have given zero."""
+                    batch = self._controlled(x) if controlled else self._batch(x)
+                except NUMERICAL:
+                    batch = None
+                if batch is not None:
+                    return batch
         with quietly():
-            values = self._repeatable(x)
-            if self.batched and not self._batches_match(x, values):
-                raise self._batch_dependence()
+            return self.convention.each(x, NUMERICAL if forgiving else ())
+
+    def _batch(self, x: Array) -> Array | None:
+        """While drawing, the control is spent only on what looks like a guard's answer."""
+        values = self.convention.batch(x)
+        if values is None or self.control is None or len(x) == 1:
+            return values
+        first = values.item(0)
+        is_level = first == values.item(-1) != self.control[1] and np.all(values == first)
+        return self._controlled(x) if is_level else values
+
+    def _controlled(self, x: Array) -> Array | None:
+        if len(x) == 1:
+            return self.convention.batch(x)
+        points = x if self.control is None else np.concatenate([x, self.control[0]])
+        if (values := self.convention.batch(points)) is None:
+            return None
+        if self.control is not None:
+            i = len(x)
+            if values.item(i) == self.control[1]:
+                return values[:i]
+        elif len(rows := np.flatnonzero(has_mass(values, self.formula.is_log))):
+            i = rows[np.argsort(values[rows])[len(rows) // 2]]
+        else:
+            return values
+        # Evaluated afresh, since a function that has changed is a different fault.
+        with quietly():
+            alone = self.convention.each(points[i : i + 1])
+            if agree(alone, values[i], self.epsilon, float(self.formula.is_log))[0]:
+                return values[: len(x)]
+            singles = Singles(self.convention, points, self.convention.each(points), self.epsilon)
+            singles.require_meant_singly(judged=np.arange(len(points)) == i)
+        return singles.values[: len(x)]
+
+    def confirmed(self, x: Array) -> tuple[Caller, Array]:
+        """Checked again at points with mass, and the values there. The first may have had none."""
+        with quietly():
+            points = x if self.control is None else np.concatenate([x, self.control[0]])
+            singles = _singles(self.convention, points, self.convention.results(points))
+            batched = _takes_batches(singles, self.settled) and self.batched
+            caller = self.replace(
+                batch_size=self.batch_size if batched else 0,
+                epsilon=max(self.epsilon, singles.epsilon),
+                control=_control(singles),
+            )
+            if batched and self.control is None:
+                caller._require_no_guard()
+        return caller, singles.values[: len(x)]
+
+    def _require_no_guard(self) -> None:
+        """With no control, a guard may have blanked whole batches of probes unseen."""
+        if self.control is None:
+            return
+        (centre,), value = self.control
+        offsets = np.multiply.outer(np.concatenate([-_FAR, _FAR]), 1 + np.abs(centre))
+        far = np.round(centre + offsets) if self.support.integer else centre + offsets
+        points = np.concatenate([np.clip(far, self.support.low, self.support.high), [centre]])
+        try:
+            values = self.convention.batch(points)
+        except NUMERICAL:
+            return
+        floor = float(self.formula.is_log)
+        if values is not None and not agree(values[-1], np.array(value), self.epsilon, floor):
+            evidence = (
+                f"at {self.formula.at(centre)} it is {value:.10g} alone but {values[-1]:.10g} "
+                "among distant points"
+            )
+            raise BatchDependence.of(self.formula, evidence, centre)
 
     def exception_at(self, point: Array) -> Exception | None:
-        try:
-            with quietly():
-                self._each(np.asarray(point)[None], ())
-        except _NUMERICAL as error:
-            return error
-        return None
+        with quietly():
+            return self.convention.exception_at(point)
 
     def is_complex_at(self, point: Array) -> bool:
-        """Whether NaN there stands for a complex result. The function must not raise there."""
-        self.n_evaluations += 1
+        """Whether NaN there stands for a complex result."""
         with quietly():
-            (argument,) = self._arguments(np.asarray(point)[None])
-            result = np.asarray(self.formula.function(argument, *self.formula.args))
-            return bool(result.dtype.kind == "c" and np.any(np.abs(result.imag) > 0))
+            result = np.asarray(self.convention.results(np.asarray(point)[None])[0])
+        return bool(result.dtype.kind == "c" and np.any(np.abs(result.imag) > 0))
 
     def is_undefined_at(self, point: Array) -> bool:
         """Whether NaN there comes from something like sqrt(-1), and not from overflow."""
@@ -110,162 +251,28 @@ class Caller:
         return bool(flagged) or self.exception_at(point) is not None
 
     def _events_at(self, point: Array) -> set[str]:
-        events: set[str] = set()
-        with quietly(), np.errstate(all="call", call=lambda event, _: events.add(event)):
-            self._each(np.asarray(point)[None], _NUMERICAL)
-        return events
+        return floating_point_events(lambda: self.convention.each(np.asarray(point)[None]))
 
-    def _learn(self, x: Array) -> None:
-        failure = self._learn_single_call(x)
-        if failure is not None:
-            raise failure
-        self._learn_batches(x, self._repeatable(x))
-        if not (self.batched or self.wants_array or self.wants_integers or self.support.shape):
-            self._try_python_floats(x)
 
-    def _learn_batches(self, x: Array, values: Array) -> None:
-        if self.wants_integers and not self.support.high - self.support.low < 2**24:
-            return  # Python's integers cannot overflow.
-        # Two lengths, neither of them d: a sum over data or x[0] can pass for one of them.
-        lengths = [n for n in (12, 7, 5) if (n,) != self.support.shape][:2]
-        try:
-            batches = [self._batch(x[:n]) for n in lengths]
-            if batches[0] is None or batches[1] is None:
-                return
-            self.batched = self._batches_match(x[: lengths[0]], values[: lengths[0]])
-        except Exception:
-            return
-        if not self.batched and len(np.unique(values)) == 1 < len(np.unique(batches[0])):
-            raise self._batch_dependence()
+def _singles(convention: Convention, x: Array, results: list[Any]) -> Singles:
+    return Singles(
+        convention, x, convention.values(results, x), max(map(precision, results), default=EPS)
+    )
 
-    def _learn_single_call(self, x: Array) -> Exception | None:
-        """Find the form in which the function takes one point, or say why there is none."""
-        failures: list[Exception] = []
-        working: list[tuple[tuple[int, bool], bool, bool]] = []
-        for wants_integers in (False, True)[: 1 + self.support.integer]:
-            for wants_array in (False, True):
-                self.wants_integers, self.wants_array = wants_integers, wants_array
-                try:
-                    computed = int(np.sum(~np.isnan(self._each(x, _NUMERICAL))))
-                except Exception as error:
-                    failures.append(error)
-                    continue
-                if computed == len(x):
-                    return None
-                # If all is NaN, a form that returns it is truer than one that fails on its shape.
-                merit = (computed, not computed and self.exception_at(x[0]) is None)
-                working.append((merit, wants_integers, wants_array))
-        if working:
-            _, self.wants_integers, self.wants_array = max(working, key=lambda form: form[0])
-            return None
-        return failures[0]
 
-    def _try_python_floats(self, x: Array) -> None:
-        """They are quicker than NumPy's, but only safe in code that uses no NumPy: ``~(x > 0)``
-        means something else for them."""
-        types = set()
-        for point in x.tolist():
-            try:
-                self.n_evaluations += 1
-                types.add(type(self.formula.function(point, *self.formula.args)))
-            except Exception:
-                continue
-        self._wants_floats = bool(types) and types <= {float, int}
+def _takes_batches(singles: Singles, settled: bool) -> bool:
+    """Whether batches give these values. If not, raise unless they are fixed and were meant."""
+    agreed = None if settled else singles.batches_agree()
+    if not agreed:
+        best = singles[np.argsort(-singles.values)[:_REPEATED_POINTS]]
+        repeated(best.convention, best.x, best.values, best.epsilon)
+    if agreed is False:
+        singles.require_meant_singly()
+    return bool(agreed)
 
-    def _repeatable(self, x: Array) -> Array:
-        values, again = self._each(x, _NUMERICAL), self._each(x, _NUMERICAL)
-        for i in np.flatnonzero(~self._agree(values, again)):
-            raise DensityError(
-                f"The {self.formula.name} returns different values for the same point: "
-                f"{values[i]:.10g} and then {again[i]:.10g} at x = {show(x[i])}. "
-                "Rejection sampling needs a fixed function: take the randomness or state out.",
-                x=x[i],
-            )
-        return values
 
-    def _batches_match(self, x: Array, values: Array) -> bool:
-        # Both orders, since np.vectorize takes the type of all results from the first.
-        order = np.argsort(values)[: np.sum(~np.isnan(values))]
-        for rows in (order, order[::-1]) if len(order) else ():
-            batch = self._batch(x[rows])
-            if batch is not None and not self._agree(batch, values[rows]).all():
-                return False
-        return True
-
-    def _agree(self, a: Array, b: Array) -> Array:
-        largest = np.abs(a[np.isfinite(a)]).max(initial=0.0)
-        return agree(a, b, self.epsilon, 1.0 if self.formula.is_log else 1e-6 * largest)
-
-    def _batch_dependence(self) -> DensityError:
-        return DensityError(
-            f"The {self.formula.name}'s value at a point depends on the other points passed with "
-            "it. Remove any sum, mean or maximum over x (there is no need to normalise), and "
-            "give np.vectorize otypes=[float]."
-        )
-
-    def _batch(self, x: Array) -> Array | None:
-        """The values for a whole array, or None if the result is not one for each point."""
-        self.n_evaluations += len(x)
-        points = x.astype(np.int64 if self.wants_integers else float)
-        values = self._as_doubles(self.formula.function(points, *self.formula.args))
-        return values.reshape(-1) if values.size == len(x) == max(values.shape or (1,)) else None
-
-    def _arguments(self, x: Array) -> list[Any]:
-        """Each point in the form in which the function takes one."""
-        points = x.astype(np.int64 if self.wants_integers else float)
-        if self.wants_array:
-            return list(points[:, None])
-        return points.tolist() if self.wants_integers or self._wants_floats else list(points)
-
-    def _each(self, x: Array, forgiven: tuple[type[Exception], ...]) -> Array:
-        self.n_evaluations += len(x)
-        function: Callable[..., Any] = self.formula.function
-        if args := self.formula.args:
-            function = lambda point: self.formula.function(point, *args)  # noqa: E731
-        results: list[Any] = []
-        remaining = map(function, self._arguments(x))
-        while len(results) < len(x):
-            try:
-                results.extend(remaining)
-                if len(results) < len(x):
-                    raise RuntimeError(f"the {self.formula.name} raised StopIteration")
-            except forgiven:
-                results.append(np.nan)
-            except Exception as error:
-                error.add_note(f"raised by the {self.formula.name} at x = {show(x[len(results)])}")
-                raise
-        if set(map(type, results)) <= {float, int, np.float64}:
-            with contextlib.suppress(OverflowError):
-                return np.array(results, dtype=float)
-        return np.array([self._one_double(result) for result in results])
-
-    def _one_double(self, result: Any) -> float:
-        values = self._as_doubles(result)
-        if values.size != 1:
-            hint = "" if self.support.shape else " In d dimensions, give a support of d pairs."
-            raise DensityError(
-                f"The {self.formula.name} must return one number for each point, but for one "
-                f"point it returned shape {values.shape}. Is a sum missing?{hint}"
-            )
-        return float(values.item())
-
-    def _as_doubles(self, result: Any) -> Array:
-        if isinstance(result, np.ma.MaskedArray):
-            result = np.ma.filled(result.astype(float), np.nan)
-        values = np.asarray(result)
-        if values.dtype == np.float64:
-            return values
-        if values.dtype.kind == "c":
-            return np.where(np.abs(values.imag) <= 1e-12 * np.abs(values.real), values.real, np.nan)
-        if values.dtype.kind == "f":
-            self.epsilon = max(self.epsilon, float(np.finfo(values.dtype).eps))
-        try:
-            if result is None or values.dtype.kind in "SU":
-                raise TypeError
-            return values.astype(float)
-        except OverflowError:
-            return np.full(values.shape, np.nan)
-        except (TypeError, ValueError):
-            raise DensityError(
-                f"The {self.formula.name} must return numbers, but it returned {result!r:.80}."
-            ) from None
+def _control(singles: Singles) -> tuple[Array, float] | None:
+    """The highest point, at which a difference is least likely to be rounding."""
+    heights = np.where(singles.with_mass, singles.values, -np.inf)
+    i = int(heights.argmax())
+    return (singles.x[i : i + 1], float(heights[i])) if heights[i] > -np.inf else None

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import DensityError, show
+from ..arrays import HUGE, Array
+from ..errors import DensityError
 from .density import Density
+from .rounding import MAX_NOISE
 
-# Rounding noise in log f, or the mass of one double, beyond which draws are no longer right.
-MAX_NOISE = 1e-3
+__all__ = ["MAX_NOISE", "Mistraced", "imprecise", "settle"]
+
+# Both the worst-case bound and the measure overstate the usual error about so many times.
+_OVERSTATED = 20
 
 
 class Mistraced(Exception):
@@ -24,7 +27,7 @@ class Mistraced(Exception):
 
 def imprecise(density: Density, x: Any, cause: str) -> DensityError:
     return DensityError(
-        f"Doubles lack the precision for this {density.name} near x = {show(x)}: {cause}. "
+        f"Doubles lack the precision for this {density.name} near {density.at(x)}: {cause}. "
         "Shift and scale x, or take large constants out of the log-density.",
         x=x,
     )
@@ -40,8 +43,7 @@ def settle(density: Density, x: Array) -> Density:
     if not len(x):
         return density
     least = density.caller.epsilon * np.abs(log_f)
-    # Both the worst-case bound and the measure overstate the usual error about so many times.
-    noise = np.median(np.maximum(least, np.minimum(density.noise(x), 1e300) / 20))
+    noise = np.median(np.maximum(least, np.minimum(density.noise(x), HUGE) / _OVERSTATED))
     if noise > MAX_NOISE:
         raise imprecise(density, x[0], f"rounding noise in its log is about {noise:.2g}")
     return density

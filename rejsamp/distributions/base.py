@@ -11,7 +11,8 @@ import numpy as np
 
 from ..arguments import Size, as_shape
 from ..arrays import HUGE, Array, Traced, as_points
-from ..formula import Formula
+from ..calling.quiet import quietly
+from ..formula import Formula, any_signature
 from ..proposal import Proposal
 from ..support import Support
 from ..target import Target
@@ -56,33 +57,20 @@ class Distribution(Target, Proposal):
             draws = self._draw(math.prod(shape), np.random.default_rng(rng))
         return draws if len(shape) == 1 else draws.reshape(shape + draws.shape[1:])[()]
 
+    @any_signature
     def logpdf(self, x: Any) -> Any:
         """The log of the density at ``x``: −inf outside the support."""
         return self._derive("logpdf", x) if self._integer else self._evaluate(x)
 
+    @any_signature
     def logpmf(self, x: Any) -> Any:
         """The log of the probability of the integer ``x``: −inf outside the support."""
         return self._evaluate(x) if self._integer else self._derive("logpmf", x)
 
-    def truncate(self, low: Any = None, high: Any = None) -> Target:
-        """The target with the same values, on the part of the support between low and high.
-
-        Parameters
-        ----------
-        low, high : float, sequence of d floats, or None
-            None leaves that end as it is. For integers both ends are included.
-
-        Returns
-        -------
-        Target
-            Its ``log_normalizer`` is the log of the mass that is left, or None where that
-            cannot be computed accurately.
-        """
-        narrower = super().truncate(low, high)
-        kept = Support.parse(narrower.support, self._integer)
-        log_mass = self._log_mass_between(kept.low, kept.high)
-        narrower.log_normalizer = log_mass if np.isfinite(log_mass) else None
-        return narrower
+    def _log_mass_within(self, support: Support) -> float | None:
+        with quietly():
+            log_mass = self._log_mass_between(support.low, support.high)
+        return log_mass if np.isfinite(log_mass) else None
 
     @cached_property
     def _box(self) -> Support:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..calling.caller import quietly
+from ..calling.quiet import quietly
 from ..support import LARGEST_INTEGER
 from .base import Distribution
 from .beta import Beta

@@ -10,8 +10,7 @@ import attrs
 import numpy as np
 
 from ..calling.caller import Caller
-from ..errors import show
-from ..formula import Formula
+from ..formula import Formula, any_signature
 from ..support import Support
 from ..target import Target
 
@@ -30,7 +29,8 @@ class Region(Target):
     Parameters
     ----------
     contains : callable
-        Written either for one point of shape ``(d,)`` or for a batch of shape ``(n, d)``.
+        Written either for one point of shape ``(d,)`` or for a batch of shape ``(n, d)``, or
+        with one argument for each axis.
         It is tried on a few points of the box at construction.
     support : list of d pairs, or one pair on the line
         A finite box around the region.
@@ -51,18 +51,20 @@ class Region(Target):
         if not np.isfinite(self.support).all():
             raise ValueError(f"Region's support must be a finite box, got {self.support}")
         # A forgotten comparison would otherwise be sampled, in silence, as a density.
-        box = Support.parse(self.support)
-        points = box.spread(12)
-        answers = Caller(self._formula(), box)(points, forgiving=True)
-        for i in np.flatnonzero(~(np.isin(answers, (0, 1)) | np.isnan(answers))):
+        caller = Caller(self._formula(), Support.parse(self.support))
+        points, answers = caller.trial
+        wrong = ~(np.isin(answers, (0, 1)) | np.isnan(answers))
+        if wrong.any():
+            i = wrong.argmax()
             raise TypeError(
                 f"Region's contains must return True or False, got {answers[i]:.10g} at "
-                f"x = {show(points[i])}. For a density that varies, use Target.from_pdf."
+                f"{caller.formula.at(points[i])}. For a density that varies, use Target.from_pdf."
             )
 
-    def logpdf(self, x: Any) -> Any:
+    @any_signature
+    def logpdf(self, x: Any, *more: Any) -> Any:
         """0 inside the region and −inf outside."""
-        return self._derive("logpdf", x)
+        return self._derive("logpdf", x, *more)
 
     @cached_property
     def _indicator(self) -> Target:
@@ -71,5 +73,5 @@ class Region(Target):
     def _formula(self) -> Formula:
         return Formula(self.contains, "pdf")
 
-    def _derive(self, name: str, x: Any) -> Any:
-        return self._indicator._derive(name, x)
+    def _derive(self, name: str, x: Any, *more: Any) -> Any:
+        return self._indicator._derive(name, x, *more)

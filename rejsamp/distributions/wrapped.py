@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from ..arrays import Array, Traced
-from ..calling.caller import quietly
+from ..calling.quiet import quietly
 from ..support import LARGEST_INTEGER, Support
 from .base import Univariate
 

@@ -105,7 +105,7 @@ class AdaptiveRejectionSampler(Inspectable):
         curve = self._curve
         if curve.points is None:
             return searched_hull(curve, curve.no_knots(), audit=True)
-        log_f = curve(curve.points)
+        log_f = curve.at_points()
         hull = Hull(with_points(curve, curve.no_knots(), curve.points, log_f))
         return hull if hull.bounded[0] else searched_hull(curve, hull.knots, audit=False)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 from typing import Any, Self
 
-import attrs
 import numpy as np
 
 from ..arrays import Array
@@ -18,30 +17,6 @@ from ..formula import Formula
 from ..graph.tape import Untraceable
 from ..support import Support
 from ..tracing.trace import run
-
-
-class _PointwiseCaller(Caller):
-    """Calls a function one point at a time, and spends no evaluations on learning its ways."""
-
-    def _learn(self, x: Array) -> None:
-        self._tried = False
-
-    def __call__(self, x: Array, *, forgiving: bool = False) -> Array:
-        return np.array([self._one(point, forgiving) for point in x[:, None]])
-
-    def _one(self, x: Array, forgiving: bool) -> float:
-        first, self._tried = not self._tried, True
-        try:
-            return float(super().__call__(x, forgiving=forgiving)[0])
-        except (TypeError, IndexError, AttributeError) as error:
-            if not first:
-                raise
-            # It may have been written for arrays alone.
-            self.wants_array = True
-            try:
-                return self._one(x, forgiving)
-            except Exception:
-                raise error from None
 
 
 class Curve:
@@ -70,13 +45,18 @@ class Curve:
         dlogpdf = getattr(self.target, "dlogpdf", None) if tangents else None
         if dlogpdf is not None and not callable(dlogpdf):
             raise TypeError(f"dlogpdf must be a function, got {dlogpdf!r}")
-        self._dlogpdf = (
-            None if dlogpdf is None else _PointwiseCaller(Formula(dlogpdf, "dlogpdf"), support)
-        )
-        self.pointwise = dlogpdf is not None and points is not None
-        caller = (_PointwiseCaller if self.pointwise else Caller)(formula, support)
-        density = Density(caller, formula.name)
-        self.density = density if self.pointwise else density.traced()
+        self._dlogpdf = None if dlogpdf is None else Formula(dlogpdf, "dlogpdf")
+        self.pointwise, self._first = False, None
+        if dlogpdf is None or self.points is None:
+            self.density = Density.of(self.target)
+        else:
+            self.pointwise = True
+            self.density, self._first = Density.pointwise(formula, support, self.points)
+
+    def at_points(self) -> Array:
+        """log f at the user's starting points."""
+        assert self.points is not None
+        return self(self.points) if self._first is None else self.checked(self.points, self._first)
 
     def __call__(self, x: Array) -> Array:
         """log f, which must be below +inf."""
@@ -98,7 +78,7 @@ class Curve:
         graph, live = self.density.graph, log_f > -np.inf
         slope = np.full(len(x), np.nan)
         if self._dlogpdf is not None:
-            slope[live] = self._dlogpdf(x[live], forgiving=True)
+            slope[live] = Caller.pointwise(self._dlogpdf, self.density.support, x[live])[1]
         elif graph is None:
             return None
         else:
@@ -120,22 +100,14 @@ class Curve:
 
     def watch(self, knots: Knots) -> None:
         """Remember log f at the best knots, to tell later whether the target has changed."""
-        best = np.argsort(-knots.log_f[:, 0], kind="stable")[: 2 if self.pointwise else 3]
-        best = best[knots.log_f[best, 0] > -np.inf]
-        x, log_f = knots.x[best, 0], knots.log_f[best, 0]
-        if self.pointwise:
-            is_log = self.density.caller.formula.is_log
-            self.density = attrs.evolve(
-                self.density, sentinels=(x, log_f if is_log else np.exp(log_f))
-            )
-        else:
-            self.density = self.density.confirmed(x)
+        if not self.pointwise:
+            best = np.argsort(-knots.log_f[:, 0], kind="stable")[:3]
+            self.density = self.density.confirmed(knots.x[best[knots.log_f[best, 0] > -np.inf], 0])
 
     def fork(self) -> Self:
         """The same curve with a count of evaluations of its own."""
         other = copy.copy(self)
-        caller, tally = copy.copy(self.density.caller), copy.copy(self.density.tally)
-        other.density = attrs.evolve(self.density, caller=caller, tally=tally)
+        other.density = self.density.recounted()
         return other
 
 

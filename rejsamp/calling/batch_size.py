@@ -1,0 +1,93 @@
+"""How many points to pass at once to a function that cannot be traced.
+
+A likelihood that broadcasts its points against its data takes memory in proportion to both. That
+cannot be measured without touching the whole process, so it is judged by the data within the
+function's reach, and by time: no code fills memory faster than the machine can write it.
+"""
+
+from __future__ import annotations
+
+import gc
+import time
+import types
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .caller import LARGEST_BATCH, Caller
+
+# Doubles in one temporary of the function's: 8 MB.
+_TEMPORARY = 2**20
+# A batch of this size already hides the cost of a call, so there is no need to try for more.
+_AMPLE = 512
+_MOST_OBJECTS = 2000
+_TIMED_POINTS, _TIMINGS = 16, 3
+# An order of magnitude quicker than any arithmetic on an element.
+_SECONDS_PER_ELEMENT = 1e-10
+# At this cost for a point, the largest batch could write some hundreds of MB.
+_COSTLY_SECONDS = 3e-5
+
+
+def batch_size(caller: Caller) -> int:
+    """The data decide where they can, since timings vary and a batch's length can move a digit."""
+    width = _largest_array([caller.formula.function, *caller.formula.args])
+    size = max(1, min(LARGEST_BATCH, _TEMPORARY // width))
+    if _AMPLE <= size < LARGEST_BATCH:
+        return size
+    x = np.resize(caller.support.spread(2), (min(size + 1, _TIMED_POINTS), *caller.support.shape))
+    seconds = (_seconds(caller, x) - _seconds(caller, x[:1])) / (len(x) - 1)
+    if size < LARGEST_BATCH and seconds > width * _SECONDS_PER_ELEMENT:
+        return size
+    # The data are a table that it only looks up; or they are out of sight, as a grid is.
+    size = LARGEST_BATCH
+    while size > 1 and size * seconds > LARGEST_BATCH * _COSTLY_SECONDS:
+        size //= 16
+    return size
+
+
+def _seconds(caller: Caller, x: Array) -> float:
+    timings = []
+    for _ in range(_TIMINGS):
+        start = time.perf_counter()
+        try:
+            with np.errstate(all="ignore"):
+                caller.convention.batch(x)
+        except Exception:
+            return 0.0
+        timings.append(time.perf_counter() - start)
+    return min(timings)
+
+
+def _largest_array(roots: list[Any]) -> int:
+    """The size of the largest array, table or list that can be reached from these objects."""
+    queue, seen, largest = list(roots), set(map(id, roots)), 1
+    for item in queue:
+        if isinstance(item, np.ndarray):
+            largest = max(largest, item.size)
+        elif isinstance(item, list | tuple) and len(item) > _TEMPORARY // LARGEST_BATCH:
+            largest = max(largest, len(item))
+        elif len(queue) < _MOST_OBJECTS:
+            found = {id(part): part for part in _parts(item) if id(part) not in seen}
+            seen.update(found)
+            queue.extend(found.values())
+    return largest
+
+
+def _parts(item: Any) -> Iterator[Any]:
+    if isinstance(item, types.FunctionType):
+        yield from (item.__closure__, item.__defaults__, item.__kwdefaults__)
+        names = _names(item.__code__)
+        for value in (item.__globals__[name] for name in names if name in item.__globals__):
+            if isinstance(value, types.ModuleType):  # as in data.rows
+                yield from (vars(value).get(name) for name in names)
+            else:
+                yield value
+    elif not isinstance(item, types.ModuleType | types.FrameType):
+        yield from gc.get_referents(item)
+
+
+def _names(code: types.CodeType) -> list[str]:
+    inner = [item for item in code.co_consts if isinstance(item, types.CodeType)]
+    return [*code.co_names, *(name for item in inner for name in _names(item))]

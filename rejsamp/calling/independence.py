@@ -1,0 +1,160 @@
+"""Does a function's value at a point depend on the other points in its batch?
+
+If it does, batches are of no use, and the question is whether one point at a time gives the
+density that its author meant. It does for code that was written for one point, whose sum over
+data or axes swallows a batch as well, and for a guard such as ``if np.any(x < 0)``. It does not
+for code that normalises over its batch: for one point, ``ll - ll.max()`` is 0 whatever ll is.
+"""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from ..arrays import Array
+from ..errors import DensityError
+from ..formula import Formula
+from .convention import NUMERICAL, Convention
+from .results import agree, has_mass, significant
+
+# The precision of an adaptive solver that is run on a whole batch: `agree` then allows 10⁻³.
+_SOLVER_EPSILON = 1e-5
+# With k copies of a point, a sum grows as k and a norm as √k. So from 3 copies to 9, log f falls
+# at least 1.7 times as far as from 1 to 3. Division by a sum makes it fall equally far.
+_COPIES, _FASTER = (3, 9), 1.5
+
+
+class BatchDependence(DensityError):
+    """The function's value at a point depends on the other points passed with it."""
+
+    @classmethod
+    def of(cls, formula: Formula, evidence: str, x: Array | None = None) -> BatchDependence:
+        return cls(
+            f"The {formula.name}'s value at a point depends on the other points in its batch: "
+            f"{evidence}. Compute each value from its own point alone. There is no need to "
+            "normalise: for exp(ll - ll.max()) give ll as a logpdf, and for like / like.sum() "
+            "give like. For `if np.any(x > c)` write np.where(x > c, ...), give a sum or maximum "
+            "over data or coordinates its axis, and give np.vectorize otypes=[float].",
+            x=x,
+        )
+
+
+@attrs.frozen(eq=False)
+class Singles:
+    """Points, and the values that the function gave for each alone."""
+
+    convention: Convention
+    x: Array
+    values: Array
+    epsilon: float
+
+    def __getitem__(self, rows: Array) -> Singles:
+        return Singles(self.convention, self.x[rows], self.values[rows], self.epsilon)
+
+    @property
+    def with_mass(self) -> Array:
+        return has_mass(self.values, self.convention.formula.is_log)
+
+    def differ(self, batch: Array, epsilon: float = 0.0) -> Array:
+        """Where a batch's values are not these. A point that failed alone says nothing."""
+        if batch.tobytes() == self.values.tobytes():
+            return np.zeros(len(batch), bool)
+        floor = significant(self.values, self.convention.formula.is_log)
+        same = agree(batch, self.values, max(epsilon, self.epsilon), floor)
+        return ~same & ~np.isnan(self.values)
+
+    def batches_agree(self) -> bool | None:
+        """Whether batches give the same values; None if the function takes none."""
+        # Two lengths, neither of them d: a sum over data, or x[0], can pass for one of them.
+        # Both orders, since np.vectorize takes the type of all results from the first.
+        lengths = [n for n in (8, 5, 3) if (n,) != self.x.shape[1:]]
+        order = np.argsort(self.values)[: max(1, np.sum(~np.isnan(self.values)))]
+        same = True
+        for n, rows in zip(lengths, (order, order[::-1]), strict=False):
+            part = self[rows.take(np.arange(n), mode="wrap")]
+            try:
+                batch = self.convention.batch(part.x)
+            except Exception:
+                return None
+            if batch is None:
+                return None
+            if not self.with_mass.any():
+                part._require_no_mass(batch)
+            same = same and not part.differ(batch).any()
+        return same
+
+    def _require_no_mass(self, batch: Array) -> None:
+        appears = has_mass(batch, self.convention.formula.is_log)
+        if appears.any():
+            raise self._dependence(int(appears.argmax()), batch)
+
+    def require_meant_singly(self, judged: Array | None = None) -> None:
+        """Given that batches differ, raise unless these are the values that were meant.
+
+        ``judged`` marks the points at which a difference counts; by default, all.
+        """
+        judged = np.ones(len(self.x), bool) if judged is None else judged
+        # A guard is set off by points that have no mass, or that have the guard's own value.
+        rows = np.flatnonzero(self.with_mass)
+        while len(rows):
+            rows = rows.repeat(2) if len(rows) == 1 else rows
+            part = self[rows]
+            if (batch := self._batch(part.x)) is None:
+                return
+            wrong = part.differ(batch, _SOLVER_EPSILON) & judged[rows]
+            if not wrong.any():
+                return
+            if not (np.all(batch == batch[0]) and np.any(part.values == batch[0])):
+                i = int(wrong.argmax())
+                if part._follows_first(i, judged[rows]) or part._rounds(i, batch) or part._sums():
+                    return
+                raise part._dependence(i, batch)
+            rows = rows[part.values != batch[0]]
+
+    def _follows_first(self, i: int, judged: Array) -> bool:
+        """Whether all is well with point i first, as when np.vectorize has guessed at integers."""
+        rows = np.roll(np.arange(len(self.x)), -i)
+        batch = self._batch(self.x[rows])
+        return batch is not None and not np.any(self[rows].differ(batch) & judged[rows])
+
+    def _rounds(self, i: int, batch: Array) -> bool:
+        """Whether point i differs whatever its companions are, as rounding in vector code does."""
+        shift = self._log(batch) - self._log(self.values)
+        if agree(shift, shift[i], floor=1.0).all():
+            return False  # but one factor for all is a normalising constant
+        copies = self._batch(self.x[np.full(len(batch), i)])
+        return copies is not None and bool(agree(copies[i], batch[i], self.epsilon))
+
+    def _sums(self) -> bool:
+        """Whether copies of a point add up, as they do under a sum meant for data or axes."""
+        evident = False
+        for i in np.unique(np.linspace(0, len(self.x) - 1, 4).astype(int)):
+            batches = [self._batch(self.x[np.full(k, i)]) for k in _COPIES]
+            values = np.array([self.values[i], *(np.nan if b is None else b[0] for b in batches)])
+            one, some, many = self._log(values)
+            if agree(one, some, self.epsilon, 1.0):
+                continue
+            growth = (many - some) / (some - one)
+            # Under a sum of pdfs or a logsumexp it rises, and only by equal steps.
+            least = 1 - _SOLVER_EPSILON if some > one else _FASTER
+            if not (np.isinf(some) or growth >= least):
+                return False
+            evident = True
+        return evident
+
+    def _log(self, values: Array) -> Array:
+        return values if self.convention.formula.is_log else np.log(np.abs(values))
+
+    def _batch(self, x: Array) -> Array | None:
+        try:
+            return self.convention.batch(x)
+        except NUMERICAL:
+            return None
+
+    def _dependence(self, i: int, batch: Array) -> BatchDependence:
+        formula = self.convention.formula
+        evidence = (
+            f"at {formula.at(self.x[i])} it is {self.values[i]:.10g} alone but {batch[i]:.10g} "
+            "among others"
+        )
+        return BatchDependence.of(formula, evidence, self.x[i])

@@ -1,0 +1,124 @@
+"""Find the form in which a function takes one point, or say why there is none."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..arrays import Array
+from ..errors import DensityError
+from ..formula import Formula
+from ..support import Support
+from .convention import Convention
+from .independence import BatchDependence
+from .results import agree, significant
+from .tally import Tally
+
+# A function that fails on numbers is tried on vectors up to this length, to tell its author why.
+_LONGEST_VECTOR = 100
+
+
+def conventions(formula: Formula, support: Support) -> Iterator[Convention]:
+    """The forms that the function may take, likeliest first. They share one count."""
+    tally = Tally()
+    for reading in formula.readings(support.shape):
+        for integers in (False, True) if support.integer else (False,):
+            for in_array in (False, True):
+                yield Convention(reading, tally, integers, in_array)
+
+
+def learn(formula: Formula, support: Support, x: Array) -> tuple[Convention, list[Any]]:
+    """The convention that computes most of the points ``x``, and its results there."""
+    failures: list[Exception] = []
+    working: list[tuple[tuple[int, bool], Convention, list[Any]]] = []
+    for convention in conventions(formula, support):
+        try:
+            results = convention.results(x)
+            computed = len(x) - int(np.isnan(convention.values(results, x)).sum())
+        except Exception as error:
+            failures.append(error)
+            continue
+        if computed == len(x):
+            return convention, results
+        # If all is NaN, a form that returns it is truer than one that fails on its shape.
+        merit = (computed, not computed and convention.exception_at(x[0]) is None)
+        working.append((merit, convention, results))
+    best = max(working, key=lambda form: form[0], default=None)
+    if best is None or not any(best[0]):
+        explain_failure(formula, support, x, failures[0] if failures else None)
+    if best is None:
+        raise failures[0]
+    return best[1:]
+
+
+def explain_failure(formula: Formula, support: Support, x: Array, cause: Exception | None) -> None:
+    """Raise if a function that took no single point plainly expects something else."""
+    reading = formula.readings(support.shape)[0]
+    if isinstance(cause, TypeError) and reading.parameters:
+        raise _unfilled(reading, support) from None
+    if support.shape:
+        return
+    convention = Convention(formula, Tally())
+    # Of lengths 2 and 3, so that a vector of coordinates cannot pass for a batch.
+    with contextlib.suppress(Exception):
+        pair, triple = (convention.batch(np.resize(x, n)) for n in (2, 3))
+        if pair is not None and triple is not None and np.isfinite(triple).any():
+            cause = BatchDependence.of(formula, "it takes several points, but not one alone")
+    if isinstance(cause, BatchDependence):
+        raise cause
+    for d in range(2, _LONGEST_VECTOR + 1):
+        if _takes_coordinates(convention, np.full(d, x[0])):
+            raise DensityError(
+                f"The {formula.name} fails on a number but takes a vector of {d} coordinates, and "
+                f"its support {support.pairs()} has one axis. Give a support with one (low, high) "
+                f"pair for each axis, such as support=[(None, None)] * {d}."
+            ) from cause
+
+
+def _takes_coordinates(convention: Convention, point: Array) -> bool:
+    for in_array in (False, True):
+        with contextlib.suppress(Exception):
+            attrs.evolve(convention, in_array=in_array).each(point[None], ())
+            return True
+    return False
+
+
+def _unfilled(formula: Formula, support: Support) -> TypeError:
+    names, axes = ", ".join(formula.parameters), 1 + len(formula.parameters)
+    has = f"this one has {support.low.size}"
+    return TypeError(
+        f"the {formula.name} takes {names} after x, and no value was given. If these are further "
+        f"axes, give a support of {axes} pairs ({has}). If they are parameters, fix them with "
+        "args=(...), or draw for many values of them with ConditionalSampler."
+    )
+
+
+def repeated(convention: Convention, x: Array, values: Array, epsilon: float) -> None:
+    """Raise unless the function gives the same values again."""
+    formula, again = convention.formula, convention.each(x)
+    differs = ~agree(values, again, epsilon, significant(values, formula.is_log))
+    if differs.any():
+        i = differs.argmax()
+        raise DensityError(
+            f"The {formula.name} returns different values for the same point: "
+            f"{values[i]:.10g} and then {again[i]:.10g} at {formula.at(x[i])}. "
+            "Rejection sampling needs a fixed function: take the randomness or state out.",
+            x=x[i],
+        )
+
+
+def with_python_floats(convention: Convention, x: Array) -> Convention:
+    """They are safe only in code that uses no NumPy: ``~(x > 0)`` means something else for them."""
+    if convention.in_array or convention.integers or x.ndim > 1:
+        return convention
+    quicker, returned = attrs.evolve(convention, python_floats=True), False
+    for point in x[:, None]:
+        with contextlib.suppress(Exception):
+            if type(quicker.results(point, ())[0]) not in (float, int):
+                return convention
+            returned = True
+    return quicker if returned else convention

@@ -40,10 +40,23 @@ def factorial(n: Any) -> Any:
 
 
 def comb(n: Any, k: Any) -> Any:
-    # The clipping tells intervals what the condition already ensures.
-    top, chosen, left = (np.maximum(count, 0) + 1.0 for count in (n, k, n - k))
-    size = special.gammaln(top) - special.gammaln(chosen) - special.gammaln(left)
-    return np.where((k >= 0) & (k <= n), np.exp(size), 0.0)
+    size = special.gammaln(n + 1.0) - special.gammaln(k + 1.0) - special.gammaln(n - k + 1.0)
+    return np.where((n >= 0) & (k >= 0) & (n - k >= 0), np.exp(size), 0.0)
+
+
+def perm(n: Any, k: Any) -> Any:
+    size = special.gammaln(n + 1.0) - special.gammaln(n - k + 1.0)
+    return np.where((n >= 0) & (k >= 0) & (n - k >= 0), np.exp(size), 0.0)
+
+
+def _is_pole(x: Any) -> Any:
+    return (x <= 0) & (x == np.floor(x))
+
+
+def _poch(z: Any, m: Any) -> Any:
+    # Between two poles the ratio is finite, and the reflection formula gives it.
+    reflected = (1 - 2 * (m % 2)) * _gamma_ratio([1 - z], [1 - z - m])
+    return np.where(_is_pole(z) & _is_pole(z + m), reflected, _gamma_ratio([z + m], [z]))
 
 
 COMPOSED: dict[Any, Callable[..., Any]] = {
@@ -85,6 +98,9 @@ COMPOSED: dict[Any, Callable[..., Any]] = {
     special.betaln: lambda a, b: special.gammaln(a) + special.gammaln(b) - special.gammaln(a + b),
     special.beta: lambda a, b: _gamma_ratio([a, b], [a + b]),
     special.binom: _binom,
+    special.poch: _poch,
+    special.rgamma: lambda x: _gamma_ratio([], [x]),
+    special.loggamma: lambda x: special.gammaln(x) + undefined_where(x < 0),
     special.i0: lambda x: special.i0e(x) * np.exp(abs(x)),
     special.i1e: lambda x: special.i0e(x) * x.apply("bessel_ratio"),
     special.i1: lambda x: special.i1e(x) * np.exp(abs(x)),

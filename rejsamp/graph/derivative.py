@@ -20,7 +20,7 @@ def differentiate(tape: Tape, outputs: list[int], direction: Array) -> list[int]
         if node.op == "input":
             slopes[number] = tape.constant(np.reshape(direction, node.shape))
         elif any(arg in slopes for arg in node.args):
-            slope = _slope(tape, number, slopes)
+            slope = chain_rule(tape, number, slopes)
             if slope is not None and not tape.is_all(slope, 0):
                 slopes[number] = tape.broadcast(slope, node.shape)
     return [_or_zero(tape, number, slopes) for number in outputs]
@@ -30,7 +30,8 @@ def _or_zero(tape: Tape, number: int, slopes: dict[int, int]) -> int:
     return slopes[number] if number in slopes else tape.constant(np.zeros(tape[number].shape))
 
 
-def _slope(tape: Tape, number: int, slopes: dict[int, int]) -> int | None:
+def chain_rule(tape: Tape, number: int, slopes: dict[int, int]) -> int | None:
+    """A node's derivative, from those of its arguments that have one; None for zero."""
     node = tape[number]
     if node.op == "gather":
         return tape.gather(tuple(_or_zero(tape, arg, slopes) for arg in node.args), node.data)

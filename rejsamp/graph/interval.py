@@ -17,15 +17,21 @@ import numpy as np
 
 from ..arrays import EPS, HUGE, TINY, Array
 
-# Flaws, worst last. A jump forbids the mean-value form; being undefined forbids a squeeze too.
+# Flaws, worst last. A jump forbids the mean-value form. A value that may be NaN somewhere in the
+# cell is UNDEFINED, which forbids a squeeze too. One that is NaN throughout is ALL_NAN, and its
+# bounds mean nothing; a program reports that as UNDEFINED, so ask for the bounds of its `isnan`.
 JUMP = np.int8(1)
 UNDEFINED = np.int8(2)
+ALL_NAN = np.int8(3)
 
 # The relative errors that the proofs assume of NumPy's functions and of SciPy's.
 LIBM = 5 * EPS
 SPECIAL = 1e-12
+# Some of SciPy's functions flush subnormal results to zero.
+FLUSHED = 1e-307
 
 _NEAR_UNDERFLOW = 1e-290
+_FLAWLESS = np.int8(0)
 
 
 class Interval(NamedTuple):
@@ -43,7 +49,7 @@ def exactly(value: Array) -> Interval:
     return Interval(
         np.fmin(np.where(missing, -np.inf, value), HUGE),
         np.fmax(np.where(missing, np.inf, value), -HUGE),
-        missing * UNDEFINED,
+        missing * ALL_NAN,
     )
 
 
@@ -163,7 +169,7 @@ def floor_divide(a: Interval, b: Interval) -> Interval:
 def remainder(a: Interval, b: Interval) -> Interval:
     quotient = floor_divide(a, b)
     # While the quotient stays the same, the remainder is linear in both arguments.
-    steady = quotient.lo == quotient.hi
+    steady = (quotient.lo == quotient.hi) | ((a.lo == a.hi) & (b.lo == b.hi) & (b.lo != 0))
     lo, hi, _ = outward(*hull_of_corners(np.remainder, a, b))
     lo, hi = np.where(steady, lo, np.minimum(b.lo, 0)), np.where(steady, hi, np.maximum(b.hi, 0))
     return Interval(lo, hi, worst(quotient.flaw, flag(holds_zero(b), UNDEFINED)))
@@ -175,7 +181,7 @@ def restricted(a: Interval, low: float, high: float, poles: bool) -> Interval:
     if not touches.any():
         return Interval(a.lo, a.hi)
     outside = (a.lo < low) | (a.hi > high)
-    flaw = flag(outside, UNDEFINED)
+    flaw = worst(flag(outside, UNDEFINED), flag((a.hi < low) | (a.lo > high), ALL_NAN))
     if poles:
         flaw = worst(flaw, (touches & (a.lo < a.hi)) * JUMP)
     return Interval(np.clip(a.lo, low, high), np.clip(a.hi, low, high), flaw)
@@ -228,9 +234,11 @@ def power(a: Interval, b: Interval) -> Interval:
     whole = (b.lo == b.hi) & (b.lo == np.floor(b.lo))
     odd = signed & whole & (b.lo % 2 == 1)
     # With a fixed fractional exponent the negative part is NaN; a varying one may pass integers.
-    either_sign = (odd & (a.hi >= 0)) | (signed & (np.ceil(b.lo) <= b.hi) & ~whole)
+    passes_integer = np.ceil(b.lo) <= b.hi
+    either_sign = (odd & (a.hi >= 0)) | (signed & passes_integer & ~whole)
     lo, hi = np.where(odd | either_sign, -hi, lo), np.where(odd & ~either_sign, -lo, hi)
-    return Interval(lo, hi, worst(flaw, flag(signed & ~whole, UNDEFINED)))
+    flaw = worst(flaw, flag(signed & ~whole, UNDEFINED))
+    return Interval(lo, hi, worst(flaw, flag((a.hi < 0) & ~passes_integer, ALL_NAN)))
 
 
 def _passes(a: Interval, phase: float, period: float) -> Array:
@@ -284,6 +292,25 @@ def logaddexp(a: Interval, b: Interval) -> Interval:
     return Interval(np.maximum(lo - 4 * TINY, np.maximum(a.lo, b.lo)), hi + 4 * TINY)
 
 
+def log_subtract(a: Array, b: Array) -> Array:
+    """log|exp(a) - exp(b)|."""
+    top = np.maximum(a, b)
+    return np.where(top == -np.inf, top, top + np.log(-np.expm1(-np.abs(a - b))))
+
+
+def logsubexp(a: Interval, b: Interval) -> Interval:
+    """It grows as its arguments move apart, from -inf where they meet."""
+    ends = []
+    for one, other in ((a.lo, b.hi), (a.hi, b.lo)):
+        top, drop = np.maximum(one, other), np.log(-np.expm1(-np.abs(one - other)))
+        ends.append(
+            (top + drop * (1 + 2 * LIBM) - 2 * LIBM, top + drop * (1 - 2 * LIBM) + 2 * LIBM)
+        )
+    meet = (a.lo <= b.hi) & (b.lo <= a.hi)
+    lo = np.where(meet, -np.inf, np.where(a.lo > b.hi, ends[0][0], ends[1][0]))
+    return outward(lo, np.maximum(ends[0][1], ends[1][1]), 2 * EPS, flag(meet, JUMP))
+
+
 def staircase(function: Callable[[Array], Array]) -> Callable[[Interval], Interval]:
     def bound(a: Interval) -> Interval:
         lo, hi = function(a.lo), function(a.hi)
@@ -296,27 +323,41 @@ def truth(surely: Array, surely_not: Array, a: Interval, b: Interval) -> Interva
     """A comparison as 0 or 1. With NaN it is false, whatever the bounds say."""
     flaw = worst(a.flaw, b.flaw)
     if flaw is not None:
-        surely = surely & (flaw < UNDEFINED)
+        surely, surely_not = surely & (flaw < UNDEFINED), surely_not | (flaw == ALL_NAN)
     surely, surely_not = np.broadcast_arrays(surely, surely_not)
     return Interval(surely * 1.0, ~surely_not * 1.0, flag(~(surely | surely_not), JUMP))
 
 
 def isnan(a: Interval) -> Interval:
-    """A flaw says only that NaN is possible, so this is never surely true."""
-    maybe = np.broadcast_to(False if a.flaw is None else a.flaw == UNDEFINED, a.lo.shape)
-    return Interval(np.zeros(a.lo.shape), maybe * 1.0, flag(maybe, JUMP))
+    if a.flaw is None:
+        never = np.zeros(a.lo.shape)
+        return Interval(never, never)
+    flaw, _ = np.broadcast_arrays(a.flaw, a.lo)
+    return Interval(
+        (flaw == ALL_NAN) * 1.0, (flaw >= UNDEFINED) * 1.0, flag(flaw == UNDEFINED, JUMP)
+    )
 
 
 def where(condition: Interval, a: Interval, b: Interval) -> Interval:
     """``condition`` is 0 or 1. A flaw in a branch that is not taken does no harm."""
     may, may_not = condition.hi > 0, condition.lo < 1
-    lo = np.minimum(np.where(may, a.lo, np.inf), np.where(may_not, b.lo, np.inf))
-    hi = np.maximum(np.where(may, a.hi, -np.inf), np.where(may_not, b.hi, -np.inf))
-    flaw = flag(may & may_not, JUMP)
-    for taken, branch in ((may, a), (may_not, b)):
-        if branch.flaw is not None:
-            flaw = worst(flaw, branch.flaw * taken)
-    return Interval(lo, hi, flaw)
+    lo, hi = np.where(may, a.lo, b.lo), np.where(may, a.hi, b.hi)
+    first, second = (_FLAWLESS if branch.flaw is None else branch.flaw for branch in (a, b))
+    flaw = None if a.flaw is None and b.flaw is None else np.where(may, first, second)
+    both = may & may_not
+    if not both.any():
+        return Interval(lo, hi, flaw)
+    if flaw is None:
+        flaw = both * JUMP
+    else:
+        either = np.minimum(np.maximum(np.maximum(first, second), JUMP), UNDEFINED)
+        flaw = np.where(both & (np.minimum(first, second) < ALL_NAN), either, flaw)
+        # A branch that is NaN throughout has no values to hold.
+        empty, both = both & (first == ALL_NAN), both & (second < ALL_NAN)
+        lo, hi = np.where(empty, b.lo, lo), np.where(empty, b.hi, hi)
+    return Interval(
+        np.where(both, np.minimum(lo, b.lo), lo), np.where(both, np.maximum(hi, b.hi), hi), flaw
+    )
 
 
 def _upper_total(terms: Array, axes: Any, n_terms: int) -> Array:

@@ -7,80 +7,92 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .interval import Interval
+from . import logform
+from .gamma_ratios import with_gamma_ratios
+from .identities import simplified
+from .integers import whole_nodes
+from .interval import UNDEFINED, Interval
+from .logform import LogForm, sign_of
 from .program import Program
-from .rules import RULES, undefined_where
+from .rewrite import with_arguments
+from .rules import RULES
 from .symbol import Symbol
 from .tape import Node, Tape
 
 _MULTIPLICATIVE = {"multiply", "divide", "negative", "absolute", "square", "sqrt", "power"}
 _PASSING = {"add", "subtract", "sum", "linear", "where", "gather", "maximum", "minimum"}
+_COMPARISONS = ("less", "less_equal", "equal")
 # A product of more factors than this is negligible by the time that each one overflows.
 _FEW = 16
+# A sum of more terms than this, of both signs, would cost too much as logs.
+_MOST_SIGNED_TERMS = 64
+# From this power on, x can overflow within reach of the mass, as an exponential does.
+_HIGH_POWER = 20
+# Values within this factor of 1 are far enough from overflow and underflow to be added plainly.
+_LOG_MODERATE = 600.0
+_MODERATE = math.exp(_LOG_MODERATE)
+# A mask is looked for in this many conditions at most.
+_MOST_CONDITIONS = 1000
 
 
-class LogForm(NamedTuple):
-    """A value as ``sign · exp(size)``.
+def in_log_space(
+    tape: Tape, output: int, is_log: bool, support: Interval, heavy_tails: bool = False
+) -> LogForm:
+    """The density as a log form. ``support`` tells which factors keep one sign.
 
-    The sign is 1 or -1, even for zero, and None stands for 1. Where the value is undefined the
-    size is NaN, so dropping a sign never hides that.
+    ``heavy_tails`` keeps sums such as 1 + x² from overflowing, as is always done on one axis. In
+    several dimensions the domain usually ends long before they would.
     """
+    heavy_tails = heavy_tails or len(support.lo) == 1
 
-    size: Any
-    sign: Any = None
+    def rewrite(number: int, is_log: bool) -> LogForm:
+        return _Rewriter(tape, number, support, heavy_tails).run(is_log)
 
+    def log(value: Any) -> Any:
+        return rewrite(np.log(value).number, is_log=True).size
 
-def in_log_space(tape: Tape, output: int, is_log: bool, support: Interval) -> LogForm:
-    """The density as a log form. ``support`` tells which factors keep one sign."""
-    return _Rewriter(tape, output, support).run(is_log)
-
-
-def _product(a: Any, b: Any) -> Any:
-    return b if a is None else a if b is None else a * b
+    size, sign = rewrite(simplified(tape, output, is_log), is_log)
+    return LogForm(Symbol(tape, with_gamma_ratios(tape, size.number, support, log)), sign)
 
 
-def _sign(value: Any) -> Any:
-    return (value < 0).apply("where", -1.0, 1.0)
+class _Range(NamedTuple):
+    """Bounds on all of a node's elements, over the support."""
 
+    least: float
+    most: float
+    is_defined: bool
 
-def _log(form: LogForm) -> Any:
-    """The log of the value itself: NaN where that is negative, which -0 is not."""
-    if form.sign is None:
-        return form.size
-    return form.size + undefined_where((form.sign < 0) & (form.size > -np.inf))
+    @property
+    def is_bounded(self) -> bool:
+        return self.least > -_MODERATE and self.most < _MODERATE
 
-
-def _log_of_power(base: LogForm, exponent: Any) -> LogForm:
-    fixed = exponent.constant
-    if fixed is not None and np.all(fixed != np.floor(fixed)):
-        return LogForm(exponent * _log(base))
-    size = exponent * base.size
-    if fixed is None or not fixed.all():
-        size = np.where((exponent == 0) & ~(abs(base.size) < np.inf), 0.0, size)
-    if base.sign is None:
-        return LogForm(size)
-    if fixed is not None and np.all(fixed == np.floor(fixed)):
-        return LogForm(size, base.sign**exponent)
-    # NaN where a negative base meets a fractional exponent.
-    parity = _sign(np.where(base.size > -np.inf, base.sign, 1.0)) ** exponent
-    return LogForm(size + np.log(abs(parity)), _sign(parity))
-
-
-def _log_of_difference(a: Any, b: Any) -> LogForm:
-    """exp(a) - exp(b)."""
-    top = np.maximum(a, b)
-    size = np.where(top == -np.inf, top, top + np.log(-np.expm1(-abs(a - b))))
-    return LogForm(size, _sign(a - b))
+    @property
+    def avoids_zero(self) -> bool:
+        return self.least > 1 / _MODERATE or self.most < -1 / _MODERATE
 
 
 class _Rewriter:
-    def __init__(self, tape: Tape, output: int, support: Interval) -> None:
-        self.tape, self.output, self.support = tape, output, support
+    """Gives each node a plain form, and those whose log is wanted a log form too.
+
+    Attributes
+    ----------
+    exponential : set
+        Nodes that are made from exponentials and their like, or from a mask that hides NaN.
+    extreme : set
+        Those of them that really may leave the range of doubles, or be NaN, on the support.
+    overflowing : set
+        Nodes of any kind that may overflow where a heavy tail still has mass.
+    """
+
+    def __init__(self, tape: Tape, output: int, support: Interval, heavy_tails: bool) -> None:
+        self.tape, self.output, self.support, self.heavy_tails = tape, output, support, heavy_tails
         self.order = tape.ancestry([output])
         self.plain: dict[int, Any] = {}
         self.forms: dict[int, LogForm] = {}
+        self.ranges: dict[int, _Range] = {}
         self.never_negative: set[int] = set()
         self.exponential: set[int] = set()
+        self.extreme: set[int] = set()
         self.overflowing: set[int] = set()
 
     def run(self, is_log: bool) -> LogForm:
@@ -100,20 +112,34 @@ class _Rewriter:
 
     def _survey(self, numbers: list[int]) -> None:
         """Find the nodes that keep one sign, and those that can leave the range of doubles."""
-        # In several dimensions the domain ends long before a power of x overflows.
-        on_line = len(self.support.lo) == 1
+        if not numbers:
+            return
         bounds = Program(self.tape, numbers).bound(self.support)
-        for number, (lo, hi, _) in zip(numbers, bounds, strict=True):
+        masked: set[int] = set()
+        for number, (lo, hi, flaw) in zip(numbers, bounds, strict=True):
             node = self.tape[number]
-            if (lo >= 0).all():
+            least, most = (lo.item(), hi.item()) if lo.size == 1 else (lo.min(), hi.max())
+            span = self.ranges[number] = _Range(least, most, flaw is None or flaw.max() < UNDEFINED)
+            if least >= 0:
                 self.never_negative.add(number)
-                if on_line and hi.size <= _FEW and (hi == np.inf).any():
+                if self.heavy_tails and hi.size <= _FEW and most == np.inf:
                     self.overflowing.add(number)
-            rule = RULES.get(node.op)
-            grows = node.op == "power" and self.tape.value(node.args[1]) is None
-            inherits = node.op in _MULTIPLICATIVE | _PASSING
-            if grows or (rule and rule.log) or (inherits and self.exponential & set(node.args)):
+            inherited = node.args if node.op in _MULTIPLICATIVE or node.op in _PASSING else ()
+            if node.op in _COMPARISONS or not masked.isdisjoint(inherited):
+                masked.add(number)
+            hides_nan = node.op == "multiply" and number in masked and not span.is_defined
+            grows = self._grows(node)
+            if grows or hides_nan or not self.exponential.isdisjoint(inherited):
                 self.exponential.add(number)
+                leaves = not span.is_bounded or (grows and not span.avoids_zero)
+                if leaves or hides_nan or not self.extreme.isdisjoint(inherited):
+                    self.extreme.add(number)
+
+    def _grows(self, node: Node) -> bool:
+        if node.op == "power":
+            exponent = self.tape.value(node.args[1])
+            return exponent is None or bool(np.abs(exponent).max() >= _HIGH_POWER)
+        return node.op in RULES and RULES[node.op].log is not None
 
     def _wanted_as_logs(self, is_log: bool) -> set[int]:
         wanted = set() if is_log else {self.output}
@@ -130,7 +156,7 @@ class _Rewriter:
         if node.op in _MULTIPLICATIVE or node.op in ("where", "gather"):
             return True
         if node.op == "subtract":
-            return self.exponential.issuperset(node.args)
+            return number in self.extreme or self.exponential.issuperset(node.args)
         if node.op in _PASSING and number in self.exponential:
             return True
         return self._is_heavy_sum(node) and not self._is_sum_of_squares(node)
@@ -166,8 +192,10 @@ class _Rewriter:
 
         log(1 + x²) has a bounded derivative; as logaddexp(0, 2 log|x|) it has none at 0.
         """
+        if number in self.exponential:
+            return size
         value = self.plain[number]
-        return size if number in self.exponential else np.where(value < 1e300, log(value), size)
+        return (value < _MODERATE).apply("where", log(value), size)
 
     @staticmethod
     def _operands(node: Node) -> tuple[int, ...]:
@@ -179,13 +207,11 @@ class _Rewriter:
         if self._takes_log(node):
             form = self.forms[node.args[0]]
             if node.op == "log":
-                return _log(form)
+                return logform.log(form)
             if form.sign is None:
                 return self._far_out(node.args[0], np.log1p, np.logaddexp(0.0, form.size))
         args = tuple(self.plain[arg].number for arg in node.args)
-        if args != node.args:
-            number = self.tape.record(node.op, args, node.shape, node.data)
-        return Symbol(self.tape, number)
+        return Symbol(self.tape, with_arguments(self.tape, number, args))
 
     def _log_of_value(self, number: int) -> LogForm:
         node = self.tape[number]
@@ -201,91 +227,117 @@ class _Rewriter:
             return LogForm(value.apply("where", 0.0, -np.inf))
         if number in self.never_negative:
             return LogForm(np.log(value))
-        return LogForm(np.log(abs(value)), _sign(value))
+        if self.ranges[number].most < 0:
+            return logform.negative(LogForm(np.log(-value)))
+        return LogForm(np.log(abs(value)), sign_of(value))
 
     def _is_mask(self, number: int) -> bool:
-        return all(
-            self.tape[n].op in ("less", "less_equal", "equal") for n in self._sources(number)
-        )
-
-    def _sources(self, number: int) -> list[int]:
-        """What a tree of ands and ors is made of."""
-        sources: list[int] = []
+        """Whether this is a tree of ands and ors of comparisons."""
         waiting = [number]
-        while waiting and len(sources) < 1000:
-            node = self.tape[number := waiting.pop()]
+        for _ in range(_MOST_CONDITIONS):
+            if not waiting:
+                return True
+            node = self.tape[waiting.pop()]
             if node.op in ("minimum", "maximum", "gather"):
                 waiting.extend(node.args)
-            else:
-                sources.append(number)
-        return sources + waiting
-
-    def _log_of_product(self, a: LogForm, b: LogForm) -> LogForm:
-        """A factor that is switched off makes the product zero, whatever the other is there."""
-        for one, other in ((a, b), (b, a)):
-            node = self.tape[one.size.number]
-            if node.op == "where" and self.tape.is_all(node.args[2], -np.inf):
-                on, value = (Symbol(self.tape, arg) for arg in node.args[:2])
-                size, sign = self._log_of_product(LogForm(value, one.sign), other)
-                sign = None if sign is None else on.apply("where", sign, 1.0)
-                return LogForm(on.apply("where", size, -np.inf), sign)
-        return LogForm(a.size + b.size, _product(a.sign, b.sign))
+            elif node.op not in _COMPARISONS:
+                return False
+        return False
 
     def _log_form(self, number: int, node: Node) -> LogForm | None:
         op = node.op
         plain = [self.plain[arg] for arg in node.args]
         if op in RULES and (log := RULES[op].log):
-            # The sign comes from the argument, since the value's is lost when it underflows.
-            if op == "gamma":
-                return LogForm(log(*plain), plain[0].apply("gamma_sign"))
-            return LogForm(log(*plain), _sign(plain[0]) if op in ("expm1", "sinh") else None)
+            size = log(*plain, *(() if node.data is None else (node.data,)))
+            return LogForm(size, self._sign_from_argument(node, plain[0]))
         if not self._splits(number, node) or self._is_mask(number):
             return None
         forms = [self.forms[arg] for arg in self._operands(node)]
         a, b = forms[0], forms[-1]
         if op == "multiply":
-            return self._log_of_product(a, b)
+            return logform.product(a, b)
         if op == "divide":
-            return self._log_of_product(a, LogForm(-b.size, b.sign))
+            return logform.product(a, LogForm(-b.size, b.sign))
         if op == "negative":
-            return LogForm(a.size, a.size.lift(-1.0) if a.sign is None else -a.sign)
+            return logform.negative(a)
         if op in ("absolute", "square"):
             return LogForm(a.size * (2.0 if op == "square" else 1.0))
         if op == "sqrt":
-            return LogForm(0.5 * _log(a))
+            return LogForm(0.5 * logform.log(a))
         if op == "power":
-            return _log_of_power(a, plain[1])
-        if op in ("where", "gather"):
-            return self._log_of_choice(node, forms)
-        if any(form.sign is not None for form in forms):
-            return None
-        if op == "add":
-            return LogForm(self._far_out(number, np.log, np.logaddexp(a.size, b.size)))
-        return self._log_of_sum(node, a, b)
+            return logform.power(a, plain[1])
+        if op == "where":
+            return logform.choice(plain[0], a, b)
+        if op == "gather":
+            return self._log_of_gather(node, forms)
+        if op in ("maximum", "minimum"):
+            return logform.maximum(a, b) if op == "maximum" else logform.minimum(a, b)
+        if op in ("add", "subtract"):
+            return self._log_of_sum(number, node, a, b)
+        return self._log_of_total(number, node, a)
 
-    def _log_of_choice(self, node: Node, forms: list[LogForm]) -> LogForm:
-        def choose(parts: list[Any]) -> Any:
-            if node.op == "where":
-                return self.plain[node.args[0]].apply("where", *parts)
+    def _sign_from_argument(self, node: Node, x: Any) -> Any:
+        """The value's own sign is lost when it underflows."""
+        if node.op == "gamma":
+            nodes = {number: self.tape[number] for number in self.tape.ancestry(node.args)}
+            return None if node.args[0] in whole_nodes(nodes) else x.apply("gamma_sign")
+        return sign_of(x) if node.op in ("expm1", "sinh") else None
+
+    def _log_of_gather(self, node: Node, forms: list[LogForm]) -> LogForm:
+        def gather(parts: list[Any]) -> Any:
             shapes = (self.tape[arg].shape for arg in node.args)
             whole = map(self.tape.broadcast, (part.number for part in parts), shapes)
             return Symbol(self.tape, self.tape.gather(tuple(whole), node.data))
 
-        size = choose([form.size for form in forms])
+        size = gather([form.size for form in forms])
         if all(form.sign is None for form in forms):
             return LogForm(size)
-        return LogForm(size, choose([size.lift(1.0) if s is None else s for _, s in forms]))
+        return LogForm(size, gather([form.signs for form in forms]))
 
-    @staticmethod
-    def _log_of_sum(node: Node, a: LogForm, b: LogForm) -> LogForm | None:
-        """Sums, differences and extremes of values that are never negative."""
-        if node.op == "subtract":
-            return _log_of_difference(a.size, b.size)
+    def _log_of_sum(self, number: int, node: Node, a: LogForm, b: LogForm) -> LogForm | None:
+        in_logs = logform.add(a, b if node.op == "add" else logform.negative(b))
+        if a.sign is None and b.sign is None:
+            if node.op == "add":
+                return LogForm(self._far_out(number, np.log, in_logs.size))
+            if self.exponential.issuperset(node.args):
+                return in_logs
+        if number not in self.extreme:
+            return None
+        if not all(map(self._is_plainly_computed, node.args)):
+            return in_logs
+        spans = [self.ranges[arg] for arg in node.args]
+        if all(span.is_bounded for span in spans) and any(span.avoids_zero for span in spans):
+            return None
+        # Terms of both signs keep more digits, and smoother bounds, where they are added plainly.
+        moderate = abs(np.maximum(a.size, b.size)) < _LOG_MODERATE
+        return logform.choice(moderate, self._log_of_value(number), in_logs)
+
+    def _is_plainly_computed(self, number: int) -> bool:
+        """Whether its plain value is right wherever its true one is moderate."""
+        waiting, seen = [number], {number}
+        while waiting:
+            node = self.tape[part := waiting.pop()]
+            if part in self.extreme and self._splits(part, node):
+                operands = set(self._operands(node))
+                if not (self.ranges[part].is_defined and self.ranges[part].is_bounded):
+                    return False
+                if not all(self.ranges[arg].is_bounded for arg in operands):
+                    return False
+                waiting.extend(operands - seen)
+                seen |= operands
+        return True
+
+    def _log_of_total(self, number: int, node: Node, a: LogForm) -> LogForm | None:
+        """A sum over axes, or a product with a matrix."""
+        source = self.tape[node.args[0]].shape
+        signed = a.sign is not None or (node.op == "linear" and (node.data < 0).any())
+        if signed and (number not in self.extreme or math.prod(source) > _MOST_SIGNED_TERMS):
+            return None
         if node.op == "sum":
-            return LogForm(np.logaddexp.reduce(a.size, axis=node.data))
-        if node.op == "linear":
-            if (node.data < 0).any():
-                return None
-            terms = a.size.flatten() + np.log(a.size.lift(node.data))
-            return LogForm(np.logaddexp.reduce(terms, axis=1).reshape(node.shape))
-        return LogForm(a.size.apply(node.op, b.size))
+            return logform.total(a, node.data)
+        terms = a.size.flatten() + np.log(a.size.lift(np.abs(node.data)))
+        signs = None
+        if signed:
+            signs = np.broadcast_to(a.signs, source).flatten() * np.where(node.data < 0, -1.0, 1.0)
+        size, sign = logform.total(LogForm(terms, signs), 1)
+        return LogForm(size.reshape(node.shape), None if sign is None else sign.reshape(node.shape))

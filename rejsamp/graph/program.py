@@ -5,85 +5,98 @@ Inside, each value has its node's shape and then one more axis, which runs over 
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..arrays import Array
 from . import interval as iv
-from .interval import Interval
-from .rules import RULES
-from .tape import Node, Tape
+from .guards import guarded_reads
+from .integers import tightened, whole_nodes
+from .interval import UNDEFINED, Interval
+from .operations import bounder, evaluator, with_flaws
+from .tape import Tape
+
+# The key of the points or cells among a run's values.
+_X = -1
+# Elements in a step's array: larger ones leave the cache, and cost page faults.
+_CACHED_ELEMENTS, _MOST_POINTS = 2**14, 8192
+# A last axis shorter than this makes NumPy's inner loops short; one of length 1 is skipped.
+_FEWEST_POINTS = 8
+# A call that would have more elements than this in one step is run in pieces.
+_MOST_ELEMENTS = 2**18
 
 
-def _flat(value: Array, node: Node) -> Array:
-    if value.shape[:-1] != node.shape:
-        value = np.broadcast_to(value, node.shape + value.shape[-1:])
-    return value.reshape(-1, value.shape[-1])
+class _Step(NamedTuple):
+    key: Hashable
+    function: Callable[..., Any]
+    args: Sequence[Hashable]
 
 
-def _gather(node: Node, parts: Sequence[Array], sources: Sequence[Node]) -> Array:
-    if node.data.size == 1 and len(parts) == 1 and parts[0].size == parts[0].shape[-1]:
-        return parts[0].reshape(*node.shape, -1)
-    flats = [_flat(part, source) for part, source in zip(parts, sources, strict=True)]
-    if len(flats) > 1:
-        n = max(flat.shape[1] for flat in flats)
-        flats = [np.concatenate([np.broadcast_to(flat, (len(flat), n)) for flat in flats])]
-    return np.asarray(flats[0].take(node.data, axis=0))
+@contextlib.contextmanager
+def _special_errors_ignored() -> Iterator[None]:
+    with special.errstate(all="ignore"), np.errstate(all="ignore"):
+        yield
 
 
-def _evaluate(node: Node, args: Sequence[Array], sources: Sequence[Node]) -> Array:
-    if node.op == "constant":
-        return np.asarray(node.data[..., None])
-    if node.op == "gather":
-        return _gather(node, args, sources)
-    if node.op == "sum":
-        return np.asarray(args[0].sum(node.data))
-    if node.op == "linear":
-        return np.reshape(node.data @ _flat(args[0], sources[0]), (*node.shape, -1))
-    return RULES[node.op].evaluate(*args, *(() if node.data is None else (node.data,)))
+def _quietly() -> contextlib.AbstractContextManager[Any]:
+    # Older SciPy shares its setting among threads, so it is left alone unless the user has set it.
+    if set(special.geterr().values()) <= {"ignore"}:
+        return np.errstate(all="ignore")
+    return _special_errors_ignored()
 
 
-def _bound(node: Node, args: Sequence[Interval], sources: Sequence[Node]) -> Interval:
-    rule = RULES.get(node.op)
-    if rule is None:
-        return _bound_structural(node, args, sources)
-    result = rule.bound(*args) if node.data is None else rule.bound(*args, node.data)
-    flaws = [] if rule.judges_flaws else [arg.flaw for arg in args if arg.flaw is not None]
-    if not flaws:
-        return result
-    flaw = result.flaw
-    for inherited in flaws:
-        flaw = iv.worst(flaw, inherited)
-    if rule.clash is not None:
-        flaw = iv.worst(flaw, iv.flag(rule.clash(*args), iv.UNDEFINED))
-    return Interval(result.lo, result.hi, flaw)
+class _Plan:
+    """Steps in order. Those that do not depend on x are run once, and values are freed early."""
+
+    def __init__(self, steps: Sequence[_Step], outputs: Sequence[int]) -> None:
+        self.outputs, varying = outputs, []
+        fixed: dict[Hashable, Any] = {}
+        for step in steps:
+            if all(arg in fixed for arg in step.args):
+                fixed[step.key] = step.function(*[fixed[arg] for arg in step.args])
+            else:
+                varying.append(step)
+        needed: set[Hashable] = set(outputs)
+        self.steps: list[tuple[Hashable, Any, Sequence[Hashable], set[Hashable]]] = []
+        for step in reversed(varying):
+            self.steps.append((step.key, step.function, step.args, set(step.args) - needed))
+            needed.update(step.args)
+        self.steps.reverse()
+        self.fixed = {key: value for key, value in fixed.items() if key in needed}
+
+    def run(self, x: Any, known: Mapping[Any, Interval]) -> list[Any]:
+        values = {**self.fixed, _X: x}
+        for key, function, args, spent in self.steps:
+            values[key] = function(*[values[arg] for arg in args])
+            if key in known:
+                values[key] = iv.intersect(values[key], known[key].lo, known[key].hi)
+            for arg in spent:
+                del values[arg]
+        return [values[number] for number in self.outputs]
 
 
-def _bound_structural(node: Node, args: Sequence[Interval], sources: Sequence[Node]) -> Interval:
-    if node.op == "constant":
-        return iv.exactly(node.data[..., None])
-    flaw = None
-    if node.op == "gather":
-        if any(arg.flaw is not None for arg in args):
-            flaws = [np.zeros(1, np.int8) if arg.flaw is None else arg.flaw for arg in args]
-            flaw = _gather(node, flaws, sources)
-        lo = _gather(node, [arg.lo for arg in args], sources)
-        hi = _gather(node, [arg.hi for arg in args], sources)
-        return Interval(lo, hi, flaw)
-    (a,), (source,) = args, sources
-    if node.op == "sum":
-        lo, hi, _ = iv.total(a, node.data, math.prod(source.shape[i] for i in node.data))
-        if a.flaw is not None:
-            flaw = np.broadcast_to(a.flaw, source.shape + a.flaw.shape[-1:]).max(node.data)
-            flaw = np.maximum(flaw, ((lo == -np.inf) & (hi == np.inf)) * iv.UNDEFINED)
-        return Interval(lo, hi, flaw)
-    lo, hi, _ = iv.linear(Interval(_flat(a.lo, source), _flat(a.hi, source)), node.data)
-    if a.flaw is not None:
-        flaw = _flat(np.maximum(a.flaw, iv.reaches_infinity(a) * iv.UNDEFINED), source).max(0)
-    return Interval(lo.reshape(*node.shape, -1), hi.reshape(*node.shape, -1), flaw)
+def _cut(a: Interval, rows: slice) -> Interval:
+    lo, hi = (end if end.shape[-1] == 1 else end[..., rows] for end in a[:2])
+    return Interval(lo, lo if a.lo is a.hi else hi)
+
+
+def _joined(parts: Sequence[Array], lengths: Sequence[int]) -> Array:
+    shape = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
+    whole = [np.broadcast_to(part, (*shape, n)) for part, n in zip(parts, lengths, strict=True)]
+    return np.concatenate(whole, axis=-1)
+
+
+def _joined_bounds(parts: Sequence[Interval], lengths: Sequence[int]) -> Interval:
+    los, his, flaws = zip(*parts, strict=True)
+    filled = [np.zeros(1, np.int8) if flaw is None else flaw for flaw in flaws]
+    flaw = None if all(flaw is None for flaw in flaws) else _joined(filled, lengths)
+    return Interval(_joined(los, lengths), _joined(his, lengths), flaw)
 
 
 class Program:
@@ -98,62 +111,80 @@ class Program:
     def __init__(self, tape: Tape, outputs: Sequence[int]) -> None:
         self.outputs = list(outputs)
         self.nodes = {number: tape[number] for number in tape.ancestry(outputs)}
-        varying: set[int] = set()
+        sizes: dict[int, int] = {}
         for number, node in self.nodes.items():
-            if node.op == "input" or not varying.isdisjoint(node.args):
-                varying.add(number)
-        self._fixed = [number for number in self.nodes if number not in varying]
-        self._steps = sorted(varying)
-        last_use = {arg: number for number in self._steps for arg in self.nodes[number].args}
-        self._spent: dict[int, list[int]] = {}
-        for arg in last_use.keys() - set(outputs):
-            self._spent.setdefault(last_use[arg], []).append(arg)
-        sizes = [math.prod(self.nodes[number].shape) for number in self._steps]
-        self.width, self.work = max(sizes, default=1), sum(sizes)
-        self._constants: dict[str, dict[int, Any]] = {}
+            if node.op == "input" or not sizes.keys().isdisjoint(node.args):
+                sizes[number] = math.prod(node.shape)
+        self.width, self.work = max(sizes.values(), default=1), sum(sizes.values())
+        self._n_steps = len(sizes)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if not isinstance(value, _Plan)}
 
     @property
     def piece(self) -> int:
-        """How many points to take at once: larger arrays leave the cache, and cost page faults."""
-        piece = min(8192, 2**14 // self.width)
-        # A last axis of a few points would make NumPy's inner loops short; one of 1 is skipped.
-        return piece if piece >= 8 else 1
+        """How many points it is quickest to take at once."""
+        piece = min(_MOST_POINTS, _CACHED_ELEMENTS // self.width)
+        return piece if piece >= _FEWEST_POINTS else 1
 
     def __len__(self) -> int:
-        return len(self._steps)
+        return self._n_steps
 
     def evaluate(self, x: Array) -> list[Array]:
         """The outputs at points ``x``, of shape ``(d, n)``."""
-        return self._run(_evaluate, lambda node: x.reshape(*node.shape, -1), {})
+        with _quietly():
+            if self._fits(x):
+                return self._for_points.run(x, {})
+            pieces, lengths = self._pieces(x)
+            results = [self._for_points.run(x[..., rows], {}) for rows in pieces]
+        return [_joined(parts, lengths) for parts in zip(*results, strict=True)]
 
     def bound(self, x: Interval, known: Mapping[int, Interval] | None = None) -> list[Interval]:
         """Bounds on the outputs over cells ``x``, helped by bounds ``known`` for inner nodes."""
+        known = known or {}
+        with _quietly():
+            if self._fits(x.lo):
+                bounds = self._for_cells.run(x, known)
+            else:
+                pieces, lengths = self._pieces(x.lo)
+                results = [
+                    self._for_cells.run(_cut(x, rows), {k: _cut(a, rows) for k, a in known.items()})
+                    for rows in pieces
+                ]
+                bounds = [_joined_bounds(parts, lengths) for parts in zip(*results, strict=True)]
+        return [
+            a if a.flaw is None else Interval(a.lo, a.hi, np.minimum(a.flaw, UNDEFINED))
+            for a in bounds
+        ]
 
-        def start(node: Node) -> Interval:
-            lo = x.lo.reshape(*node.shape, -1)
-            return Interval(lo, lo if x.hi is x.lo else x.hi.reshape(lo.shape))
+    def _fits(self, x: Array) -> bool:
+        return bool(x.shape[-1] <= max(1, _MOST_ELEMENTS // self.width))
 
-        return self._run(_bound, start, known or {})
+    def _pieces(self, x: Array) -> tuple[list[slice], list[int]]:
+        n, piece = x.shape[-1], self.piece
+        starts = range(0, n, piece)
+        return [slice(i, i + piece) for i in starts], [min(piece, n - i) for i in starts]
 
-    def _run(
-        self, step: Callable[..., Any], start: Callable[[Node], Any], known: Mapping[int, Interval]
-    ) -> list[Any]:
-        nodes = self.nodes
+    @functools.cached_property
+    def _for_points(self) -> _Plan:
+        steps = []
+        for number, node in self.nodes.items():
+            function = evaluator(node, [self.nodes[arg] for arg in node.args])
+            steps.append(_Step(number, function, (_X,) if node.op == "input" else node.args))
+        return _Plan(steps, self.outputs)
 
-        def compute(node: Node) -> Any:
-            return step(node, [values[arg] for arg in node.args], [nodes[arg] for arg in node.args])
-
-        with np.errstate(all="ignore"):
-            values = dict(self._constants.get(step.__name__, {}))
-            if not values:
-                for number in self._fixed:
-                    values[number] = compute(nodes[number])
-                self._constants[step.__name__] = dict(values)
-            for number in self._steps:
-                node = nodes[number]
-                values[number] = start(node) if node.op == "input" else compute(node)
-                if number in known:
-                    values[number] = iv.intersect(values[number], *known[number][:2])
-                for arg in self._spent.get(number, ()):
-                    del values[arg]
-        return [values[number] for number in self.outputs]
+    @functools.cached_property
+    def _for_cells(self) -> _Plan:
+        whole = whole_nodes(self.nodes)
+        facts = guarded_reads(self.nodes, self.outputs, whole)
+        steps: dict[Hashable, _Step] = {}
+        for number, node in self.nodes.items():
+            args: list[Hashable] = [_X] if node.op == "input" else list(node.args)
+            for position, arg in enumerate(node.args if facts else ()):
+                if (fact := facts.get((number, position))) is not None:
+                    args[position] = fact
+                    steps.setdefault(fact, _Step(fact, fact.narrow, (arg,)))
+            bound = bounder(node, [self.nodes[arg] for arg in node.args])
+            bound = with_flaws(tightened(bound, number, node, whole), node)
+            steps[number] = _Step(number, bound, args)
+        return _Plan(list(steps.values()), self.outputs)

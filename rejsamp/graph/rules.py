@@ -14,11 +14,11 @@ import attrs
 import numpy as np
 from scipy import special
 
-from ..arrays import EPS, TINY, Array, Traced
+from ..arrays import EPS, HUGE, TINY, Array, Traced
+from . import gamma
 from . import interval as iv
 from . import special_bounds as sb
-from .interval import LIBM, SPECIAL, Interval, monotone
-from .special_bounds import FLUSHED
+from .interval import FLUSHED, LIBM, SPECIAL, Interval, monotone
 
 _POSITIVE = (0.0, np.inf)
 _UNIT = (-1.0, 1.0)
@@ -40,6 +40,8 @@ class Rule:
         The log of the result's size, from the arguments, if it has a form that overflows later.
     clash : callable or None
         From the arguments' bounds, the cells in which an infinite one would give NaN.
+    hides_nan : callable or None
+        From the arguments' bounds, the cells in which one that is NaN may give a number.
     judges_flaws : bool
         Whether `bound` decides which flaws of its arguments carry over.
     """
@@ -49,6 +51,7 @@ class Rule:
     partials: tuple[Callable[..., Any] | None, ...] | None
     log: Callable[..., Any] | None = None
     clash: Callable[..., Array] | None = None
+    hides_nan: Callable[..., Any] | None = None
     judges_flaws: bool = False
     boolean: bool = False
 
@@ -112,6 +115,17 @@ def _power_partial(y: Any, x: Any, p: Any) -> Any:
     return p * (y / x)
 
 
+def _power(x: Array, p: Array) -> Array:
+    # A negative base that overflowed has no fractional power either, though -inf has.
+    return np.asarray(np.power(np.maximum(x, -HUGE), p))
+
+
+def _trivial_power(x: Interval, p: Interval) -> Array:
+    """NaN⁰ is 1, and so is 1 to the power NaN."""
+    trivial: Array = iv.holds_zero(p) | ((p.flaw is not None) & (x.lo <= 1) & (x.hi >= 1))
+    return trivial
+
+
 def _log_expm1(x: Any) -> Any:
     return np.maximum(x, 0) + np.log(-np.expm1(-abs(x)))
 
@@ -146,14 +160,19 @@ rule(np.remainder, iv.remainder, lambda y, a, b: 1.0, lambda y, a, b: -(a // b),
      clash=_first_is_infinite)
 rule(np.negative, iv.negative, lambda y, x: -1.0)
 rule(np.absolute, iv.absolute, lambda y, x: np.sign(x))
-rule(np.power, iv.power, _power_partial, lambda y, x, p: y * np.log(x))
-rule(np.hypot, iv.hypot, lambda y, a, b: a / y, lambda y, a, b: b / y)
+rule(np.power, iv.power, _power_partial, lambda y, x, p: y * np.log(x), evaluate=_power,
+     hides_nan=_trivial_power)
+rule(np.hypot, iv.hypot, lambda y, a, b: a / y, lambda y, a, b: b / y,
+     hides_nan=lambda a, b: iv.reaches_infinity(a) | iv.reaches_infinity(b))
 rule(np.maximum, lambda a, b: Interval(np.maximum(a.lo, b.lo), np.maximum(a.hi, b.hi)),
      lambda y, a, b: a >= b, lambda y, a, b: a < b)
 rule(np.minimum, lambda a, b: Interval(np.minimum(a.lo, b.lo), np.minimum(a.hi, b.hi)),
      lambda y, a, b: a <= b, lambda y, a, b: a > b)
 rule(np.logaddexp, iv.logaddexp, lambda y, a, b: special.expit(a - b),
      lambda y, a, b: special.expit(b - a), evaluate=iv.log_add)
+rule(iv.log_subtract, iv.logsubexp, lambda y, a, b: -1 / np.expm1(b - a),
+     lambda y, a, b: -1 / np.expm1(a - b), name="logsubexp",
+     clash=lambda a, b: np.minimum(a.hi, b.hi) == np.inf)
 rule(rounded, monotone(np.positive, error=4 * EPS, small=True), lambda y, x: rounded(x.lift(1.0)))
 
 rising(np.square, lambda y, x: 2 * x, even=True, values=_POSITIVE, error=EPS, slack=TINY)
@@ -194,16 +213,21 @@ RULES["steps"] = Rule(lambda x, table: table(x), lambda a, table: table.bound(a)
 RULES["lines"] = attrs.evolve(
     RULES["steps"], partials=(lambda y, x, table: rounded(x.apply("steps", table=table.slopes)),))
 
-rule(special.gammaln, sb.valley(special.gammaln, -0.1214863, error=1e-14, slack=1e-14),
-     lambda y, x: special.digamma(x), name="gammaln")
-rule(special.gamma, sb.valley(special.gamma, 0.8856031, error=SPECIAL, slack=0.0),
-     lambda y, x: y * special.digamma(x), name="gamma", log=special.gammaln)
-rule(sb.gamma_sign, sb.gamma_sign_bound, None)
-rule(special.digamma, sb.on_positive_axis(monotone(special.digamma, error=SPECIAL, slack=1e-14)),
-     lambda y, x: x.apply("trigamma"), name="digamma")
-rule(sb.trigamma, sb.on_positive_axis(monotone(sb.trigamma, falling=True, error=SPECIAL,
-     slack=FLUSHED)), lambda y, x: x.apply("tetragamma"))
-rule(sb.tetragamma, sb.on_positive_axis(monotone(sb.tetragamma, error=SPECIAL, slack=FLUSHED)))
+rule(special.gammaln, gamma.gammaln_bound, lambda y, x: special.digamma(x), name="gammaln")
+rule(special.gamma, gamma.gamma_bound, lambda y, x: y * special.digamma(x), name="gamma",
+     log=special.gammaln)
+rule(gamma.gamma_sign, gamma.gamma_sign_bound, None, hides_nan=lambda x: True)
+rule(special.digamma, gamma.digamma_bound, lambda y, x: x.apply("trigamma"), name="digamma")
+rule(gamma.trigamma, gamma.on_positive_axis(gamma.trigamma, falling=True),
+     lambda y, x: x.apply("tetragamma"))
+rule(gamma.tetragamma, gamma.on_positive_axis(gamma.tetragamma))
+rule(gamma.log_pochhammer, gamma.log_pochhammer_bound,
+     lambda y, t, m: t.apply("pochhammer_slope", m),
+     lambda y, t, m: special.digamma(np.exp(t) + m))
+rule(gamma.pochhammer_slope, gamma.between_corners(gamma.pochhammer_slope),
+     lambda y, t, m: y - t.apply("pochhammer_bend", m),
+     lambda y, t, m: np.exp(t) * (np.exp(t) + m).apply("trigamma"))
+rule(gamma.pochhammer_bend, gamma.between_corners(gamma.pochhammer_bend))
 rising(special.erf, lambda y, x: times(np.exp(-(x**2)), 2 / math.sqrt(math.pi)), name="erf",
        values=_UNIT, error=1e-14, slack=_SUBNORMAL)
 rising(special.erfc, lambda y, x: times(np.exp(-(x**2)), -2 / math.sqrt(math.pi)), name="erfc",

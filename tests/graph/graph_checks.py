@@ -15,6 +15,7 @@ from rejsamp.graph.derivative import differentiate
 from rejsamp.graph.interval import UNDEFINED, Interval
 from rejsamp.graph.logspace import in_log_space
 from rejsamp.graph.program import Program
+from rejsamp.graph.rules import RULES
 from rejsamp.graph.symbol import Symbol
 from rejsamp.graph.tape import Tape, Untraceable
 
@@ -159,14 +160,14 @@ def check_bounds(expression: Expression, cells: Interval, points: Array) -> Coun
     """Check values, the mean-value form and Taylor's form. Counts the claims that were judged."""
     d, n = cells.lo.shape
     tape, output = trace(expression, d)
-    (values,) = bound(tape, [output], cells)
+    values, missing = bound(tape, [output, tape.elementwise("isnan", (output,))], cells)
     first: list[int] = []
     second: list[int] = []
     try:
         first = [differentiate(tape, [output], axis)[0] for axis in np.eye(d)]
         second = [number for axis in np.eye(d) for number in differentiate(tape, first, axis)]
     except Untraceable:
-        assert any(node.op in ("tetragamma", "bessel_slope") for node in tape.nodes)
+        assert any(node.op in RULES and not RULES[node.op].partials for node in tape.nodes)
     centre = points[0]
     slopes, curvatures = bound(tape, first, cells), bound(tape, second, cells)
     taylor = bound(tape, first, Interval(centre, centre)) + curvatures
@@ -182,6 +183,8 @@ def check_bounds(expression: Expression, cells: Interval, points: Array) -> Coun
                 c.tolist(),
             )
             _verify(functools.partial(_holds, expression, x, values, i), tally, "value", *context)
+            if missing.lo[i]:
+                _verify(lambda x=x: mp.isnan(by_mpmath(expression, x)), tally, "NaN", *context)
             if not first or _at(values, i)[2] or np.array_equal(x, c):
                 continue
             claim = functools.partial(_expands, expression, x, c)

@@ -50,13 +50,25 @@ def _define(
     OPERATIONS[name + "_" * (name in OPERATIONS)] = Operation(function, checked, arity)
 
 
-def _inner(name: str, real: Any) -> None:
+def _inner(name: str, real: Any, arity: int = 1) -> None:
     """A rule that only derivatives and rewrites reach."""
-    _define(
-        lambda x: x.apply(name) if isinstance(x, Traced) else RULES[name].evaluate(x),  # type: ignore[attr-defined]
-        real,
-        name=name,
-    )
+
+    def function(x: Any, *others: Any) -> Any:
+        if isinstance(x, Traced):
+            return x.apply(name, *others)  # type: ignore[attr-defined]
+        return RULES[name].evaluate(x, *others)
+
+    _define(function, real, arity, name)
+
+
+def _of_pochhammer(function: Any) -> Any:
+    def real(t: Any, m: Any) -> Any:
+        if not (m >= 0 and -1e4 < t < 1500):
+            raise NoVerdict
+        with mp.extraprec(int(1.5 * abs(t))):
+            return function(mp.exp(t), m)
+
+    return real
 
 
 def _within(low: float, high: float, function: Any) -> Any:
@@ -114,6 +126,17 @@ def _gammaln(x: Any) -> Any:
 
 def _polygamma(order: int) -> Any:
     return _within(0, mp.inf, lambda x: mp.psi(order, x))
+
+
+def _trigamma(x: Any) -> Any:
+    """By its series where that is quick: mpmath's own is slow at thousands of bits."""
+    if x < 1e9:
+        if mp.prec > 1500:
+            raise NoVerdict
+        return mp.psi(1, x)
+    return (
+        1 / x + 1 / (2 * x * x) + mp.fsum(mp.bernoulli(n) / x ** (n + 1) for n in range(2, 60, 2))
+    )
 
 
 def _unless_both_zero(function: Any) -> Any:
@@ -179,6 +202,7 @@ for _function, _real in [
     (special.xlog1py, lambda x, y: x and x * mp.log1p(y)),
     (special.betaln, lambda a, b: _gammaln(a) + _gammaln(b) - _gammaln(a + b)),
     (special.beta, _within(-1e9, 1e9, lambda a, b: mp.gamma(a) * mp.gamma(b) / mp.gamma(a + b))),
+    (special.poch, _within(-1e9, 1e9, mp.rf)),
     (special.binom, _within(-1e9, 1e9,
                             lambda n, k: mp.gamma(n + 1) / mp.gamma(k + 1) / mp.gamma(n - k + 1))),
 ]:
@@ -199,6 +223,8 @@ for _function, _real in [
     (np.deg2rad, mp.radians), (np.radians, mp.radians),
     (np.rad2deg, mp.degrees), (np.degrees, mp.degrees), (np.sinc, mp.sincpi),
     (special.gammaln, _gammaln), (special.gamma, _within(-1e9, 1e20, mp.gamma)),
+    (special.rgamma, _within(-1e9, 1e20, mp.rgamma)),
+    (special.loggamma, lambda x: mp.nan if x < 0 else _gammaln(x)),
     (special.erf, lambda x: mp.erf(x) if abs(x) < 1 else 1 - _erfc(x)),
     (special.erfc, _erfc), (special.erfcx, _erfcx), (special.ndtr, _ndtr),
     (special.log_ndtr, lambda x: mp.log(_ndtr(x)) if x < 0 else mp.log1p(-_ndtr(-x))),
@@ -219,6 +245,9 @@ _define(
     2,
     raw=True,
 )
+_define(
+    composed.perm, lambda n, k: _within(-1, 1e9, mp.ff)(n, k) if 0 <= k <= n else 0, 2, raw=True
+)
 _define(lambda x: np.interp(x, KNOTS, HEIGHTS), _lines, name="lines")
 _define(
     lambda x: step(x, KNOTS, LEVELS),
@@ -230,6 +259,10 @@ _inner("rounded", operator.pos)
 _inner("gamma_sign", lambda x: -1 if x < 0 and mp.floor(x) % 2 else 1)
 _inner("trigamma", _polygamma(1))
 _inner("tetragamma", _polygamma(2))
+_inner("logsubexp", lambda a, b: max(a, b) + mp.log(-mp.expm1(-abs(a - b))), 2)
+_inner("log_pochhammer", _of_pochhammer(lambda z, m: _gammaln(z + m) - _gammaln(z)), 2)
+_inner("pochhammer_slope", _of_pochhammer(lambda z, m: z * (mp.psi(0, z + m) - mp.psi(0, z))), 2)
+_inner("pochhammer_bend", _of_pochhammer(lambda z, m: z * z * (_trigamma(z) - _trigamma(z + m))), 2)
 _inner("mills", _mills)
 _inner("bessel_ratio", _ratio)
 _inner("bessel_slope", lambda x: 1 - _ratio(x) / x - _ratio(x) ** 2 if x else 0.5)

@@ -1,0 +1,156 @@
+"""Rewrite log Γ where intervals cannot follow it: in differences, and at its poles.
+
+log Γ(z + a) - log Γ(z + b) is far smaller than its terms when z is large. If a sum would not
+change when all its terms log Γ(z + c) grew alike, then log Γ(z + least c) may be taken from each
+of them, which leaves logs of Pochhammer symbols, and those do not cancel.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .affine import MOST_EXACT_ELEMENTS, Affine, AffineForms, as_fractions
+from .gamma import LEAST_RISE, MOST_RISE
+from .integers import whole_nodes
+from .interval import Interval
+from .program import Program
+from .rewrite import rewritten
+from .symbol import Symbol
+from .tape import Node, Tape
+
+# Each family of terms costs a pass over the graph.
+_MOST_FAMILIES = 16
+
+
+def with_gamma_ratios(tape: Tape, output: int, support: Interval, log: Callable[[Any], Any]) -> int:
+    """A node with the same real value. ``log`` takes a log without overflow."""
+    affine = AffineForms(tape)
+    bases: dict[Any, list[int]] = defaultdict(list)
+    for number in _gammalns(tape, output):
+        bases[frozenset(affine[tape[number].args[0]].terms.items())].append(number)
+    shared = [base for base, members in bases.items() if base and len(members) > 1]
+    for base in shared[:_MOST_FAMILIES]:
+        family = _Family(tape, affine, dict(base), support, log)
+        output = rewritten(tape, tape.ancestry([output]), family.replacement)[output]
+    return _with_poles(tape, output, support) if bases else output
+
+
+def _gammalns(tape: Tape, output: int) -> list[int]:
+    return [number for number in tape.ancestry([output]) if tape[number].op == "gammaln"]
+
+
+def _with_poles(tape: Tape, output: int, support: Interval) -> int:
+    """At integers, log Γ is +inf from 0 down: a constant, whose derivative is 0."""
+    nodes = {number: tape[number] for number in tape.ancestry([output])}
+    whole = whole_nodes(nodes)
+    args = [n.args[0] for n in nodes.values() if n.op == "gammaln" and n.args[0] in whole]
+    bounds = Program(tape, args).bound(support) if args else []
+    reaching = {arg for arg, a in zip(args, bounds, strict=True) if (a.lo <= 0).any()}
+
+    def replacement(old: int, new: int) -> Any:
+        if nodes[old].op != "gammaln" or nodes[old].args[0] not in reaching:
+            return None
+        return (Symbol(tape, tape[new].args[0]) <= 0).apply("where", np.inf, Symbol(tape, new))
+
+    return rewritten(tape, nodes, replacement)[output] if reaching else output
+
+
+class _Family:
+    """The terms log Γ(z + c) of one z, and the sums of them.
+
+    Attributes
+    ----------
+    weights : dict
+        For each such sum, how much it would grow if each term grew by 1.
+    """
+
+    def __init__(
+        self,
+        tape: Tape,
+        affine: AffineForms,
+        base: dict[int, Fraction],
+        support: Interval,
+        log: Callable[[Any], Any],
+    ) -> None:
+        self.tape, self.affine, self.base, self.support, self.log = tape, affine, base, support, log
+        self.is_scalar = not any(tape[term].shape for term in base)
+        self.weights: dict[int, Any] = {}
+
+    def replacement(self, old: int, new: int) -> Any:
+        node = self.tape[new]
+        if node.op == "gammaln":
+            if self.affine[node.args[0]].terms == self.base:
+                self.weights[new] = Fraction(1)
+            return None
+        if self.weights.keys().isdisjoint(node.args):
+            return None
+        weight = self._weight(node)
+        if weight is None:
+            return None
+        if not np.any(weight != 0):
+            return self._reduced(new)
+        self.weights[new] = weight
+        return None
+
+    def _weight(self, node: Node) -> Any:
+        op, args, tape = node.op, node.args, self.tape
+        a, b = (self.weights.get(arg, Fraction(0)) for arg in (args[0], args[-1]))
+        if math.prod(node.shape) > MOST_EXACT_ELEMENTS:
+            return None
+        if op in ("add", "subtract", "negative"):
+            return -a if op == "negative" else a + b if op == "add" else a - b
+        if op in ("multiply", "divide"):
+            if (factor := as_fractions(tape.value(args[1]))) is not None and np.all(factor != 0):
+                return a * factor if op == "multiply" else a / factor
+            factor = as_fractions(tape.value(args[0]))
+            return b * factor if op == "multiply" and factor is not None else None
+        if op == "where":
+            masked = tape.is_all(args[2], -np.inf) and args[0] not in self.weights
+            return self.weights.get(args[1]) if masked else None
+        shape = tape[args[0]].shape
+        if not self.is_scalar or len(args) > 1 or math.prod(shape) > MOST_EXACT_ELEMENTS:
+            return None
+        each = np.broadcast_to(a, shape)
+        if op == "gather":
+            return each.ravel()[node.data]
+        if op == "linear" and (matrix := as_fractions(node.data)) is not None:
+            return (np.reshape(matrix, node.data.shape) @ each.ravel()).reshape(node.shape)[()]
+        return each.sum(node.data) if op == "sum" else None
+
+    def _reduced(self, total: int) -> Any:
+        """The sum with its smallest term taken from each; None if the rest have no bounds."""
+        tape, parts, waiting = self.tape, {total}, [total]
+        offsets = {}
+        while waiting:
+            node = tape[number := waiting.pop()]
+            if node.op == "gammaln":
+                offsets[number] = self.affine[node.args[0]].offset
+            else:
+                fresh = (self.weights.keys() & node.args) - parts
+                parts |= fresh
+                waiting.extend(fresh)
+        least = min(np.min(offset) for offset in offsets.values())
+        rises = {n: np.asarray(offset - least).astype(float) for n, offset in offsets.items()}
+        z = Affine(self.base, least).symbol(tape)
+        usable = (((m == 0) | (m >= LEAST_RISE)) & (m <= MOST_RISE) for m in rises.values())
+        if z is None or not (all(map(np.all, usable)) and any(map(np.any, rises.values()))):
+            return None
+        program = Program(tape, [z.number])
+        lowest = program.bound(self.support)[0].lo.min()
+        # A continuous z is 0 only by underflow, or at one point.
+        positive = lowest > 0 or (lowest == 0 and z.number not in whole_nodes(program.nodes))
+        log_z = self.log(z)
+
+        def term(old: int, new: int) -> Any:
+            if old not in rises:
+                return None
+            ratio = log_z.apply("log_pochhammer", rises[old]) if rises[old].any() else z.lift(0.0)
+            return ratio if positive else (z > 0).apply("where", ratio, Symbol(tape, old))
+
+        return Symbol(tape, rewritten(tape, sorted(parts), term)[total])

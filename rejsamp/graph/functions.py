@@ -97,7 +97,9 @@ def _nan_to_num(x: Any, *, nan: float = 0.0, posinf: Any = None, neginf: Any = N
 
 
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
-    x, table = x.to_numpy(), Lines(xp, fp)
+    x, xp, fp = lifted(x, xp, fp)
+    xp, fp = (column.fixed("np.interp in a table that depends on x") for column in (xp, fp))
+    x, table = x.to_numpy(), x.tape.table(Lines, xp, fp)
     if not table.is_regular():
         raise x.tape.refuse("np.interp on a table that is not finite and increasing")
     y = x.apply("lines", table=table)
@@ -149,6 +151,58 @@ def _copyto(dst: Symbol, src: Any, *, where: Any = True) -> None:
     dst.overwrite(_where(where, dst.lift(src), dst))
 
 
+def _put_mask(a: Symbol, mask: Any, values: Any) -> None:
+    a, mask, values = lifted(a, mask, values)
+    if values.mask is None and values.size == 1:
+        values = values.reshape(())
+    elif values.mask != mask.number:
+        raise a.tape.refuse("np.place or np.putmask with several values")
+    a[mask] = values
+
+
+def _broadcast_arrays(*arrays: Any) -> tuple[Any, ...]:
+    shape = np.broadcast_shapes(*map(np.shape, arrays))
+    return tuple(np.broadcast_to(array, shape) for array in lifted(*arrays))
+
+
+def look_up(table: Symbol, index: Symbol) -> Any:
+    """``table[index]``, for a vector of constants and integers that depend on the point."""
+    values, n = table.fixed("an index that depends on x, into values that do too"), len(table)
+    if values.ndim != 1:
+        raise table.tape.refuse("an index that depends on x, into a matrix")
+    listener, index = table.tape.listener, index.astype(float)
+    outside = (index < -n) | (index >= n)
+    if listener.knows((index < 0).number) is not False:
+        index = np.where(index < 0, index + n, index)  # type: ignore[assignment]
+    entry = index.step(np.arange(1, n), values)
+    return listener.defined_unless(outside, IndexError("index out of range"), entry).typed(
+        table.dtype
+    )
+
+
+def _search_sorted(a: Any, v: Any, side: str = "left") -> Any:
+    a, v = lifted(a, v)
+    edges = a.fixed("np.searchsorted in values that depend on x").astype(float)
+    if not np.all(edges[:-1] <= edges[1:]):
+        raise v.tape.refuse("a search in values that are not increasing")
+    edges = {"left": np.nextafter(edges, np.inf), "right": edges}[side]
+    return v.step(edges, np.arange(len(edges) + 1)).typed(np.dtype(np.intp))
+
+
+def _is_close(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
+    return (a == b) | ((abs(a - b) <= atol + rtol * np.abs(b)) & np.isfinite(b))
+
+
+def _trapezoid(y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1) -> Any:
+    y, widths = lifted(y, dx if x is None else np.diff(x, axis=axis if np.ndim(x) > 1 else -1))
+    y, widths = (FUNCTIONS[np.moveaxis](a, axis, -1) if a.ndim > 1 else a for a in (y, widths))
+    return np.sum(widths * (y[..., 1:] + y[..., :-1]) / 2, axis=-1)
+
+
+def _diagonal_matrix(v: Symbol) -> Any:
+    return np.diagonal(v) if v.ndim == 2 else np.where(np.eye(len(v), dtype=bool), v, 0)
+
+
 def _outer(ufunc: Any, a: Symbol, b: Symbol) -> Any:
     return ufunc(a[(..., *[None] * b.ndim)], b.unmasked())
 
@@ -158,6 +212,7 @@ FUNCTIONS.update(
         "reduce": reductions.reduce,
         "accumulate": accumulate,
         "outer": _outer,
+        "look up": look_up,
         np.sum: reduction(np.add),
         np.prod: reduction(np.multiply),
         np.max: reduction(np.maximum),
@@ -186,6 +241,22 @@ FUNCTIONS.update(
         np.select: _select,
         np.piecewise: _piecewise,
         np.copyto: _copyto,
+        np.place: _put_mask,
+        np.putmask: _put_mask,
+        np.extract: lambda condition, arr: lifted(arr, condition)[0][condition],
+        np.broadcast_arrays: _broadcast_arrays,
+        np.searchsorted: _search_sorted,
+        np.digitize: lambda x, bins, right=False: _search_sorted(
+            bins, x, "left" if right else "right"
+        ),
+        np.isclose: _is_close,
+        np.isneginf: lambda x: x == -np.inf,
+        np.isposinf: lambda x: x == np.inf,
+        np.count_nonzero: lambda x, axis=None: np.sum(x != 0, axis),
+        np.nansum: lambda x, axis=None: np.sum(np.where(np.isnan(x), 0.0, x), axis),
+        np.diag: _diagonal_matrix,
+        np.result_type: lambda *parts: np.result_type(*(getattr(p, "dtype", p) for p in parts)),
+        np.iscomplexobj: lambda x: False,
         np.clip: _clip,
         np.round: _round,
         np.around: _round,
@@ -195,6 +266,7 @@ FUNCTIONS.update(
         np.sinc: _sinc,
         np.i0: lambda x: _array(special.i0(x)),
         np.real: lambda x: x.to_numpy(),
+        np.imag: lambda x: _filled(x, 0),
         np.copy: _array,
         np.shape: lambda x: x.shape,
         np.ndim: lambda x: x.ndim,
@@ -205,6 +277,8 @@ FUNCTIONS.update(
         np.full_like: _filled,
     }
 )
+for _name in {"trapezoid", "trapz"} & vars(np).keys():
+    FUNCTIONS[getattr(np, _name)] = _trapezoid
 for _join in (np.stack, np.concatenate, np.hstack, np.vstack, np.column_stack):
     FUNCTIONS[_join] = _joining(_join)
 for _name in (  # noqa: SIM905

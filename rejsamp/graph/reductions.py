@@ -53,6 +53,8 @@ def reduce(ufunc: Any, x: Symbol, axis: Any = 0, keepdims: bool = False) -> Symb
     axes = _axes(x.unmasked(), axis)
     kept = tuple(length for i, length in enumerate(x.shape) if i not in axes)
     n_terms = math.prod(x.shape[i] for i in axes)
+    if x.varies and ufunc not in _LOGICAL:
+        x.tape.listener.reduced(n_terms)
     if n_terms == 0:
         result = x.lift(np.full(kept, ufunc.identity))
     elif ufunc is np.add and n_terms > 1:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import functools
 import math
+import sys
 from collections.abc import Callable, Iterator
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -13,6 +14,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from ..arrays import Array, Traced
 from . import ufuncs
 from .lookup import Steps
+from .program import Program
 from .rules import RULES
 from .storage import Memory, Storage
 from .tape import Tape
@@ -24,26 +26,34 @@ _BOOL, _FLOAT = np.dtype(bool), np.dtype(float)
 # Other containers, such as np.matrix and masked arrays, have an arithmetic of their own.
 _NUMBERS = (int, float, np.generic, list, tuple, range, np.memmap)
 _METHODS = frozenset(
-    "all any cumprod cumsum diagonal dot max mean min prod ravel repeat round squeeze std "  # noqa: SIM905
-    "sum swapaxes take trace var".split()
+    "all any conj conjugate cumprod cumsum diagonal dot max mean min prod ravel repeat round "  # noqa: SIM905
+    "squeeze std sum swapaxes take trace var".split()
 )
+_INDEX = "an index that depends on x"
+_FLAT = frozenset((bool, int, float, str, np.float64, np.int64))
 
 
 def holds_symbol(value: Any) -> bool:
     if isinstance(value, list | tuple):
-        return any(holds_symbol(item) for item in value)
-    return isinstance(value, Symbol)
+        return not _FLAT.issuperset(map(type, value)) and any(map(holds_symbol, value))
+    return isinstance(value, Traced)
+
+
+def _concrete(value: Any, what: str) -> Any:
+    """Arguments with their symbols as arrays. ``what`` is refused if one depends on the point."""
+    if isinstance(value, list | tuple) and holds_symbol(value):
+        return (list if isinstance(value, list) else tuple)(_concrete(v, what) for v in value)
+    return value.fixed(what)[()] if isinstance(value, Symbol) else value
+
+
+def _natively(function: Any, what: str, args: Any, options: dict[str, Any]) -> Any:
+    """A function that has no rule can still be applied to what does not depend on the point."""
+    named = dict(zip(options, _concrete(list(options.values()), what), strict=True))
+    return function(*_concrete(args, what), **named)
 
 
 def _is_series(value: Any) -> bool:
     return type(value).__name__ == "Series" and type(value).__module__.startswith("pandas")
-
-
-def _refusal(what: str) -> Any:
-    def refuse(self: Symbol, *args: Any, **options: Any) -> NoReturn:
-        raise self.tape.refuse(what)
-
-    return refuse
 
 
 def _attempted(method: Callable[..., Symbol]) -> Callable[..., Symbol]:
@@ -115,13 +125,50 @@ class Symbol(Traced, NDArrayOperatorsMixin):
     def constant(self) -> Array | None:
         return self.tape.value(self.number)
 
-    def typed(self, dtype: np.dtype[Any]) -> Symbol:
-        """A copy that holds the same numbers as ``dtype``."""
+    @property
+    def varies(self) -> bool:
+        """Whether the value depends on the point."""
+        return self.tape.varies[self.number]
+
+    def fixed(self, what: str) -> Array:
+        """The value, which must not depend on the point: otherwise ``what`` is refused."""
+        if self.varies or self.mask is not None or self.labels is not None:
+            raise self.tape.refuse(what)
+        value = self.constant
+        if value is None:
+            (values,) = Program(self.tape, [self.number]).evaluate(np.empty(0))
+            value = np.broadcast_to(values[..., 0], self.shape)
+        value = value.astype(self.dtype)
+        value.flags.writeable = False  # a write would not reach the symbol
+        return value
+
+    def tape_type(self, dtype: np.dtype[Any]) -> np.dtype[Any]:
+        """The dtype as which values of ``dtype`` are followed."""
         if dtype.kind == "u" or (dtype.kind == "i" and dtype.itemsize < 4):
             raise self.tape.refuse(f"arithmetic in {dtype}, which wraps around")
+        return _FLOAT if dtype.kind == "f" else dtype
+
+    def typed(self, dtype: np.dtype[Any]) -> Symbol:
+        """A copy that holds the same numbers as ``dtype``."""
         copy = Symbol(self.tape, self.number, mask=self.mask)
-        copy.dtype, copy.labels = _FLOAT if dtype.kind == "f" else dtype, self.labels
+        copy.dtype, copy.labels = self.tape_type(dtype), self.labels
         return copy
+
+    def item(self, *index: Any) -> Symbol:
+        """One element, as one of Python's numbers."""
+        with self.tape.attempt(".item"):
+            number = self.rearranged(lambda positions: positions.item(*index))
+        number.is_python = True
+        return number
+
+    def tolist(self) -> Any:
+        return [row.tolist() for row in self] if self.ndim else self.item()
+
+    def fill(self, value: Any) -> None:
+        self.overwrite(self.lift(value))
+
+    def is_integer(self) -> Any:
+        return np.floor(self) == self
 
     def lift(self, value: Any) -> Symbol:
         """Any operand as a symbol on the same tape."""
@@ -129,11 +176,13 @@ class Symbol(Traced, NDArrayOperatorsMixin):
             if value.tape is not self.tape:
                 raise self.tape.refuse("a value kept from an earlier call")
             return value
-        if holds_symbol(value):
+        if isinstance(value, list | tuple) and holds_symbol(value):
             stacked: Symbol = FUNCTIONS[np.stack]([self.lift(item) for item in value])
             return stacked
-        if type(value) is int and abs(value) >= 2**63:
-            value = float(value)
+        if type(value) in (int, float):
+            number = Symbol(self.tape, self.tape.constant(value))
+            number.dtype, number.is_python = np.dtype(type(value)), True
+            return number
         plain = isinstance(value, _NUMBERS) or type(value) is np.ndarray
         if (
             not (plain or _is_series(value))
@@ -143,7 +192,7 @@ class Symbol(Traced, NDArrayOperatorsMixin):
         symbol = Symbol(self.tape, self.tape.constant(array))
         symbol.dtype, symbol.labels = array.dtype, None if plain else value.index
         symbol.is_array = isinstance(value, np.ndarray)
-        symbol.is_python = type(value) in (bool, int, float)
+        symbol.is_python = type(value) is bool
         return symbol
 
     def common_labels(self, *others: Symbol) -> Any:
@@ -195,11 +244,11 @@ class Symbol(Traced, NDArrayOperatorsMixin):
         self.storage.write(self.tape.broadcast(value.number, self.tape[self.number].shape))
 
     def step(self, edges: Array, values: Array) -> Symbol:
-        return self.apply("steps", table=Steps(edges, values))
+        return self.apply("steps", table=self.tape.table(Steps, edges, values))
 
     def _deliver(self, result: Symbol, out: Any) -> Symbol:
         if not isinstance(out, Symbol):
-            raise self.tape.refuse("writing into an ordinary array")
+            raise self.tape.refuse("writing into an array that we cannot follow: make a new one")
         if out.ndim:
             out.overwrite(result)
             return out
@@ -211,6 +260,9 @@ class Symbol(Traced, NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **options: Any) -> Any:
         name = f"np.{ufunc.__name__}" + ("" if method == "__call__" else f".{method}")
         with self.tape.attempt(name):
+            if "out" not in options and not (ufuncs.has_rule(ufunc) or ufunc in FUNCTIONS):
+                what = f"the function {ufunc.__name__}"
+                return _natively(getattr(ufunc, method), what, inputs, options)
             out, *_ = options.pop("out", (None,))
             chosen = options.pop("where", True)
             operands = [self.lift(value) for value in inputs]
@@ -229,20 +281,29 @@ class Symbol(Traced, NDArrayOperatorsMixin):
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         name = f"np.{function.__name__}"
-        if function not in FUNCTIONS:
-            raise self.tape.refuse(name)
         with self.tape.attempt(name):
+            if function not in FUNCTIONS:
+                return _natively(function, name, args, options)
             options = dict(options)
             out = options.pop("out", None)
             result = FUNCTIONS[function](*args, **options)
             return result if out is None else self._deliver(result, out)
 
+    def __array_namespace__(self, api_version: Any = None) -> Any:
+        # With SCIPY_ARRAY_API set, SciPy asks this, and must hear what it hears of NumPy's arrays.
+        return getattr(sys.modules.get("scipy._lib._array_api"), "np_compat", np)
+
     def _is_selected_by(self, key: Any) -> bool:
-        return isinstance(key, Symbol) and key.boolean and key.shape == self.unmasked().shape
+        is_mask = isinstance(key, Symbol) and key.boolean and key.varies
+        return is_mask and key.shape == self.unmasked().shape
 
     def __getitem__(self, key: Any) -> Symbol:
         if self._is_selected_by(key):
             return Symbol(self.tape, self.number, mask=key.number).typed(self.dtype)
+        if isinstance(key, Symbol) and key.varies and key.dtype.kind == "i":
+            entry: Symbol = FUNCTIONS["look up"](self, key)
+            return entry
+        key = _concrete(key, _INDEX)
         return self.viewed(lambda positions: positions[key])
 
     def __setitem__(self, key: Any, value: Any) -> None:
@@ -253,7 +314,7 @@ class Symbol(Traced, NDArrayOperatorsMixin):
             number = self.tape.elementwise("where", (key.number, value.number, self.number))
         else:
             index = self.tape.positions(self.unmasked().number)
-            index[key] = self.size + self.tape.positions(value.unmasked().number)
+            index[_concrete(key, _INDEX)] = self.size + self.tape.positions(value.unmasked().number)
             number = self.tape.gather((self.number, value.number), index)
         self.overwrite(Symbol(self.tape, number).typed(value.dtype))
 
@@ -301,26 +362,66 @@ class Symbol(Traced, NDArrayOperatorsMixin):
         dtype = np.dtype(dtype)
         if dtype == self.dtype and not copy:
             return self
-        if not (dtype.kind in "bi" or dtype == _FLOAT) or not np.can_cast(self.dtype, dtype):
+        if dtype.kind == "b" and not self.boolean:
+            converted: Symbol = self != 0
+        elif dtype.kind == "i" and not self.boolean:
+            converted = self.apply("trunc").typed(dtype)
+            self.tape.listener.computed(np.trunc, [self], converted)
+        elif dtype.kind in "bi" or dtype == _FLOAT:
+            converted = self.typed(dtype)
+        else:
             raise self.tape.refuse(f"conversion to {dtype}")
-        converted = self.typed(dtype)
         converted.is_array = self.is_array
         return converted
 
     def __getattr__(self, name: str) -> Any:
         if name in _METHODS:
             return functools.partial(getattr(np, name), self)
-        if name == "real":
-            return self
+        if name in ("real", "imag"):
+            return getattr(np, name)(self)
         if name == "values" and self.labels is not None:
             return self.to_numpy()
         if not name.startswith("_") and (hasattr(np.ndarray, name) or self.labels is not None):
             self.tape.refuse(f"the attribute .{name}")
         raise AttributeError(f"a traced array has no attribute {name!r}")
 
-    __bool__ = _refusal("a Python branch on x (if, and, or, min, max): try np.where")
-    __float__ = _refusal("conversion of x to a float, as math.exp does: try NumPy's functions")
-    __index__ = _refusal("use of x as an index or a Python int")
-    __round__ = __trunc__ = _refusal("Python's rounding of x: try np.round")
-    __hash__ = _refusal("use of x as a key, as a cache does")
-    __array__ = _refusal("conversion of x to an ordinary array, as scipy.stats does")
+    def __bool__(self) -> bool:
+        if not self.varies:
+            return bool(self.fixed("a branch on x[mask] or on a Series"))
+        if self.size != 1:
+            raise self.tape.refuse("a branch on an array of several values: try np.where")
+        truth = (self if self.boolean else self != 0).rearranged(lambda p: p.reshape(()))
+        taken = self.tape.listener.decide(truth.number)
+        if taken is None:
+            raise self.tape.refuse("a branch on x in code that we cannot follow")
+        return taken
+
+    def __float__(self) -> float:
+        return float(self.fixed("a function that takes only a plain float"))
+
+    def __index__(self) -> int:
+        return self.fixed("use of x as a count or an index, as by range(k)").__index__()
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        value = self.fixed("a function that takes only a plain array")
+        return np.array(value, dtype) if copy else np.asarray(value, dtype)
+
+    def __hash__(self) -> int:
+        return hash(self.fixed("use of x as a key, as a cache does").item())
+
+    def __format__(self, specification: str) -> str:
+        # As text it may be printed or logged; no number can be read back from it.
+        return "<traced value>"
+
+    def __divmod__(self, other: Any) -> Any:
+        return self // other, self % other
+
+    def __round__(self, digits: int | None = None) -> Any:
+        return self.whole(np.rint) if digits is None else np.round(self, digits)
+
+    def __trunc__(self) -> Symbol:
+        return self.whole(np.trunc)
+
+    def whole(self, rounding: Any) -> Symbol:
+        """One of Python's integers, which have no limit."""
+        return rounding(self.astype(float)).typed(np.dtype(int)).item()  # type: ignore[no-any-return]

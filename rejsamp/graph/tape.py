@@ -2,20 +2,71 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..arrays import Array
 
+# Beyond this, one round of bounds would take seconds.
 MAX_NODES = 60_000
+# The constants, tables and indices of one tape, in bytes.
+MAX_BYTES = 2**29
+
+_T = TypeVar("_T")
 
 
 class Untraceable(Exception):
     """An operation that the graph cannot record. The message names it."""
+
+
+class TooLarge(Untraceable):
+    """A limit was passed, so no other way of tracing the function is worth trying."""
+
+
+class Listener:
+    """Follows a user's function while it is traced. This one stands for no function at all."""
+
+    def decide(self, condition: int) -> bool | None:
+        """The way that Python takes at a branch, or None if it must not branch."""
+        return None
+
+    def knows(self, condition: int) -> bool | None:
+        """The value of a condition, if it has the same one in all elements and at all points."""
+        return None
+
+    def computed(self, operation: Any, operands: list[Any], result: Any) -> None:
+        """Told of each ufunc and conversion to integers, and may raise as Python would."""
+
+    def reduced(self, n_terms: int) -> None:
+        """Told of each sum, product or extreme of values that depend on the point."""
+
+    def defined_unless(self, condition: Any, error: Exception, value: Any) -> Any:
+        """``value``, from a call that raises ``error`` where ``condition`` holds."""
+        raise NotImplementedError
+
+    def is_genuine(self, error: BaseException) -> bool:
+        """Whether the function would raise this for a real point too."""
+        return False
+
+    def locate(self, what: str) -> str:
+        """An obstacle, with its place in the user's code."""
+        return what
+
+
+class _Attempt:
+    def __init__(self, tape: Tape, what: str) -> None:
+        self.tape, self.what = tape, what
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+        unexpected = isinstance(error, Exception) and not isinstance(error, Untraceable)
+        if error is not None and unexpected and not self.tape.listener.is_genuine(error):
+            raise self.tape.refuse(f"{self.what} with these arguments") from error
 
 
 class Node(NamedTuple):
@@ -32,30 +83,55 @@ class Node(NamedTuple):
 
 
 class Tape:
-    """Nodes by number. An expression that is recorded twice gets one number."""
+    """Nodes by number. An expression that is recorded twice gets one number.
+
+    Attributes
+    ----------
+    varies : list of bool
+        For each node, whether it depends on the input.
+    allowance : float
+        How many more operations may be recorded, counting those that repeat earlier ones.
+    """
 
     def __init__(self) -> None:
         self.nodes: list[Node] = []
-        self.refusal: str | None = None
+        self.varies: list[bool] = []
+        self.refusal: Untraceable | None = None
+        self.listener = Listener()
+        self.allowance = math.inf
         self._numbers: dict[Any, int] = {}
+        self._tables: dict[Any, Any] = {}
+        self._n_bytes = 0
 
     def __getitem__(self, number: int) -> Node:
         return self.nodes[number]
 
-    def refuse(self, what: str) -> Untraceable:
+    def refuse(self, what: str, kind: type[Untraceable] = Untraceable) -> Untraceable:
+        """``what`` names the obstacle, and may go on with a colon and a way round it."""
+        error = kind(self.listener.locate(what))
         # Remembered, since the density may catch the exception and carry on down another path.
-        self.refusal = self.refusal or what
-        return Untraceable(what)
+        self.refusal = self.refusal or kind(*error.args)
+        return error
 
-    @contextlib.contextmanager
-    def attempt(self, what: str) -> Iterator[None]:
+    def attempt(self, what: str) -> _Attempt:
         """Any failure inside counts as a refusal, so that a density cannot swallow it unseen."""
-        try:
-            yield
-        except Untraceable:
-            raise
-        except Exception as error:
-            raise self.refuse(f"{what} with these arguments") from error
+        return _Attempt(self, what)
+
+    def table(self, kind: Callable[..., _T], *arrays: Any) -> _T:
+        """``kind(*arrays)``, made once, so that look-ups in equal tables get one number."""
+        doubles = [np.asarray(array, dtype=float) for array in arrays]
+        key = (kind, *[(array.shape, array.tobytes()) for array in doubles])
+        if key not in self._tables:
+            self._spend(sum(array.nbytes for array in doubles))
+            self._tables[key] = kind(*doubles)
+        found: _T = self._tables[key]
+        return found
+
+    def _spend(self, n_bytes: int) -> None:
+        self._n_bytes += n_bytes
+        if self._n_bytes > MAX_BYTES:
+            what = f"more than {MAX_BYTES >> 20} MB of data and indices"
+            raise self.refuse(f"{what}: work on whole arrays, not element by element", TooLarge)
 
     def record(
         self, op: str, args: tuple[int, ...], shape: tuple[int, ...], data: Any = None
@@ -63,11 +139,17 @@ class Tape:
         if 0 in shape and op != "constant":
             return self.constant(np.empty(shape))
         key = (op, args, shape, data.tobytes() if isinstance(data, np.ndarray) else data)
-        number = self._numbers.setdefault(key, len(self.nodes))
+        number = self._numbers.get(key, len(self.nodes))
+        self.allowance -= 1
+        if self.allowance < 0 or number > MAX_NODES:
+            what = f"a formula of more than {MAX_NODES:,} operations"
+            raise self.refuse(f"{what}: write its loops as sums over arrays", TooLarge)
         if number == len(self.nodes):
-            if number > MAX_NODES:
-                del self._numbers[key]
-                raise self.refuse(f"a formula of more than {MAX_NODES:,} operations")
+            if shape and isinstance(data, np.ndarray):
+                self._spend(data.nbytes)
+                data = np.frombuffer(key[-1], data.dtype).reshape(data.shape)  # one copy, not two
+            self._numbers[key] = number
+            self.varies.append(op == "input" or any([self.varies[arg] for arg in args]))
             self.nodes.append(Node(op, args, shape, data))
         return number
 
@@ -136,6 +218,8 @@ class Tape:
             return args[1] if condition.all() else None if condition.any() else b
         if op == "equal" and self[a].op == self[b].op == "constant":
             return self.constant(self[a].data == self[b].data)
+        if op == "equal" and a == b:
+            return self.elementwise(op, (self.elementwise("isnan", (a,)), self.constant(0.0)))
         if op == "negative":
             return self.constant(-self[a].data) if self[a].op == "constant" else self._inside(a, op)
         if op in ("add", "subtract") and self.is_all(b, 0):

@@ -1,157 +1,258 @@
-"""A copy of a user's function in which ``np.asarray`` and its like let a symbol through.
+"""A copy of a user's function, and of all that it reaches, through which symbols can pass.
 
-NumPy offers no hook for the functions that create arrays, nor SciPy for those written in Python.
-The copy has its own globals, so neither they nor the user's module are changed.
+`math`, the built-ins, NumPy's constructors and SciPy offer no hook for a foreign number. So the
+function's own bytecode is run with other globals, in which those names are stand-ins. Everything
+is copied when it is first reached; no module and no object of the user's is changed.
 """
 
 from __future__ import annotations
 
+import collections
 import contextlib
+import copy
 import enum
 import functools
+import sys
 import types
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from ..graph import functions  # noqa: F401  (fills the table that symbols dispatch to)
-from ..graph.composed import comb, factorial
-from ..graph.reductions import lifted, logsumexp
-from ..graph.symbol import Symbol, holds_symbol
+from ..arrays import Traced
+from ..graph.symbol import Symbol
+from . import stand_ins
+from .exceptions import handles_numpy_errors
+from .origin import Origin, origin_of
+from .paths import Paths
+from .shadow import Module, Scope, contents, is_shadow, original_of, shadow
 
-_MODULES = ("numpy", "scipy", "scipy.special")
-
-
-def _converting(convert: Any) -> Callable[..., Symbol]:
-    def conversion(value: Any, dtype: Any = None, **options: Any) -> Symbol:
-        (symbol,) = lifted(value)
-        symbol = symbol if dtype is None else symbol.astype(dtype, copy=False)
-        if symbol.mask is not None and not options:
-            return symbol.copy() if convert is np.array else symbol
-        by_layout = convert is np.ascontiguousarray or "order" in options
-        return symbol.viewed(lambda p: convert(p, **options), by_layout)
-
-    return conversion
+_ATOMS = frozenset(
+    (type(None), bool, int, float, complex, str, bytes, range, np.float64, np.int64, Symbol)
+)
+# A shadow would not pass for one of these.
+_UNSHADOWED = (
+    int, float, complex, str, bytes, tuple, list, dict, set, np.ndarray, np.generic, enum.Enum,
+    BaseException, Traced,
+)  # fmt: skip
+_MUTABLE = (list, dict, set, collections.deque)
 
 
-def _stacking(function: Any) -> Callable[..., Any]:
-    """``np.sum([a, b])``: NumPy does not look for symbols inside a list."""
-    return lambda x, *args, **options: function(
-        lifted(x)[0] if isinstance(x, list | tuple) else x, *args, **options
-    )
+@functools.lru_cache(maxsize=1024)
+def _origin_of_class(kind: Any) -> Origin:
+    if kind in (np.vectorize, types.SimpleNamespace):
+        return Origin.LIBRARY
+    if issubclass(kind, (*_UNSHADOWED, type)):
+        return Origin.CLOSED
+    found = {origin_of(base.__module__) for base in kind.__mro__}
+    return next(origin for origin in Origin if origin in found)
 
 
-# What is called in place of a function when an argument holds a symbol.
-_STAND_INS: dict[Any, Callable[..., Any]] = {
-    **{f: _converting(f) for f in (np.asarray, np.asanyarray, np.ascontiguousarray, np.array)},
-    **{f: _stacking(f) for f in (np.sum, np.prod, np.max, np.min, np.mean, np.all, np.any)},
-    special.logsumexp: logsumexp,
-    special.factorial: lambda n: factorial(*lifted(n)),
-    special.comb: lambda n, k: comb(*lifted(n, k)),
-}
-# Arrays made by these may later have symbols written into them.
-_CREATORS = {np.zeros: np.zeros, np.empty: np.zeros, np.ones: np.ones, np.full: np.full}
+def _origin_of(instance: Any) -> Origin:
+    kind: Any = type(instance)
+    return _origin_of_class(kind)
 
 
-def _look_up(table: dict[Any, Any], value: Any) -> Any:
-    # By identity, since a user's globals need not be hashable.
-    return next((entry for key, entry in table.items() if key is value), None)
+def _reaches_symbol(value: Any, seen: set[int]) -> bool:
+    """Whether a library's function must be stepped into if it is handed this."""
+    if isinstance(value, Traced):
+        return True
+    if type(value) in _ATOMS or id(value) in seen:
+        return False
+    seen.add(id(value))
+    inside: Any = ()
+    if is_shadow(value):
+        if (read := contents(value)) is None:
+            return True
+        inside = () if isinstance(original_of(value), type) else read.values()
+    elif isinstance(value, list | tuple | dict):
+        inside = value.values() if isinstance(value, dict) else value
+    elif isinstance(value, types.FunctionType) and type(value.__globals__) is Scope:
+        with contextlib.suppress(ValueError):  # an empty cell
+            inside = [cell.cell_contents for cell in value.__closure__ or ()]
+    if _ATOMS.issuperset(kinds := set(map(type, inside))):
+        return Symbol in kinds
+    return any(_reaches_symbol(item, seen) for item in inside)
 
 
-def _proxy(original: Any, replace: Callable[[Any], Any]) -> Any:
-    """A module or an object whose attributes pass through ``replace``."""
-
-    def forward(name: str) -> Any:
-        return lambda _, *args, **options: replace(getattr(original, name))(*args, **options)
-
-    protocols = ("call", "getitem", "len", "iter", "contains", "bool", "eq", "hash", "setattr")
-    members = {
-        name: forward(name)
-        for name in (f"__{protocol}__" for protocol in protocols)
-        if hasattr(original, name)
-    }
-    members["__getattribute__"] = lambda _, name: replace(getattr(original, name))
-    return type(type(original).__name__, (), members)()
+def _for_library(value: Any) -> Any:
+    """An argument for a function that runs as it is. The user's objects stay behind shadows."""
+    if type(value) in (list, tuple) and any(map(is_shadow, value)):
+        return type(value)(map(_for_library, value))
+    original = original_of(value)
+    return value if original is value or _origin_of(original) is Origin.USER else original
 
 
-def _names(code: types.CodeType) -> set[str]:
-    inner = [_names(item) for item in code.co_consts if isinstance(item, types.CodeType)]
-    return set(code.co_names).union(*inner)
+class Rebinder:
+    """Replaces each value once, so that what was one object stays one.
 
+    With ``lifts_arrays``, numeric arrays become symbols too, so that symbols can index them and
+    be written into them. That is slower, and so is tried second.
+    """
 
-class _Rebinder:
-    """Replaces each value once, so that what was one object stays one."""
-
-    def __init__(self, function: Any, x: Symbol) -> None:
-        self.x = x
-        function = function.func if isinstance(function, functools.partial) else function
-        self.homes = {getattr(function, "__module__", None)}
+    def __init__(self, paths: Paths, lifts_arrays: bool) -> None:
+        self.paths, self.lifts_arrays = paths, lifts_arrays
         # With the original, which must outlive the use of its id.
-        self.replaced: dict[int, tuple[Any, Any]] = {}
+        self._replaced: dict[int, tuple[Any, Any]] = {}
+        self._scopes: dict[int, Scope] = {}
+        self._lifted: list[Symbol] = []
+        self._arrays: list[Any] = []
 
     def __call__(self, value: Any) -> Any:
-        if id(value) not in self.replaced:
-            new = self._replacement(value)
-            self.replaced[id(value)], self.replaced[id(new)] = (value, new), (new, new)
-        return self.replaced[id(value)][1]
+        if type(value) in _ATOMS or is_shadow(value):
+            return value
+        if id(value) not in self._replaced:
+            self._remember(value, self._replacement(value))
+        return self._replaced[id(value)][1]
+
+    def _remember(self, value: Any, new: Any) -> Any:
+        self._replaced[id(value)], self._replaced[id(new)] = (value, new), (new, new)
+        return new
+
+    def importer(self, *args: Any, **options: Any) -> Any:
+        return self(__import__(*args, **options))
+
+    def _scope(self, source: dict[str, Any]) -> Scope:
+        if id(source) not in self._scopes:
+            self._scopes[id(source)] = Scope(source, self)
+        return self._scopes[id(source)]
 
     def _replacement(self, value: Any) -> Any:
         if isinstance(value, types.ModuleType):
-            return _proxy(value, self) if value.__name__ in _MODULES else value
-        if stand_in := _look_up(_STAND_INS, value):
-            return self._guarded(value, stand_in)
-        if create := _look_up(_CREATORS, value):
-            return lambda *args, **options: self._created(create(*args, **options))
-        if type(value) is functools.partial:
-            return functools.partial(self(value.func), *value.args, **value.keywords)
-        if isinstance(value, types.MethodType):
-            function = self(value.__func__)
-            owner = value.__self__ if function is value.__func__ else self(value.__self__)
-            return types.MethodType(function, owner)
+            return Module(value, self._scope(vars(value)))
+        if isinstance(value, type):
+            return self._class(value)
+        if (inner := stand_ins.unwrapped(value)) is not value:
+            return self(inner)
+        if stand_in := stand_ins.find(value):
+            return self._switching(value, functools.partial(self._stand_in, value, stand_in))
         if isinstance(value, types.FunctionType):
-            return self._copy(value) if value.__module__ in self.homes else value
-        return _proxy(value, self) if self._has_methods_at_home(value) else value
+            return self._function(value)
+        if isinstance(value, types.MethodType):
+            return types.MethodType(self(value.__func__), self(value.__self__))
+        if isinstance(value, types.BuiltinMethodType) and isinstance(value.__self__, _MUTABLE):
+            return getattr(self(value.__self__), value.__name__)
+        if type(value) is functools.partial:
+            return functools.partial(self(value.func), *self(value.args), **self(value.keywords))
+        if isinstance(value, (*_MUTABLE, tuple, np.ndarray)):
+            return self._container(value)
+        if _origin_of(value) is not Origin.CLOSED:
+            return shadow(value, self)
+        return stand_ins.lifting(value, self.paths.x) if self.lifts_arrays else value
 
-    def _has_methods_at_home(self, value: Any) -> bool:
-        # A proxy would not pass for a number, a container or a member of an enumeration.
-        if isinstance(
-            value, type | enum.Enum | int | float | str | tuple | list | dict | np.ndarray
-        ):
-            return False
-        return any(base.__module__ in self.homes for base in type(value).__mro__[:-1])
+    def _class(self, kind: type) -> Any:
+        if kind is super:
+            return self._super
+        if not stand_ins.find(kind) and _origin_of_class(kind) is Origin.CLOSED:
+            return kind
+        made = shadow(kind, self)
+        if issubclass(kind, float | int | complex):
+            object.__setattr__(made, "dtype", np.dtype(kind))  # for dtype=float
+        return made
 
-    def _guarded(self, function: Any, stand_in: Any) -> Callable[..., Any]:
+    def _super(self, *args: Any) -> Any:
+        if not args:
+            frame = sys._getframe(1)
+            args = (frame.f_locals["__class__"], frame.f_locals[frame.f_code.co_varnames[0]])
+        kind, owner = original_of(args[0]), args[1]
+        return shadow(super(kind, original_of(owner) if isinstance(owner, type) else owner), self)
+
+    def construct(self, kind: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
+        """``kind(*args, **options)``, for a class behind a shadow."""
+        if kind is type and len(args) == 1:
+            return self(stand_ins.type_of(args[0]))
+        if type(kind).__call__ is not type.__call__ or not _reaches_symbol((args, options), set()):
+            return self._natively(kind, args, options)
+        if stand_in := stand_ins.find(kind):
+            return self._stand_in(kind, stand_in, *args, **options)
+        bare = object.__new__(kind) if kind.__new__ is object.__new__ else None
+        bare = kind.__new__(kind, *args, **options) if bare is None else bare
+        made = self._remember(bare, shadow(bare, self, written=True))
+        if isinstance(kind.__init__, types.FunctionType):
+            self(kind.__init__)(made, *args, **options)
+        else:
+            kind.__init__(bare, *args, **options)
+        return made
+
+    def _function(self, function: types.FunctionType) -> Any:
+        if type(function.__globals__) is Scope:
+            return function
+        origin = origin_of(function.__globals__.get("__name__"))
+        if origin is Origin.USER:
+            return self._copy(function, remember=True)
+        if origin is Origin.CLOSED:
+            return stand_ins.lifting(function, self.paths.x) if self.lifts_arrays else function
+        copied = functools.cache(lambda: self._copy(function, remember=False))
+        return self._switching(function, lambda *args, **options: copied()(*args, **options))
+
+    def _switching(self, function: Any, traced: Callable[..., Any]) -> Callable[..., Any]:
+        """``traced`` for a call that holds a symbol, and otherwise the function itself."""
+
         def call(*args: Any, **options: Any) -> Any:
-            if not holds_symbol([*args, *options.values()]):
-                return function(*args, **options)
-            with self.x.tape.attempt(function.__name__):
-                return stand_in(*args, **options)
+            args = stand_ins.materialised(function, args)
+            if _reaches_symbol((args, options), set()):
+                return traced(*args, **options)
+            return self._natively(function, args, options)
 
+        call.__name__ = getattr(function, "__name__", "call")
+        call.__wrapped__ = function  # type: ignore[attr-defined]
         return call
 
-    def _created(self, array: Any) -> Any:
-        return self.x.lift(array) if array.dtype in (float, int, bool) else array
+    def _stand_in(self, function: Any, stand_in: Any, /, *args: Any, **options: Any) -> Any:
+        with self.paths.tape.attempt(stand_ins.name_of(function)):
+            return stand_in(self.paths, *args, **options)
 
-    def _copy(self, original: types.FunctionType) -> types.FunctionType:
-        scope = dict(original.__globals__)
-        cells = tuple(types.CellType() for _ in original.__closure__ or ())
-        new = types.FunctionType(original.__code__, scope, None, original.__defaults__, cells)
-        new.__kwdefaults__ = original.__kwdefaults__
-        vars(new).update(vars(original))
-        # Before its globals are replaced, since it may be among them.
-        self.replaced[id(original)] = (original, new)
-        for name in _names(original.__code__) & scope.keys():
-            scope[name] = self(scope[name])
-        for cell, old in zip(cells, original.__closure__ or (), strict=True):
+    def _natively(self, function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
+        named = {key: _for_library(value) for key, value in options.items()}
+        result = function(*map(_for_library, args), **named)
+        return result if isinstance(result, _MUTABLE) else self(result)
+
+    def _copy(self, original: types.FunctionType, remember: bool) -> types.FunctionType:
+        if remember and handles_numpy_errors(original.__code__):
+            what = f"the handler for NumPy's floating-point errors in {original.__name__}"
+            self.paths.tape.refuse(f"{what}: test the argument with `if`")
+        old = original.__closure__ or ()
+        fresh = [cell for cell in old if id(cell) not in self._replaced]
+        for cell in fresh:
+            self._remember(cell, types.CellType())
+        scope, cells = self._scope(original.__globals__), tuple(map(self, old))
+        new = types.FunctionType(original.__code__, scope, original.__name__, None, cells)
+        if remember:
+            self._remember(original, new)  # before its closure is replaced, which may hold it
+        for cell in fresh:
             with contextlib.suppress(ValueError):  # an empty cell stays empty
-                cell.cell_contents = self(old.cell_contents)
+                self(cell).cell_contents = self(cell.cell_contents)
+        new.__defaults__, new.__kwdefaults__ = map(
+            self, (original.__defaults__, original.__kwdefaults__)
+        )
+        vars(new).update({key: self(value) for key, value in vars(original).items()})
         return new
 
+    def _container(self, value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return self._array(value)
+        items = value.values() if isinstance(value, dict) else value
+        is_flat = _ATOMS.issuperset(map(type, items))
+        if is_flat and self.lifts_arrays and type(value) in stand_ins.TABLES:
+            return stand_ins.TABLES[type(value)](value)
+        if isinstance(value, tuple):
+            return value if is_flat else tuple.__new__(type(value), map(self, value))
+        new = self._remember(value, copy.copy(value))
+        if not is_flat and not isinstance(value, set):
+            for key, item in list(value.items() if isinstance(value, dict) else enumerate(value)):
+                new[key] = self(item)
+        return new
 
-def rebound(function: Any, args: tuple[Any, ...], x: Symbol) -> Callable[[Symbol], Any]:
-    """``function(x, *args)``, reaching the functions and methods that it calls in its module."""
-    replace = _Rebinder(function, x)
-    copy, extra = replace(function), [replace(arg) for arg in args]
-    return lambda point: copy(point, *extra)
+    def _array(self, array: Any) -> Any:
+        if array.dtype == object:
+            return array.copy()
+        if not self.lifts_arrays or not stand_ins.is_liftable(array):
+            return array
+        lifted = self.paths.x.lift(array)
+        for other, symbol in zip(self._arrays, self._lifted, strict=True):
+            if np.may_share_memory(array, other):
+                # Their symbols do not share it, so a write to one would not show in the other.
+                lifted.storage.memory.writable = symbol.storage.memory.writable = False
+        self._arrays.append(array)
+        self._lifted.append(lifted)
+        return lifted

@@ -5,19 +5,25 @@ from __future__ import annotations
 import functools
 from typing import Any
 
+import attrs
 import numpy as np
 
 from ..arrays import Array
-from ..calling.caller import Caller, quietly
+from ..calling.caller import Caller
+from ..calling.quiet import quietly
 from ..graph.derivative import differentiate
 from ..graph.interval import Interval
 from ..graph.logspace import in_log_space
 from ..graph.program import Program
 from ..graph.symbol import Symbol
-from ..graph.tape import Tape, Untraceable
+from ..graph.tape import MAX_NODES, Listener, Tape, TooLarge, Untraceable
 from ..support import Support
-from .rebinding import rebound
+from .conditions import occupied
+from .paths import Paths
+from .rebinding import Rebinder
 
+# Over all paths, which mostly repeat each other's operations.
+MAX_OPERATIONS = 4 * MAX_NODES
 # Operations that choose among values and compute none.
 _EXACT = ("less", "less_equal", "equal", "where", "constant", "minimum", "maximum")
 
@@ -34,42 +40,70 @@ def new_input(support: Support, integer: Any = None) -> Symbol:
     return Symbol(tape, tape.record("input", (), support.shape, whole if whole.any() else None))
 
 
-def _record(caller: Caller, x: Symbol) -> int:
-    """Call the function on one symbolic point, in the form in which it takes real ones."""
-    tape, formula = x.tape, caller.formula
-    if caller.wants_integers:
-        raise Untraceable("code that needs x to be an integer, as an index or math.factorial does")
-    for rebind in (False, True):
-        tape.refusal = None
-        # A copy, since the function may change its argument.
-        point = x.copy()[None] if caller.batched or caller.wants_array else x.copy()
+def _record(caller: Caller, x: Symbol, box: Interval) -> tuple[int, Paths]:
+    """The node that holds the function's value, and what was learned on the way."""
+    try:
+        return _explored(caller, x, box, lifts_arrays=False)
+    except TooLarge:
+        raise
+    except Untraceable:
+        return _explored(caller, x, box, lifts_arrays=True)
+
+
+def _explored(caller: Caller, x: Symbol, box: Interval, lifts_arrays: bool) -> tuple[int, Paths]:
+    tape, formula, paths = x.tape, caller.formula, Paths(x, box)
+
+    def call() -> Any:
+        """On one symbolic point, in the form in which the function takes real ones."""
+        # Copies, since the function may change its argument and its state.
+        point = x.typed(np.dtype(int if caller.wants_integers else float))
+        point = point[None] if caller.batched or caller.wants_array else point
         point.is_python = not point.ndim
-        try:
-            with quietly():
-                if rebind:
-                    value = rebound(formula.function, formula.args, x)(point)
-                else:
-                    value = formula.function(point, *formula.args)
-                result = x.lift(value).to_numpy().reshape(()).number
-            if tape.refusal is None:
-                return result
-        except Exception as error:
-            tape.refuse(f"code that raised {type(error).__name__}: {error}")
-    raise Untraceable(tape.refusal)
+        replace = Rebinder(paths, lifts_arrays)
+        copy = attrs.evolve(formula, function=replace(formula.function), args=replace(formula.args))
+        value = copy(point)
+        return None if value is None else np.real(x.lift(value)).reshape(())
+
+    def undefined() -> Any:
+        """NaN, in a form whose bounds allow no mass."""
+        return (np.log if formula.is_log else np.sqrt)(x.lift(-1.0))
+
+    tape.refusal, tape.listener, tape.allowance = None, paths, MAX_OPERATIONS
+    try:
+        with quietly():
+            written = paths.explore(call, undefined).number
+        paths.integers.check()
+    finally:
+        tape.listener, tape.allowance = Listener(), np.inf
+    return written, paths
 
 
 class Graph:
     """A density as ``sign · exp(size)``, both nodes of a tape; ``sign`` may be None.
 
-    Raises `Untraceable` if the function does something that cannot be recorded.
+    It is valid inside the caller's support. Raises `Untraceable` if the function does something
+    that cannot be recorded.
+
+    Attributes
+    ----------
+    replaces_function : bool
+        Whether values must come from the graph: on a batch of points the function would be slow,
+        or would take one way at a branch for all of them.
+    occupied : Support
+        The support itself, or a box in it outside which guards make the density zero.
+    reduced_sizes : frozenset of int
+        The numbers of terms in its sums, products and extremes of values that depend on x.
     """
 
     def __init__(self, caller: Caller, x: Symbol | None = None) -> None:
         self.input = new_input(caller.support) if x is None else x
         self.tape = self.input.tape
-        written = _record(caller, self.input)
         inner = caller.support.interior()
         whole = Interval(inner.low.reshape(-1, 1), inner.high.reshape(-1, 1))
+        written, paths = _record(caller, self.input, whole)
+        self.replaces_function = paths.replaces_function or caller.wants_integers
+        self.reduced_sizes = frozenset(paths.reduced_sizes)
+        self.occupied = occupied(self.tape, written, caller.formula.is_log, caller.support)
         size, sign = in_log_space(self.tape, written, caller.formula.is_log, whole)
         self.size: int = size.number
         self.sign: int | None = None if sign is None else sign.number
@@ -100,7 +134,9 @@ class Graph:
     def knots(self) -> Array:
         """The abscissae of tables that are looked up at x itself: good edges for cells."""
         clipping = ("input", "gather", "constant", "minimum", "maximum")
-        tables = [node for node in self.program.nodes.values() if node.op in ("steps", "lines")]
+        tables = [
+            node for node in self.program.nodes.values() if node.op in ("steps", "lines", "pieces")
+        ]
         found = [
             node.data.knots
             for node in tables

@@ -12,7 +12,7 @@ import pandas as pd  # type: ignore[import-untyped]
 import pytest
 import scipy
 from numpy import asarray
-from scipy import special, stats
+from scipy import special
 
 from rejsamp.calling.caller import Caller, quietly
 from rejsamp.formula import Formula
@@ -219,6 +219,10 @@ ON_THE_LINE: Table = {
     "logsumexp": lambda x: special.logsumexp([x, -x * x], axis=0),
     "logsumexp with weights": lambda x: special.logsumexp(DATA * x, b=WEIGHTS),
     "logsumexp with signs": lambda x: special.logsumexp([x, x - 1], b=[1, -1]),
+    "data chosen by x": lambda x: np.sum(DATA[x < DATA]),
+    "conversion to integers": lambda x: (3 * x).astype(int) + x.astype(bool),
+    "a cache": functools.lru_cache(lambda x: -x * x),
+    "tolist": lambda x: (DATA * x).tolist()[0],
     "a constant": lambda x: 2,
     "a long integer": lambda x: x / math.factorial(25) * 1e25,
     "a list": lambda x: [-x * x],
@@ -311,18 +315,11 @@ def changed_flattened_matrix(x: float) -> Any:
 
 
 REFUSED: list[tuple[str, Callable[[Any], Any]]] = [
-    ("math.exp", lambda x: math.exp(-x)),
-    ("Python branch", lambda x: x if x > 0 else 0),
-    ("Python branch", lambda x: max(0, x)),
-    ("scipy.stats", lambda x: stats.norm.logpdf(x)),
-    ("ordinary array", np.vectorize(lambda x: -x * x)),
-    ("as an index", lambda x: np.sum(DATA[x < DATA])),
     ("Python and NumPy", lambda x: ((x > 0) + (x > 1)) * np.sum(DATA * x)),
-    ("jv", lambda x: special.jv(0, x)),
+    ("struve", lambda x: special.struve(0, x)),
     ("np.median", lambda x: np.median(DATA * x)),
-    ("as a key", functools.lru_cache(lambda x: -x * x)),
+    ("as a key", lambda x: {x: 1.0}[x]),
     ("float32", lambda x: x.astype(np.float32)),
-    ("conversion to int64", lambda x: x.astype(int)),
     ("complex", lambda x: abs(np.exp(1j * x))),
     ("np.subtract", lambda x: np.subtract.reduce(DATA * x)),
     ("np.sum", lambda x: np.sum(DATA * x, where=DATA > 0)),
@@ -337,7 +334,7 @@ REFUSED: list[tuple[str, Callable[[Any], Any]]] = [
     ("length of x", lambda x: np.piecewise(DATA - x, [x < DATA], [np.mean]).sum()),
     ("x.mask", lambda x: (DATA * x)[x < DATA].prod()),
     ("uint8", lambda x: (x > 0).astype(np.uint8) - 1),
-    ("wraps around", lambda x: np.sum(COUNTS.astype(np.uint8) - (x < DATA))),
+    ("uint8", lambda x: np.sum(COUNTS.astype(np.uint8) - (x < DATA))),
     ("reciprocal of integers", lambda x: np.reciprocal(np.where(x > 0, 1, 2))),
     ("array of int64", _writing(lambda x: np.zeros_like(x, dtype=int))),
     ("array of int64", _writing(lambda x: np.full(x.shape, 0))),
@@ -350,11 +347,9 @@ REFUSED: list[tuple[str, Callable[[Any], Any]]] = [
     ("pandas Series", lambda x: (SERIES * x).std()),
     ("DataFrame", lambda x: (x * pd.DataFrame(DESIGN)).sum().max()),
     ("MaskedArray", lambda x: np.sum(x * np.ma.masked_less(DATA, 0))),
-    ("math.exp", _falling_back(math.exp)),
     ("np.sum", _falling_back(lambda x: np.sum(DATA * x, initial=1.0))),
     ("flatten", _falling_back(lambda x: (MATRIX * x).flatten("F")[1])),
-    ("tolist", _falling_back(lambda x: (DATA * x).tolist()[0])),
-    ("rounding", _falling_back(round)),
+    ("argmax", _falling_back(lambda x: (DATA * x).argmax())),
     ("comb", _falling_back(lambda x: special.comb(3, x, repetition=True))),
 ]
 
@@ -377,11 +372,6 @@ def test_extra_arguments_are_rebound_too() -> None:
 def test_refused(cause: str, f: Any) -> None:
     with pytest.raises(Untraceable, match=cause):
         _graph(f)
-
-
-def test_code_that_needs_integers_is_refused() -> None:
-    with pytest.raises(Untraceable, match="integer"):
-        _graph(lambda k: (k + 4) >> 1, name="pmf")
 
 
 def test_data_are_copied() -> None:

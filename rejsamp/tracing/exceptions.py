@@ -1,0 +1,86 @@
+"""Exceptions in traced code: which are the function's own, and where one would be handled.
+
+A symbol never raises, where `math.log` or Python's division would. Outside a ``try`` that only
+leaves the function undefined there. Inside one, the handler gives it a value, so the tracer has
+to branch and raise in earnest.
+"""
+
+from __future__ import annotations
+
+import dis
+import functools
+import itertools
+import types
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..arrays import HUGE
+from .origin import Origin, module_of, origin_of
+from .shadow import Scope
+
+RAISING_OPERATORS = (np.divide, np.floor_divide, np.remainder, np.power)
+# As good as infinite. Intervals can show a value to be above this, but never above HUGE.
+OVERFLOW = HUGE * (1 - 1e-11)
+
+_MARK = "_raised_for_real_points_too"
+
+
+def genuine(error: Exception) -> Exception:
+    """Mark an exception that a stand-in raises because its original would."""
+    setattr(error, _MARK, True)
+    return error
+
+
+def is_genuine(error: BaseException) -> bool:
+    """Whether this comes from `raise` or `assert`, or from arithmetic on plain numbers."""
+    if hasattr(error, _MARK) or isinstance(error, ArithmeticError | UnboundLocalError):
+        return True
+    last = error.__traceback__
+    while last is not None and last.tb_next is not None:
+        last = last.tb_next
+    if last is None:
+        return False
+    if isinstance(error, ValueError) and last.tb_frame.f_code.co_name == "_natively":
+        return True  # math.log(0), on a path where no symbol is left
+    is_raise = dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]] == "RAISE_VARARGS"
+    # A TypeError may be a complaint about the symbol itself.
+    return is_raise and type(last.tb_frame.f_globals) is Scope and not isinstance(error, TypeError)
+
+
+@functools.lru_cache(maxsize=1024)
+def _protected(code: types.CodeType) -> list[range]:
+    """The stretches of bytecode from which an exception may be handled, and not only passed on."""
+    bytecode: Any = dis.Bytecode(code)
+    names = [instruction.opname for instruction in bytecode]
+    pairs = itertools.pairwise(names)
+    handles = any(a == "PUSH_EXC_INFO" and b != "WITH_EXCEPT_START" for a, b in pairs)
+    if handles or "suppress" in code.co_names:
+        return [range(entry.start, entry.end) for entry in bytecode.exception_entries]
+    return []
+
+
+def is_inside_try(frame: types.FrameType) -> bool:
+    if not frame.f_code.co_exceptiontable or origin_of(module_of(frame)) is Origin.CLOSED:
+        return False
+    return any(frame.f_lasti in stretch for stretch in _protected(frame.f_code))
+
+
+def handles_numpy_errors(code: types.CodeType) -> bool:
+    """Whether code may branch on NumPy's floating-point flags, which symbols do not set."""
+    suspects = {"FloatingPointError", "RuntimeWarning", "Warning"}
+    if suspects.isdisjoint(code.co_names) and "raise" not in code.co_consts:
+        return False
+    return bool(_protected(code))
+
+
+def of_operator(ufunc: Any, operands: list[Any], result: Any) -> Iterator[tuple[Any, Exception]]:
+    """Where an operator raises on Python's numbers, and what."""
+    left, right = operands
+    if ufunc is np.power:
+        yield (left == 0) & (right < 0), ZeroDivisionError("zero to a negative power")
+        if result.dtype.kind == "f":
+            yield abs(result) > OVERFLOW, OverflowError("result too large")
+    else:
+        yield right == 0, ZeroDivisionError("division by zero")

@@ -1,0 +1,188 @@
+"""Stand-ins for the public methods of `scipy.stats`' distributions.
+
+They do what SciPy's do around the methods that a subclass writes: check the parameters, move and
+rescale x, and mask the support. Those methods, such as ``_logpdf``, are then traced like any other
+code, so no family needs an entry here unless SciPy computes it in C.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ...graph.rules import undefined_where
+from ...graph.symbol import Symbol, holds_symbol
+from ..paths import Paths
+
+# What each method gives below the support and above it.
+_OUTSIDE = {
+    "pdf": (0.0, 0.0),
+    "pmf": (0.0, 0.0),
+    "logpdf": (-np.inf, -np.inf),
+    "logpmf": (-np.inf, -np.inf),
+    "cdf": (0.0, 1.0),
+    "sf": (1.0, 0.0),
+    "logcdf": (-np.inf, 0.0),
+    "logsf": (0.0, -np.inf),
+}
+
+
+def _array(paths: Paths, value: Any) -> Any:
+    return paths.x.lift(value).to_numpy() if holds_symbol(value) else np.asarray(value)
+
+
+def _definer(dist: Any, method: str) -> Any:
+    return next(base for base in dist.__class__.__mro__ if method in vars(base))
+
+
+def _is_scipys(dist: Any, method: str) -> bool:
+    return str(_definer(dist, method).__module__).startswith("scipy.")
+
+
+def _formula(dist: Any, name: str, z: Any, shapes: list[Any]) -> Any:
+    """The subclass's own method, at points of the standard support."""
+    method = f"_{name}"
+    if name in ("pdf", "pmf") and _is_scipys(dist, method):
+        # Where a family has both, SciPy often leaves the plain form to Boost.
+        family = _definer(dist, method)
+        if _definer(dist, f"_log{name}") is family and not family.__name__.startswith("rv_"):
+            return np.exp(getattr(dist, f"_log{name}")(z, *shapes))
+    value = getattr(dist, method)(z, *shapes)
+    is_clipped = hasattr(dist, "pmf") and not name.startswith("log")
+    return np.clip(value, 0, 1) if is_clipped and not _is_scipys(dist, method) else value
+
+
+def _ends(dist: Any, name: str, z: Any, low: Any, high: Any) -> tuple[Any, Any]:
+    """Where z is below and above the range on which SciPy calls the formula."""
+    is_density = name.endswith(("pdf", "pmf"))
+    if hasattr(dist, "pmf"):
+        return z < low, (z > high) if is_density else (z >= high)
+    mask = vars(_definer(dist, "_support_mask"))["_support_mask"].__name__
+    if is_density and mask == "_support_mask":
+        return z < low, z > high
+    return z <= low, z >= high
+
+
+def _method(name: str) -> Callable[..., Any]:
+    def stand_in(paths: Paths, dist: Any, x: Any, /, *args: Any, **options: Any) -> Any:
+        paths.replaces_function = True
+        shapes, loc, scale = dist._parse_args(*args, **options)
+        x, loc, scale, *shapes = (_array(paths, value) for value in (x, loc, scale, *shapes))
+        shape = np.broadcast_shapes(*map(np.shape, (x, loc, scale, *shapes)))
+        # SciPy hands its formulas arrays, which they may index and change.
+        z, *shapes = map(np.atleast_1d, ((x * 1.0 - loc) / scale, *shapes))
+        value = _standard(paths, dist, name, z, shapes)
+        if name == "logpdf":
+            value = value - np.log(scale)
+        elif name == "pdf":
+            value = value / scale
+        invalid = np.logical_not(np.logical_and(dist._argcheck(*shapes), scale > 0))
+        invalid = paths.x.lift(invalid)
+        if paths.knows(invalid.number) is not False:
+            missing = undefined_where(invalid)
+            value = value + missing if name.startswith("log") else value * np.exp(missing)
+        return np.broadcast_to(paths.x.lift(value), shape or (1,)).reshape(shape).copy()[()]
+
+    return lambda paths, dist, *args, **options: stand_in(
+        paths, dist, *([options.pop(key) for key in "xk" if key in options and not args]), *args,
+        **options
+    )  # fmt: skip
+
+
+def _standard(paths: Paths, dist: Any, name: str, z: Any, shapes: list[Any]) -> Any:
+    """The method for loc = 0 and scale = 1."""
+    low, high = dist._get_support(*shapes)
+    nothing = _OUTSIDE[name]
+    cuts, inside = [], z
+    sides = zip(_ends(dist, name, z, low, high), (low, high), (np.maximum, np.minimum), nothing,
+                strict=True)  # fmt: skip
+    for beyond, end, clip, value in sides:
+        is_infinite = not isinstance(end, Symbol) and np.isinf(end).all()
+        if not is_infinite and paths.knows(paths.x.lift(beyond).number) is not False:
+            # Clipped, so that a cell across an end of the support is not bounded by log(negative).
+            inside = clip(inside, end)
+            cuts.append((beyond, value))
+    if name.endswith("pmf") and not hasattr(dist, "xk"):
+        cuts.append((np.logical_not(dist._nonzero(z, *shapes)) & ~np.isnan(z), nothing[0]))
+    elif name.endswith("pdf") and not _is_scipys(dist, "_support_mask"):
+        cuts = [(np.logical_not(dist._support_mask(z, *shapes)), nothing[0])]
+        inside = z
+    result = _formula(dist, name, inside, shapes)
+    for beyond, value in cuts:
+        result = paths.choose(np.logical_not(beyond), result, value)
+    return result
+
+
+def _apply_where(
+    paths: Paths, cond: Any, args: Any, f1: Any, f2: Any = None, fill_value: Any = None, xp: Any = 0
+) -> Any:
+    """SciPy's lazy ``where``. A side that is never taken is not traced."""
+    args = args if isinstance(args, tuple | list) else (args,)
+    cond = paths.x.lift(cond)
+    known = paths.knows(cond.number)
+    yes = 0.0 if known is False else f1(*args)
+    no = 0.0 if known else fill_value if f2 is None else f2(*args)
+    shape = np.broadcast_shapes(*map(np.shape, (cond, *args)))
+    return np.broadcast_to(paths.choose(cond, yes, no), shape).copy()
+
+
+def _lazy_select(
+    paths: Paths, condlist: Any, choicelist: Any, arrays: Any, default: Any = 0
+) -> Any:
+    result = default
+    for cond, choice in zip(condlist, choicelist, strict=True):
+        result = _apply_where(paths, cond, arrays, choice, fill_value=result)
+    return result
+
+
+def _promote(paths: Paths, *args: Any, broadcast: bool = False, **options: Any) -> Any:
+    arrays = [_array(paths, arg) * 1.0 for arg in args]
+    arrays = list(np.broadcast_arrays(*arrays)) if broadcast else arrays
+    return arrays[0] if len(arrays) == 1 else tuple(arrays)
+
+
+def _log_bessel_k(order: Any, x: Any) -> Any:
+    return np.log(special.kve(order, x)) - x
+
+
+def _log_geninvgauss(paths: Paths, dist: Any, x: Any, p: Any, b: Any) -> Any:
+    return (p - 1) * np.log(x) - b * (x + 1 / x) / 2 - np.log(2) - _log_bessel_k(p, b)
+
+
+def _log_genhyperbolic(paths: Paths, dist: Any, x: Any, p: Any, a: Any, b: Any) -> Any:
+    gamma, radius = np.sqrt((a - b) * (a + b)), np.hypot(1, x)
+    log_constant = p * np.log(gamma) - np.log(2 * np.pi) / 2 - _log_bessel_k(p, gamma)
+    return (
+        log_constant + b * x + _log_bessel_k(p - 0.5, a * radius) + (p - 0.5) * np.log(radius / a)
+    )
+
+
+def _log_normal_mass(paths: Paths, a: Any, b: Any) -> Any:
+    """log P(a < Z < b), reflected into the lower tail, where the cdf keeps its digits."""
+    outer, inner = special.log_ndtr(np.minimum(b, -a)), special.log_ndtr(np.minimum(a, -b))
+    return outer + np.log(-np.expm1(inner - outer))
+
+
+def _zipfian(paths: Paths, dist: Any, k: Any, a: Any, n: Any) -> Any:
+    return dist._pmf(np.ones(1), a, n) * k**-a
+
+
+STAND_INS: dict[str, Callable[..., Any]] = {
+    **{f"rv_continuous.{name}": _method(name) for name in _OUTSIDE},
+    **{f"rv_discrete.{name}": _method(name) for name in _OUTSIDE},
+    # SciPy's helpers, which insist on NumPy's own arrays.
+    "apply_where": _apply_where,
+    "_lazywhere": lambda paths, cond, arrays, f, fillvalue=None, f2=None: _apply_where(
+        paths, cond, arrays, f, f2, fillvalue
+    ),
+    "_lazyselect": _lazy_select,
+    "xp_promote": _promote,
+    # What SciPy computes in C.
+    "geninvgauss_gen._logpdf": _log_geninvgauss,
+    "genhyperbolic_gen._logpdf": _log_genhyperbolic,
+    "zipfian_gen._pmf": _zipfian,
+    "_log_gauss_mass": _log_normal_mass,
+}  # fmt: skip

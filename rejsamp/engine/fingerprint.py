@@ -10,7 +10,8 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
-from ..calling.caller import agree, quietly
+from ..calling.quiet import quietly
+from ..calling.results import agree
 from ..envelopes.base import Envelope
 from ..errors import DensityError, show
 

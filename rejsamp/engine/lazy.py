@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arguments import as_count, import_extra
 from ..arrays import Array
+from ..calling.quiet import quietly
 from .blocks import Job
 from .remote import Order, pack
 from .repair import Violation, cannot_recall, repaired
@@ -65,7 +66,7 @@ def _chunk(shipped: tuple[Order, bytes], block_info: Any = None) -> Array:
         violations = job.compute(first // envelope.block_size, out[rows]).evaluations.violations
         if violations:
             points = np.concatenate(violations)
-            with np.errstate(all="ignore"):
+            with quietly():
                 repaired(envelope, points)
                 raise cannot_recall(Violation.worst(envelope, points))
     return out

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
-from ..calling.caller import quietly
+from ..calling.quiet import quietly
 from ..envelopes.base import Envelope
 from .accept import Budget, Evaluations, Run
 from .blocks import Job
@@ -82,6 +82,16 @@ class State(Shared, abc.ABC):
     def _offer_singles(self) -> None:
         self.buffer.offer_singles(min(_MOST_SINGLES, _FEWEST_SINGLES + self.buffer.taken))
 
+    @staticmethod
+    def take_into(out: Array, buffer: Buffer, counts: Counts) -> int:
+        """Move as many draws as fit to the start of ``out``, count them, and say how many."""
+        n = min(len(buffer), len(out))
+        # NumPy skips this copy for draws that were made in place.
+        out[:n] = buffer.draws[buffer.taken : buffer.taken + n]
+        buffer.taken += n
+        buffer.count(counts)
+        return n
+
     def discard_buffer(self) -> None:
         self._replace_buffer(Buffer(self.empty(0)))
 
@@ -148,12 +158,12 @@ class SamplerState(State):
     @contextlib.contextmanager
     def _setting_up(self) -> Iterator[None]:
         density = self.envelope.density
-        before = density.n_evaluations
+        before = density.tally.in_this_thread
         try:
             with quietly():
                 yield
         finally:
-            self.counts.add_setup(density.n_evaluations - before)
+            self.counts.add_setup(density.tally.in_this_thread - before)
 
     def job(self, n: int, violated: Envelope | None = None) -> Job:
         """Take the next place in the stream, with an envelope fit for n more draws."""
@@ -204,7 +214,7 @@ class SamplerState(State):
         def attempt(job: Job, evaluations: Evaluations) -> DrawCosts:
             nonlocal draws
             run = Run(job.envelope, stream(job.key, DRAWS, job.call, 0), job.budget, evaluations)
-            with np.errstate(all="ignore"):
+            with quietly():
                 earlier, (draws, costs) = draws, run.at_least(n, most)
                 if job.violated is not None:
                     correct(earlier, job.violated, draws, run)
@@ -260,11 +270,7 @@ class SamplerState(State):
                         stop = filled + rows.stop - rows.start
                         room = out[filled:stop] if stop <= len(out) else None
                         buffer, block = self._block_of(job, block, room), block + 1
-                    k = min(len(buffer), len(out) - filled)
-                    # NumPy skips this copy for a block that was made in place.
-                    out[filled : filled + k] = buffer.draws[buffer.taken : buffer.taken + k]
-                    buffer.taken, filled = buffer.taken + k, filled + k
-                    buffer.count(counts)
+                    filled += self.take_into(out[filled:], buffer, counts)
                 spent += counts.n_proposed
                 job.budget.check(start + filled, spent, n - start - filled)
                 self.settled_counts().absorb(counts)

@@ -5,14 +5,14 @@ from __future__ import annotations
 import copy
 import functools
 from collections.abc import Iterator
-from typing import Any, Self, SupportsIndex
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
-from ..arguments import as_count
+from ..arguments import Count, as_count
 from ..arrays import Array, exp
-from ..calling.caller import quietly
+from ..calling.quiet import quietly
 from ..diagnostics.snapshot import Diagnostics, snapshot
 from ..diagnostics.subject import Subject
 from ..engine.accept import Evaluations, evaluate
@@ -22,7 +22,7 @@ from ..engine.state import State
 from ..engine.streams import Streams
 from ..envelopes.base import Envelope
 from ..proposal import Proposal
-from ..target import Target
+from ..target import Target, known_log_normalizer
 from .inspection import Inspectable, counted_draws
 
 
@@ -98,9 +98,7 @@ class EnvelopeSampler(Inspectable):
         """The estimated share of the mass outside `domain`, or nearer a pole than any double."""
         return self._envelope.claim.unresolved_mass
 
-    def batches(
-        self, size: SupportsIndex | float, batch_size: SupportsIndex | float
-    ) -> Iterator[Array]:
+    def batches(self, size: Count, batch_size: Count) -> Iterator[Array]:
         """Iterate over the draws of ``sample(size)``, in memory that does not grow with ``size``.
 
         Parameters
@@ -129,7 +127,7 @@ class EnvelopeSampler(Inspectable):
         """
         return self._state.in_batches(as_count(size, "size"), as_count(batch_size, "batch_size", 1))
 
-    def trials(self, n: SupportsIndex | float) -> Trials:
+    def trials(self, n: Count) -> Trials:
         """Make proposals for a closer look. They change neither the stream nor the counts.
 
         Parameters
@@ -155,7 +153,7 @@ class EnvelopeSampler(Inspectable):
         """
         n, evaluations = as_count(n, "n"), Evaluations()
         rng, envelope = self._substream(), self._inspected()
-        with np.errstate(all="ignore"):
+        with quietly():
             points = envelope.propose(max(n, 1), rng).points[:n]
             log_hat, log_level = envelope.log_hat(points), np.log(rng.random(n))
             log_squeeze = envelope.log_squeeze(points)
@@ -166,7 +164,7 @@ class EnvelopeSampler(Inspectable):
             log_heights = log_hat + log_level
             return Trials(points, np.exp(log_heights), log_heights, log_level < log_ratio)
 
-    def spawn(self, n: SupportsIndex | float) -> list[Self]:
+    def spawn(self, n: Count) -> list[Self]:
         """Make samplers with this envelope, independent streams and fresh counts.
 
         Give one to each thread or process that draws. There is no new set-up, and the children
@@ -225,9 +223,9 @@ class EnvelopeSampler(Inspectable):
             self._state.counts = Counts()
 
     def _log_normalizer(self) -> float | None:
-        known = self._target.log_normalizer
+        known = known_log_normalizer(self._target)
         if known is not None:
-            return float(known() if callable(known) else known)
+            return known
         envelope = self._envelope
         if self._integral is None or self._integral[0] is not envelope:
             with quietly():

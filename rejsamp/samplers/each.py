@@ -8,16 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..envelopes.hull.hat import Hull
-from ..envelopes.hull.knots import Knots, blame
-from ..envelopes.hull.lines import concave_lines
-from ..envelopes.hull.search import locate, require_resolved
-from ..errors import DensityError, RejectionSamplingError, show
-from .each_rows import Rows
+from ..calling.quiet import quietly
+from ..engine.adaptive import draw_rows
+from ..envelopes.hull.rows import Rows
+from ..errors import NotLogConcaveError, RejectionSamplingError
 
 # Rows at a time: enough to hide NumPy's overhead, few enough for their hulls to stay in cache.
 _BLOCK = 8192
-_MOST_ROUNDS = 200
+_ADVICE = " For one draw from each of many such densities, use ConditionalSampler."
 
 
 def sample_each(
@@ -31,7 +29,7 @@ def sample_each(
     """Make one exact draw from each of many log-concave densities.
 
     This is adaptive rejection sampling with a hull of chords for each density, vectorised across
-    the densities. It needs no derivative, mode or starting points.
+    the densities [1]_. It needs no derivative, mode or starting points.
 
     Parameters
     ----------
@@ -63,8 +61,18 @@ def sample_each(
         Likewise, if a density is NaN, zero everywhere, not integrable or beyond double precision;
         or if ``logpdf`` does not treat each row on its own.
 
+    See Also
+    --------
+    ConditionalSampler : For densities of any shape, with a proof, and for repeated calls.
+
+    References
+    ----------
+    .. [1] W. R. Gilks, "Derivative-free adaptive rejection sampling for Gibbs sampling", Bayesian
+       Statistics 4, 641–649, 1992.
+
     Examples
     --------
+    >>> import numpy as np
     >>> counts = np.array([0, 3, 250])
     >>> def logpdf(x, count, sd):
     ...     return count * x - np.exp(x) - 0.5 * (x / sd) ** 2
@@ -75,56 +83,13 @@ def sample_each(
     generator = np.random.default_rng(rng)
     draws = np.empty(len(rows))
     try:
-        with np.errstate(all="ignore"):
-            if len(rows):
-                rows.try_out()
+        with quietly():
             for start in range(0, len(rows), _BLOCK):
                 block = np.arange(start, min(start + _BLOCK, len(rows)))
-                _draw(rows, _first_knots(rows, block), draws, generator)
+                draw_rows(rows, block, draws, generator)
     except RejectionSamplingError as error:
         if hasattr(error, "row"):
-            error.args = (f"Row {error.row}: {error}",)
+            advice = _ADVICE if isinstance(error, NotLogConcaveError) else ""
+            error.args = (f"Row {error.row}: {error}{advice}",)
         raise
     return draws
-
-
-def _first_knots(rows: Rows, block: Array) -> Knots:
-    x, log_f = locate(rows.probe, rows.no_knots(block))
-    if block[0] == 0:
-        rows.require_separate(x[-1], log_f[-1], block)
-    knots = rows.no_knots(block)
-    require_resolved(x, rows.checked(x, log_f, block), knots)
-    for zero, value in zip(x, log_f, strict=True):
-        at = np.flatnonzero((value == -np.inf) & (zero > knots.x[0]) & (zero < knots.x[-1]))
-        rows.require_true_zeros(x[-1, at], zero[at], log_f[-1, at], block[at])
-    return knots.add(x, log_f)
-
-
-def _draw(rows: Rows, knots: Knots, draws: Array, rng: np.random.Generator) -> None:
-    """Fill in the draws of the rows of ``knots``."""
-    for _ in range(_MOST_ROUNDS):
-        hull = Hull(knots)
-        if not hull.bounded.all():
-            knots = knots.select(np.flatnonzero(~hull.bounded))
-            break
-        candidates = hull.draw(len(knots.rows), rng)
-        draws[knots.rows] = candidates.x
-        tested = np.flatnonzero(~candidates.squeezed)
-        if not len(tested):
-            return
-        knots, x = knots.select(tested), candidates.x[tested]
-        log_f = rows.checked(x, rows.probe(x, knots.rows), knots.rows)
-        knots = knots.add(x, log_f)
-        # Accepted points are evidence too, though their rows need no further hull.
-        concave_lines(knots)
-        knots = knots.select(np.flatnonzero(~candidates.under(tested, log_f)))
-        if not len(knots.rows):
-            return
-    x = knots.best()[0][0]
-    raise blame(
-        DensityError,
-        f"The hull does not close in on the density near x = {show(x)}. Its values there may lack "
-        "precision: compute them in doubles, with any large constant taken out.",
-        knots.rows[0],
-        x,
-    )

@@ -9,11 +9,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..arguments import as_count
+from ..arguments import Count, as_count
 from ..arrays import Array, log_sum
 from ..density.pair import Pair
-from ..errors import DensityError, WeightWarning, warn
-from .importance_weights import require_covered, weighted_draws
+from ..engine.weights import no_weight, require_covered, warn_if_dominated, weighted_draws
 
 
 @attrs.frozen(eq=False)
@@ -32,6 +31,13 @@ class ImportanceSample:
         ``1 / Σ weights²``: roughly how many independent draws from the target these are worth.
     log_normalizer, log_normalizer_error : float
         The estimate of log Z from the mean weight, and its standard error.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> result = rs.importance_sample(rs.Normal(), rs.Cauchy(), 10_000, rng=0)
+    >>> result.points.shape, round(result.effective_size / 10_000, 1)
+    ((10000,), 0.8)
     """
 
     points: Array = attrs.field(repr=False)
@@ -54,6 +60,13 @@ class ImportanceSample:
         -------
         float or ndarray
             ``Σ weights · f(points)``, whose bias is of order 1/size.
+
+        Examples
+        --------
+        >>> import rejsamp as rs
+        >>> result = rs.importance_sample(rs.Gamma(3), rs.Exponential(3), 100_000, rng=0)
+        >>> round(result.expect(lambda x: x), 1)
+        3.0
         """
         kept = self.weights > 0
         mean = np.tensordot(self.weights[kept], _values(f, self.points[kept]), axes=1)
@@ -73,9 +86,9 @@ def _values(f: Callable[[Any], Any], points: Array) -> Array:
 
 
 def importance_sample(
-    target: Any, proposal: Any, size: int, *, rng: Any = None
+    target: Any, proposal: Any, size: Count, *, rng: Any = None
 ) -> ImportanceSample:
-    """Draw from a proposal and weigh each draw by f/g.
+    """Draw from a proposal and weigh each draw by f/g [1]_.
 
     No constant M is needed, and none has to exist. The price is weighted points in place of
     draws from the target.
@@ -108,8 +121,13 @@ def importance_sample(
     DensityError
         If a density is NaN or infinite at a point, or every weight is zero.
 
+    References
+    ----------
+    .. [1] A. B. Owen, Monte Carlo Theory, Methods and Examples, chapter 9, 2013.
+
     Examples
     --------
+    >>> import numpy as np
     >>> from rejsamp import Cauchy, Target
     >>> target = Target.from_logpdf(lambda x: -0.5 * x**2)
     >>> result = importance_sample(target, Cauchy(), 100_000, rng=0)
@@ -121,42 +139,15 @@ def importance_sample(
     require_covered(pair)
     points, log_weights = weighted_draws(pair, n, np.random.default_rng(rng))
     if log_weights.max() == -np.inf:
-        raise DensityError(
-            f"The target is zero at all {n:,} points drawn. Move the proposal to where the target "
-            "has its mass; if the target is a pdf that underflows, write its logpdf."
-        )
+        raise no_weight(n)
     with np.errstate(all="ignore"):
         weights = np.exp(log_weights - log_weights.max())
         weights /= weights.sum()
         effective_size = min(1 / float(weights @ weights), float(n))
-    _warn_if_dominated(log_weights, weights, effective_size)
+    warn_if_dominated(log_weights, weights, effective_size)
     points = points.astype(pair.density.support.dtype, copy=False)
     for array in (points, log_weights, weights):
         array.flags.writeable = False
     error = math.sqrt((n / effective_size - 1) / (n - 1)) if n > 1 else math.inf
     log_normalizer = log_sum(log_weights) - math.log(n)
     return ImportanceSample(points, log_weights, weights, effective_size, log_normalizer, error)
-
-
-def _warn_if_dominated(log_weights: Array, weights: Array, effective_size: float) -> None:
-    n, largest = len(weights), float(weights.max())
-    few = effective_size < min(n / 4, 100)
-    # Bounded weights can look heavy-tailed too, but then no single one matters.
-    if few or (largest > 0.002 and _has_heavy_tail(log_weights)):
-        warn(
-            f"A few weights dominate: the largest is {largest:.1%} of the total, and the {n:,} "
-            f"points are worth at most {effective_size:,.0f} draws. Estimates and their errors are "
-            "unreliable. Use a proposal that is closer to the target and has heavier tails.",
-            WeightWarning,
-        )
-
-
-def _has_heavy_tail(log_weights: Array) -> bool:
-    """Whether P(weight > w) falls as w^(−1/k) with k above ½, which leaves no variance."""
-    positive = log_weights[log_weights > -np.inf]
-    n_top = int(min(len(positive) / 10, math.sqrt(len(positive))))
-    if n_top < 20:
-        return False
-    top = np.partition(positive, -n_top - 1)[-n_top - 1 :]
-    # Hill's estimate of k, which has to clear ½ by two standard errors.
-    return bool(np.mean(top[1:] - top[0]) > 0.5 + 1 / math.sqrt(n_top))

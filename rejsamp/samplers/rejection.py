@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ..arguments import Size, as_count, as_shape
-from ..calling.caller import quietly
+from ..arguments import Count, Size, as_count, as_shape
+from ..calling.quiet import quietly
 from ..distributions import as_target
 from ..engine.lazy import lazy_draws
 from ..engine.progress import progress_bar, setup_progress
@@ -137,7 +137,7 @@ class RejectionSampler(EnvelopeSampler):
         log_M: float | None = None,
         squeeze: Callable[..., Any] | None = None,
         require_proof: bool = False,
-        max_proposals: int | float | None = None,
+        max_proposals: Count | None = None,
         points: Any = None,
         effort: float = 1.0,
         progress: bool = False,
@@ -150,8 +150,7 @@ class RejectionSampler(EnvelopeSampler):
             raise TypeError(f"squeeze must be a function, got {type(squeeze).__name__}")
         if not 0 <= _as_number(effort, "effort") < math.inf:
             raise ValueError(f"effort must be finite and at least 0, got {effort!r}")
-        if max_proposals is not None:
-            max_proposals = as_count(max_proposals, "max_proposals", 1)
+        budget = None if max_proposals is None else as_count(max_proposals, "max_proposals", 1)
         streams = Streams.of(rng)
         self._target = as_target(target)
         self._given_M = M
@@ -166,7 +165,7 @@ class RejectionSampler(EnvelopeSampler):
                 effort=float(effort),
                 progress=report,
             )
-        self._state = SamplerState(envelope, streams, max_proposals)
+        self._state = SamplerState(envelope, streams, budget)
         self._state.counts.add_setup(envelope.density.n_evaluations)
         if envelope.claim.doubt:
             warn(envelope.claim.doubt, EnvelopeWarning)

@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from checks import assert_counts, assert_law, assert_mean
+from checks import assert_counts, assert_law, assert_mean, assert_share
 from log_concave_cases import INF, LINE, LOG_CONCAVE, NOT_DENSITIES, Opaque
 from scipy import stats
 
@@ -224,6 +224,45 @@ def test_the_hull_is_an_envelope_and_a_proposal():
     assert isinstance(sampler.proposal, rs.Proposal)
     assert sampler.guarantee == "estimated"
     assert "log-concave" in sampler.guarantee_reason
+
+
+def test_single_draws_have_the_law_exact_counts_and_few_evaluations():
+    target = Counted()
+    sampler = AdaptiveRejectionSampler(target, points=(-1, 1), rng=0)
+    draws = [sampler.sample() for _ in range(20_000)]
+    seen = sampler.diagnostics
+    assert_law(draws, stats.norm.cdf)
+    assert len(set(draws)) == seen.n_accepted == 20_000
+    assert seen.n_evaluations == len(target.seen) < 160
+    # Each proposal that the squeeze did not settle became a knot, if only for a draw made ahead.
+    assert 0 <= len(sampler.hull.points) - 2 - (seen.n_proposed - seen.n_squeezed) <= 3
+    target.loc = 0.001
+    with pytest.raises(rs.DensityError, match="changed"):
+        [sampler.sample() for _ in range(1400)]
+
+
+@pytest.mark.parametrize("size", [100, 50_000])
+def test_batches_are_the_draws_of_sample(size):
+    whole, parts = (AdaptiveRejectionSampler(rs.Gamma(3), rng=0) for _ in range(2))
+    for n_earlier in (0, size):
+        batches = parts.batches(size, size // 7)
+        first = next(batches)
+        assert parts.diagnostics.n_accepted == n_earlier + len(first) == n_earlier + size // 7
+        assert np.array_equal(np.concatenate([first, *batches]), whole.sample(size))
+        assert parts.diagnostics.n_proposed == whole.diagnostics.n_proposed
+
+
+def test_trials_and_domain():
+    sampler, twin = (
+        AdaptiveRejectionSampler(rs.Gamma(3), points=(0.5, 6), rng=0) for _ in range(2)
+    )
+    trials = sampler.trials(20_000)
+    assert np.array_equal(trials.accepted, trials.heights < stats.gamma(3).pdf(trials.points))
+    assert_law(trials.points[trials.accepted], stats.gamma(3).cdf)
+    assert_share(trials.accepted, 1 / sampler.M)
+    assert sampler.diagnostics == twin.diagnostics
+    assert np.array_equal(sampler.sample(100), twin.sample(100))
+    assert (sampler.domain, sampler.unresolved_mass) == ((0, INF), 0)
 
 
 def test_sizes_seeds_spawning_and_pickling():

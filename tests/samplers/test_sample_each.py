@@ -118,7 +118,7 @@ def test_rows_are_numbered_across_blocks():
 
 def test_a_row_that_is_not_log_concave_is_named():
     power = np.array([2, 1, 0.5, 3])
-    with pytest.raises(rs.NotLogConcaveError, match="Row 2: .*RejectionSampler"):
+    with pytest.raises(rs.NotLogConcaveError, match="Row 2: .*ConditionalSampler"):
         sample_each(lambda x, power: -(np.abs(x) ** power), (power,), rng=0)
 
 
@@ -134,7 +134,7 @@ DATA = np.random.default_rng(0).normal(size=(5, 5))
         (lambda x, data: -np.sum((data - x) ** 2, axis=1), "mixes rows"),
         (lambda x, data: -np.sum((data - x[:, None]) ** 2, axis=0), "one value for each row"),
         (lambda x, data: -((x - data.mean()) ** 2), "mixes rows"),
-        (lambda x, data: None, "real numbers"),
+        (lambda x, data: None, "must return numbers"),
     ],
 )
 def test_a_logpdf_that_breaks_the_contract_is_not_misread(logpdf, words):

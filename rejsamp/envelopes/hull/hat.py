@@ -9,26 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from .knots import FAR, Knots, accumulate
+from ..base import Batch
+from .knots import FAR, Knots, accumulate, require_resolved
 from .lines import Lines, concave_lines
 
 # A piece that falls by less than this in log f is level to the last digit.
 _LEVEL = 1e-17
-
-
-class Candidates(NamedTuple):
-    """Points drawn from a hat, each with a height drawn uniformly under it."""
-
-    x: Array
-    log_hat: Array
-    # Of the height, as a share of the hat.
-    log_share: Array
-    squeezed: Array
-
-    def under(self, which: Array, log_f: Array) -> Array:
-        """The accept/reject test, for the candidates at which log f was evaluated."""
-        accepted: Array = self.log_share[which] < log_f - self.log_hat[which]
-        return accepted
+# The least chance that a proposal needs testing: the areas that give it are rounded.
+_LEAST_LOOSENESS = 1e-12
+# A cell that ends in a zero has no squeeze, so it is split where this share of its hat is beyond.
+_OUTER_SHARE = 0.1
 
 
 class _Pieces(NamedTuple):
@@ -68,24 +58,24 @@ class Hull:
         x, height = knots.x, knots.log_f - self._base
         live, chord = height > -np.inf, self._chord
         # Axis 1 of these holds each cell's left piece and its right one.
-        slope, reach, top = np.empty((3, len(chord), 2, x.shape[1]))
+        slope, run, top = np.empty((3, len(chord), 2, x.shape[1]))
         # The hat never dips below the chord.
         slope[:, 0] = np.where(live[:-1], np.where(from_left < chord, chord, from_left), np.nan)
         slope[:, 1] = np.where(live[1:], np.where(from_right > chord, chord, from_right), np.nan)
         from_left, from_right = slope[:, 0], slope[:, 1]
         self._ridge = ridge = _ridges(x, chord, from_left, from_right)
-        reach[:, 0], reach[:, 1] = ridge - x[:-1], ridge - x[1:]
-        rise = slope * reach
-        # A line from far below reaches the ridge with a large error: measure from the higher end.
+        run[:, 0], run[:, 1] = ridge - x[:-1], ridge - x[1:]
+        rise = slope * run
+        # A line from far below runes the ridge with a large error: measure from the higher end.
         absent = np.isnan(slope)
         use_left = ((height[:-1] >= height[1:]) & ~absent[:, 0]) | absent[:, 1]
         roof = np.where(use_left, height[:-1] + rise[:, 0], height[1:] + rise[:, 1])
         top[:, 0] = np.where(rise[:, 0] > 0, roof, height[:-1])
         top[:, 1] = np.where(rise[:, 1] > 0, roof, height[1:])
         top[absent] = -np.inf
-        self._height, self._slope, self._reach, self._top = height, slope, reach, top
+        self._height, self._slope, self._run, self._top = height, slope, run, top
 
-        span, scale = _extent(slope, reach)
+        span, scale = _extent(slope, run)
         self._log_mass = (top + np.log(-span * scale)).reshape(-1, x.shape[1])
         largest = self._log_mass.max(axis=0)
         self._cumulative = accumulate(np.add, np.exp(self._log_mass - largest))
@@ -98,9 +88,9 @@ class Hull:
         # Rounding must not put a draw on an end of the support, where f may not be defined.
         self._inside = np.nextafter(x[0], np.inf), np.nextafter(x[-1], -np.inf)
 
-    def draw(self, n: int, rng: np.random.Generator) -> Candidates:
-        """One candidate from each of n rows, or n from a single row."""
-        choice, place, share = rng.random((3, n))
+    def propose(self, n: int, rng: np.random.Generator, *, squeeze: bool = True) -> Batch:
+        """One proposal from each of n rows, or n from a single row."""
+        choice, place, level = rng.random((3, n))
         choice *= self._cumulative[-1]
         if len(self.log_M) == 1:
             piece = np.searchsorted(self._cumulative[:-1, 0], choice, side="right")
@@ -110,8 +100,10 @@ class Hull:
         span, peak, step, top, gap, closing = pieces
         depth = -np.log1p(place * span)
         x = np.minimum(np.maximum(peak + step * depth, self._inside[0]), self._inside[1])
-        log_share = np.log(share)
-        return Candidates(x, top - depth + self._base, log_share, log_share < gap + closing * depth)
+        if not squeeze:
+            return Batch(x, None, level, top - depth + self._base, None)
+        tested = (~(level < np.exp(gap + closing * depth))).nonzero()[0]
+        return Batch(x, tested, level[tested], (top - depth + self._base)[tested], None)
 
     @cached_property
     def _pieces(self) -> _Pieces:
@@ -121,12 +113,12 @@ class Hull:
     def _describe(self, piece: Array, row: Array | int) -> _Pieces:
         n = len(self.log_M)
         own, cell, knot = piece * n + row, piece // 2 * n + row, (piece + 1) // 2 * n + row
-        slope, reach, top = self._slope.take(own), self._reach.take(own), self._top.take(own)
+        slope, run, top = self._slope.take(own), self._run.take(own), self._top.take(own)
         ridge, chord = self._ridge.take(cell), self._chord.take(cell)
         x, height = self.knots.x, self._height
-        climbs = slope * reach > 0
-        span, scale = _extent(slope, reach)
-        step = np.copysign(scale, np.where(climbs, -reach, reach))
+        climbs = slope * run > 0
+        span, scale = _extent(slope, run)
+        step = np.copysign(scale, np.where(climbs, -run, run))
         higher = cell + n * (height.take(cell + n) > height.take(cell))
         floor = height.take(higher) + chord * (ridge - x.take(higher))
         gap = np.where(climbs, floor - top, 0.0)
@@ -144,8 +136,8 @@ class Hull:
 
     @cached_property
     def looseness(self) -> float:
-        """For a single row, the chance that the squeeze does not settle a candidate."""
-        return max(1 - float(self.cell_shares()[1].sum()), 1e-12)
+        """For a single row, the chance that the squeeze does not settle a proposal."""
+        return max(1 - float(self.cell_shares()[1].sum()), _LEAST_LOOSENESS)
 
     def splits(self, least: float) -> Array:
         """For a single row, a point in each of the loosest cells.
@@ -155,19 +147,18 @@ class Hull:
         hat, squeeze = self.cell_shares()
         gap = (hat - squeeze)[:, 0]
         left, right = self.knots.x[:-1, 0], self.knots.x[1:, 0]
-        # A cell that ends in a zero has no squeeze, so its point leaves a tenth of the hat beyond.
         span, peak, step = (part.reshape(-1, 2) for part in self._pieces[:3])
         live = self.knots.log_f[:, 0] > -np.inf
         falls = np.where(live[:-1], step[:, 0] > 0, step[:, 1] < 0)
-        outer = peak - step * np.log1p(np.where(falls, 0.9, 0.1)[:, None] * span)
+        share = np.where(falls, 1 - _OUTER_SHARE, _OUTER_SHARE)
+        outer = peak - step * np.log1p(share[:, None] * span)
         x = np.where(live[:-1], np.where(live[1:], (left + right) / 2, outer[:, 0]), outer[:, 1])
         return np.extract((gap > max(least, gap.max() / 2)) & (x > left) & (x < right), x)
 
     def require_resolved(self) -> None:
         """Raise if doubles cannot describe f, given that a draw has been accepted under it."""
         # Z / max f, which is f's width, is at most M over any value of f.
-        width = np.exp(self._log_area)
-        self.knots.noise.require_resolved(*self.knots.best(), width, self.knots.rows)
+        require_resolved(self.knots, *self.knots.best(), np.exp(self._log_area))
 
     def log_hat(self, x: Array) -> Array:
         """For a single row."""
@@ -201,10 +192,10 @@ class Hull:
         return np.where(np.isnan(x), np.nan, np.where(outside, -np.inf, values))
 
 
-def _extent(slope: Array, reach: Array) -> tuple[Array, Array]:
+def _extent(slope: Array, run: Array) -> tuple[Array, Array]:
     """For each piece, exp(−its fall) − 1, and the distance over which it falls by 1."""
-    fall = np.fmax(np.abs(slope * reach), _LEVEL)
-    return np.expm1(-fall), np.fmin(1 / np.abs(slope), np.abs(reach) / _LEVEL)
+    fall = np.fmax(np.abs(slope * run), _LEVEL)
+    return np.expm1(-fall), np.fmin(1 / np.abs(slope), np.abs(run) / _LEVEL)
 
 
 def _ridges(x: Array, chord: Array, from_left: Array, from_right: Array) -> Array:

@@ -12,67 +12,27 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ...arrays import EPS, TINY, Array
-from ...density.checks import MAX_NOISE
+from ...arrays import Array
+from ...density.rounding import MAX_NOISE, Rounding
 from ...errors import DensityError, RejectionSamplingError, show
 
 # Stands for an infinite end, with room left to multiply a width by 1/EPS.
 FAR = 1e290
 # A density narrower than this many doubles is visibly a staircase.
 _FEWEST_DOUBLES = 1000
+# The least error to allow in log f: large terms may cancel inside the function, out of our sight.
+CANCELLATION = 1e-7
+# From so many rows on, a loop over the knots is quicker than `numpy.ufunc.accumulate`.
+_MANY_ROWS = 256
 
 
-def blame(
+def row_error(
     kind: type[RejectionSamplingError], message: str, row: Any, x: Any = None
 ) -> RejectionSamplingError:
     """An error that remembers, as ``.row``, which density is at fault."""
     error = kind(message, x=None if x is None else float(x))
     vars(error)["row"] = int(row)
     return error
-
-
-@attrs.frozen
-class Noise:
-    """The rounding error to allow in values of log f.
-
-    Attributes
-    ----------
-    epsilon : float
-        The relative precision of the function's results.
-    underflows : bool
-        Whether log f is the log of a computed pdf, which loses digits near the least double.
-    """
-
-    epsilon: float = EPS
-    underflows: bool = False
-
-    def __call__(self, log_f: Array) -> Array:
-        # The constant is for large terms that cancel inside the function, out of our sight.
-        noise: Array = 1e-7 + 8 * self.epsilon * (1 + np.abs(log_f))
-        if self.underflows:
-            noise = noise + 2 * np.exp(np.log(TINY) - log_f)
-        return noise
-
-    def require_resolved(self, x: Array, log_f: Array, width: Array, rows: Array) -> None:
-        """Raise unless doubles can describe densities of this height and width at ``x``."""
-        for i in np.flatnonzero(self(log_f) > MAX_NOISE):
-            raise blame(
-                DensityError,
-                f"There is not enough precision: log f is {log_f[i]:.6g} at x = {show(x[i])}, near "
-                f"its mode, so rounding moves it by as much as {self(log_f)[i]:.2g}. Write a "
-                "logpdf, in doubles, with any large constant taken out.",
-                rows[i],
-                x[i],
-            )
-        for i in np.flatnonzero(width < _FEWEST_DOUBLES * np.spacing(np.abs(x)) + 1 / FAR):
-            raise blame(
-                DensityError,
-                f"There is not enough precision: the density's peak at x = {show(x[i])} is at most "
-                f"{width[i]:.2g} wide, which doubles cannot resolve. Shift or rescale the "
-                "variable. If the peak is a pole, use RejectionSampler.",
-                rows[i],
-                x[i],
-            )
 
 
 @attrs.frozen(eq=False)
@@ -93,12 +53,12 @@ class Knots:
     log_f: Array
     slope: Array | None
     rows: Array
-    noise: Noise
+    rounding: Rounding
 
     @classmethod
-    def empty(cls, low: Array, high: Array, rows: Array, noise: Noise) -> Knots:
+    def empty(cls, low: Array, high: Array, rows: Array, rounding: Rounding) -> Knots:
         x = np.clip([low, high], -FAR, FAR)
-        return cls(x, np.full(x.shape, -np.inf), None, rows, noise)
+        return cls(x, np.full(x.shape, -np.inf), None, rows, rounding)
 
     def __len__(self) -> int:
         return len(self.x) - 2
@@ -120,24 +80,62 @@ class Knots:
             order = _ordering(repeated | (np.arange(len(x)) == len(x) - 1)[:, None])
             order = order[: len(x) - repeated.sum(axis=0).min()]
             x, log_f = x.take(order), log_f.take(order)
-            slope = None if slope is None else slope.take(order)
-        return Knots(x, log_f, slope, self.rows, self.noise)
+            slope = None if slope is None else np.where(repeated, np.nan, slope).take(order)
+        return Knots(x, log_f, slope, self.rows, self.rounding)
 
     def select(self, which: Array) -> Knots:
         """The rows at these positions."""
         x, log_f = self.x.take(which, axis=1), self.log_f.take(which, axis=1)
         slope = None if self.slope is None else self.slope.take(which, axis=1)
-        return Knots(x, log_f, slope, self.rows[which], self.noise)
+        return Knots(x, log_f, slope, self.rows[which], self.rounding)
 
     def best(self) -> tuple[Array, Array]:
         """Each row's highest point, and log f there."""
         at = self.log_f.argmax(axis=0), np.arange(len(self.rows))
         return self.x[at], self.log_f[at]
 
+    def highest(self, n: int) -> Array:
+        """For a single row, the n highest points at which f is positive."""
+        order = np.argsort(-self.log_f[:, 0], kind="stable")[:n]
+        return np.asarray(self.x[order[self.log_f[order, 0] > -np.inf], 0])
+
+    def imprecise(self, symptom: str) -> RejectionSamplingError:
+        """The error for a first row whose hull fails in a way that only rounding explains."""
+        x = self.best()[0][0]
+        return row_error(
+            DensityError,
+            f"{symptom} near x = {show(x)}: doubles lack the precision for it. Shift or rescale "
+            "the variable, and write a logpdf, in doubles, with any large constant taken out.",
+            self.rows[0],
+            x,
+        )
+
+
+def require_resolved(knots: Knots, x: Array, log_f: Array, width: Array) -> None:
+    """Raise unless doubles can describe rows with a peak of this height and width at ``x``."""
+    noise = knots.rounding(log_f)
+    unresolved = (noise > MAX_NOISE) | (width < _FEWEST_DOUBLES * np.spacing(np.abs(x)) + 1 / FAR)
+    if not unresolved.any():
+        return
+    i = unresolved.argmax()
+    if noise[i] > MAX_NOISE:
+        cause = (
+            f"log f is {log_f[i]:.6g} at x = {show(x[i])}, near its mode, so rounding moves it by "
+            f"as much as {noise[i]:.2g}. Write a logpdf, in doubles, with any large constant taken "
+            "out."
+        )
+    else:
+        cause = (
+            f"the density's peak at x = {show(x[i])} is at most {width[i]:.2g} wide, which doubles "
+            "cannot resolve. Shift or rescale the variable. If the peak is a pole, use "
+            "RejectionSampler."
+        )
+    raise row_error(DensityError, f"There is not enough precision: {cause}", knots.rows[i], x[i])
+
 
 def accumulate(operation: np.ufunc, values: Array) -> Array:
     """``operation.accumulate``, which along a short axis 0 is slower than this loop."""
-    if values.shape[1] < 256:
+    if values.shape[1] < _MANY_ROWS:
         return operation.accumulate(values)
     totals = values.copy()
     for before, total in itertools.pairwise(totals):

@@ -11,9 +11,13 @@ import numpy as np
 
 from ...arrays import HUGE, Array
 from ...errors import NotLogConcaveError, show
-from .knots import FAR, Knots, accumulate, blame
+from .knots import FAR, Knots, accumulate, row_error
 
 _ADVICE = "Use RejectionSampler, which takes any density."
+# In units of the function's precision: the error of a given slope, and of x inside the function.
+_SLOPE_ULPS, _ARGUMENT_ULPS = 8, 4
+# Slopes are held below this, so that the difference of two stays finite.
+_STEEPEST = HUGE / 4
 
 
 class Lines(NamedTuple):
@@ -26,7 +30,7 @@ class Lines(NamedTuple):
 
 def _chords(knots: Knots) -> Array:
     rise = knots.log_f[1:] - knots.log_f[:-1]
-    slope = np.clip(rise / (knots.x[1:] - knots.x[:-1]), -HUGE / 4, HUGE / 4)
+    slope = np.clip(rise / (knots.x[1:] - knots.x[:-1]), -_STEEPEST, _STEEPEST)
     return np.where(np.isfinite(rise), slope, np.nan)
 
 
@@ -42,18 +46,19 @@ def concave_lines(knots: Knots, slack: Array | float = 0.0) -> Lines:
     ``slack`` is an error to allow in log f at each knot, beyond its rounding.
     """
     _require_no_gap(knots)
-    x, epsilon = knots.x, knots.noise.epsilon
+    x, epsilon = knots.x, knots.rounding.epsilon
     chord, width = _chords(knots), x[1:] - x[:-1]
-    noise = knots.noise(knots.log_f) + slack
+    noise = knots.rounding(knots.log_f) + slack
     # The function rounds x too, which moves log f in proportion to its slope.
     steepness = np.fmin(np.abs(chord[1:]), np.abs(chord[:-1]))
-    noise[1:-1] += np.fmax(4 * epsilon * np.abs(x[1:-1]) * steepness, 0.0)
+    noise[1:-1] += np.fmax(_ARGUMENT_ULPS * epsilon * np.abs(x[1:-1]) * steepness, 0.0)
     # Each slope is widened by its error, which would grow without limit as a line is extended.
     error = (noise[1:] + noise[:-1]) / width
     most, least = chord + error, chord - error
     lines = _tightest(chord, *_from_neighbours(most, least))
-    for cell, i in _places(lines.from_left < least):
-        raise blame(
+    if (convex := lines.from_left < least).any():
+        cell, i = _first(convex)
+        raise row_error(
             NotLogConcaveError,
             f"The target is not log-concave: log f bends upwards near x = {show(x[cell, i])}, "
             f"where its slope rises from {lines.from_left[cell, i]:.6g} to {chord[cell, i]:.6g}. "
@@ -64,12 +69,13 @@ def concave_lines(knots: Knots, slack: Array | float = 0.0) -> Lines:
     if knots.slope is None:
         return lines
     slope = np.where(np.isfinite(knots.slope), knots.slope, np.nan)
-    left = slope[:-1] + 8 * epsilon * np.abs(slope[:-1]) + noise[:-1] / width
-    right = slope[1:] - 8 * epsilon * np.abs(slope[1:]) - noise[1:] / width
+    left = slope[:-1] + _SLOPE_ULPS * epsilon * np.abs(slope[:-1]) + noise[:-1] / width
+    right = slope[1:] - _SLOPE_ULPS * epsilon * np.abs(slope[1:]) - noise[1:] / width
     for end, under in enumerate((left < least, right > most)):
-        for cell, i in _places(under):
+        if under.any():
+            cell, i = _first(under)
             here, there = x[cell + end, i], x[cell + 1 - end, i]
-            raise blame(
+            raise row_error(
                 NotLogConcaveError,
                 f"The tangent to log f at x = {show(here)}, of slope {slope[cell + end, i]:.6g}, "
                 f"passes below log f at x = {show(there)}; the chord between them has slope "
@@ -81,9 +87,10 @@ def concave_lines(knots: Knots, slack: Array | float = 0.0) -> Lines:
     return _tightest(chord, np.fmin(lines.from_left, left), np.fmax(lines.from_right, right))
 
 
-def _places(faults: Array) -> Array:
-    """Pairs (cell, row), the first row first."""
-    return np.argwhere(faults.T)[:, ::-1] if faults.any() else np.empty((0, 2), int)
+def _first(violations: Array) -> tuple[int, int]:
+    """The cell and the row of the first violation in the first row that has one."""
+    row, cell = np.argwhere(violations.T)[0]
+    return cell, row
 
 
 def _tightest(chord: Array, from_left: Array, from_right: Array) -> Lines:
@@ -94,9 +101,10 @@ def _tightest(chord: Array, from_left: Array, from_right: Array) -> Lines:
 def _require_no_gap(knots: Knots) -> None:
     live = knots.log_f > -np.inf
     stops = live[:-1] & ~live[1:]
-    for i in np.flatnonzero(stops.sum(axis=0, dtype=np.int32) > 1):
+    if (split := stops.sum(axis=0, dtype=np.int32) > 1).any():
+        i = split.argmax()
         x = knots.x[stops[:, i].argmax() + 1, i]
-        raise blame(
+        raise row_error(
             NotLogConcaveError,
             f"The target is not log-concave: it is zero at x = {show(x)} and positive on both "
             f"sides of it. {_ADVICE}",

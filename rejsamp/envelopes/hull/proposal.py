@@ -23,6 +23,13 @@ class HullProposal(Proposal):
         The sorted abscissae at which the hull touches log f.
     log_M : float
         The log of the area under the hat.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> hull = rs.AdaptiveRejectionSampler(rs.Normal(), points=(-1, 1)).hull
+    >>> bool(hull.log_squeeze(0.0) < rs.Normal().logpdf(0.0) < hull.log_hat(0.0))
+    True
     """
 
     def __init__(self, hull: Hull, support: tuple[float, float]) -> None:
@@ -57,8 +64,12 @@ class HullProposal(Proposal):
             None gives one draw.
         rng : Generator, seed or None
             Whatever `numpy.random.default_rng` takes.
+
+        Returns
+        -------
+        float or ndarray
         """
         shape = as_shape(size)
         with np.errstate(all="ignore"):
-            draws = self._hull.draw(math.prod(shape), np.random.default_rng(rng)).x
+            draws = self._hull.propose(math.prod(shape), np.random.default_rng(rng)).points
         return draws.reshape(shape)[()]

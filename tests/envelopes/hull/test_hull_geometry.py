@@ -5,8 +5,9 @@ import pytest
 from checks import assert_law, assert_share, grid_cdf
 from scipy import integrate
 
+from rejsamp.density.rounding import Rounding
 from rejsamp.envelopes.hull.hat import Hull
-from rejsamp.envelopes.hull.knots import Knots, Noise
+from rejsamp.envelopes.hull.knots import CANCELLATION, Knots
 from rejsamp.envelopes.hull.lines import concave_lines, metropolis_lines
 from rejsamp.envelopes.hull.proposal import HullProposal
 
@@ -20,7 +21,7 @@ def silent_numpy():
 def hull_of(logpdf, x, slope=None, support=(-np.inf, np.inf), rule=concave_lines):
     x = np.asarray(x, dtype=float)
     low, high = np.array(support, dtype=float)[:, None]
-    knots = Knots.empty(low, high, np.zeros(1, int), Noise())
+    knots = Knots.empty(low, high, np.zeros(1, int), Rounding(floor=CANCELLATION))
     return Hull(knots.add(x, logpdf(x), slope and slope(x)), rule)
 
 
@@ -81,7 +82,9 @@ def test_draws_and_squeeze_follow_the_hat(logpdf, rule):
     with pytest.raises(AssertionError):
         assert_law(draws, grid_cdf(logpdf, -4, 40))
 
-    x, log_hat, log_share, squeezed = hull.draw(50_000, np.random.default_rng(2))
+    x, _, level, log_hat, _ = hull.propose(50_000, np.random.default_rng(2), squeeze=False)
     np.testing.assert_allclose(log_hat, hull.log_hat(x), atol=1e-9)
-    np.testing.assert_array_equal(squeezed, log_share + log_hat < hull.log_squeeze(x))
+    squeezed = np.log(level) + log_hat < hull.log_squeeze(x)
+    tested = hull.propose(50_000, np.random.default_rng(2)).tested
+    np.testing.assert_array_equal(tested, np.flatnonzero(~squeezed))
     assert_share(squeezed, 1 - hull.looseness)

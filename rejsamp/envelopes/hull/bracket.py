@@ -1,4 +1,4 @@
-"""Find where each of many unimodal densities has its mass, from values of log f alone.
+"""Bracket the mode of each of many unimodal densities, from values of log f alone.
 
 A row keeps five sorted points. The inner three are on its plateau, where log f is within
 `_PLATEAU` of the best value seen, and may coincide. The outer two are the nearest known to be
@@ -15,8 +15,9 @@ from typing import TypeAlias
 import numpy as np
 
 from ...arrays import Array
+from ...density.rounding import Rounding
 from ...errors import DensityError, NotLogConcaveError, show
-from .knots import FAR, Knots, Noise, blame
+from .knots import FAR, Knots, require_resolved, row_error
 
 # log f at one x for each of the given rows, with NaN where it cannot be computed.
 Probe: TypeAlias = Callable[[Array, Array], Array]
@@ -24,6 +25,24 @@ Probe: TypeAlias = Callable[[Array, Array], Array]
 _PLATEAU = 0.5
 # An outer point no further than this below the best makes a good end for a hull.
 _SHOULDER = 4.0
+# A trial aims this far below the best, between the plateau and the shoulder.
+_AIM = 1.5
+# A trial goes at least this share of the way to the outer point, or from a cliff.
+_LEAST_SHARE, _LEAST_SHARE_FROM_CLIFF = 1e-6, 1e-3
+# From a cliff it goes this share of the width that the other side suggests, or else of the way.
+_CLIFF_WIDTHS, _CLIFF_SHARE = 0.1, 0.3
+# A middle point further off centre than this share of the plateau may hide a peak.
+_OFF_CENTRE = 0.3
+# Strides into the unknown triple the distance, and after so many turns grow faster still.
+_STRIDE, _STEADY_TURNS = 3, 10
+# A row that is not done after so many turns has a scale far from 1: halve in magnitude too.
+_ORDINARY_TURNS = 24
+# A support wider than so many first steps is searched as if it were unbounded.
+WIDE = 1e6
+# Guesses are Cauchy at these scales, in first steps, or log-uniform over so many octaves each way.
+_GUESS_SCALES, _GUESS_OCTAVES = (3, 100), 50
+# Its multiples fill the unit interval evenly, and miss the round numbers.
+GOLDEN = (math.sqrt(5) - 1) / 2
 _MOST_TRIES = 600
 _MOST_ROUNDS = 1000
 
@@ -31,22 +50,22 @@ _MOST_ROUNDS = 1000
 def origin(low: Array, high: Array) -> tuple[Array, Array]:
     """A plain point inside each support, and a first step from it."""
     nearest = np.clip(0.0, low, high)
-    step = np.minimum(np.maximum(1.0, 1e-6 * np.abs(nearest)), (high - low) / 2)
+    step = np.minimum(np.maximum(1.0, np.abs(nearest) / WIDE), (high - low) / 2)
     return np.clip(0.0, low + step, high - step), step
 
 
-def locate(probe: Probe, knots: Knots) -> tuple[Array, Array]:
+def bracket_mode(probe: Probe, knots: Knots) -> tuple[Array, Array]:
     """Five or more points for each row that span its mass, the most central last, and log f.
 
     The search starts from the best of ``knots``, if f is positive at any. Values may be NaN or
     +inf, for the caller to refuse in its own words.
     """
     low, high, rows = knots.x[0], knots.x[-1], knots.rows
-    start, log_f = _foothold(probe, knots)
+    start, log_f = _starting_points(probe, knots)
     x = np.array([low, start, start, start, high])
     nothing = np.full(len(rows), -np.inf)
     height = np.array([nothing, log_f, log_f, log_f, nothing])
-    step = np.maximum(origin(low, high)[1], 1e-6 * np.abs(start))
+    step = np.maximum(origin(low, high)[1], np.abs(start) / WIDE)
     found_x, found_height = np.empty_like(x), np.empty_like(x)
     active = np.arange(len(rows))
     for turn in range(_MOST_ROUNDS):
@@ -64,8 +83,8 @@ def locate(probe: Probe, knots: Knots) -> tuple[Array, Array]:
         trial = np.where(settled, (x[1] + x[3]) / 2, trial)
         log_f = probe(trial, rows[active])
         _require_finite_mass(x, trial, log_f, rows[active])
-        x, height = _absorb(x, height, trial, log_f, knots.noise)
-    raise blame(
+        x, height = _absorb(x, height, trial, log_f, knots.rounding)
+    raise row_error(
         DensityError,
         f"No mode was found in {_MOST_ROUNDS} evaluations; the last were near x = {show(x[2, 0])}. "
         "Check that the log-density is a fixed, concave function of x.",
@@ -74,7 +93,7 @@ def locate(probe: Probe, knots: Knots) -> tuple[Array, Array]:
     )
 
 
-def _foothold(probe: Probe, knots: Knots) -> tuple[Array, Array]:
+def _starting_points(probe: Probe, knots: Knots) -> tuple[Array, Array]:
     """A point of each row at which f is positive and finite."""
     x, log_f = knots.best()
     lost = np.flatnonzero(log_f == -np.inf)
@@ -87,8 +106,8 @@ def _foothold(probe: Probe, knots: Knots) -> tuple[Array, Array]:
         first_nan = lost[np.isnan(log_f[lost]) & np.isnan(undefined[lost])]
         undefined[first_nan] = x[first_nan]
         lost = lost[~np.isfinite(log_f[lost])]
-    for i in lost:
-        raise nowhere_positive(undefined[i], knots.rows[i])
+    if len(lost):
+        raise nowhere_positive(undefined[lost[0]], knots.rows[lost[0]])
     return x, log_f
 
 
@@ -99,28 +118,29 @@ def nowhere_positive(undefined_at: float, row: int) -> Exception:
             f"The density is zero or infinite at each of {_MOST_TRIES} points tried. Declare a "
             "support that fits its mass; if it is a pdf that underflows, write its logpdf."
         )
-        return blame(DensityError, message, row)
+        return row_error(DensityError, message, row)
     message = (
         f"The density is NaN at x = {show(undefined_at)}, and positive at none of {_MOST_TRIES} "
         "points tried. Check its parameters and data, and declare the support on which it lives."
     )
-    return blame(DensityError, message, row, undefined_at)
+    return row_error(DensityError, message, row, undefined_at)
 
 
 def guesses(low: Array, high: Array) -> Iterator[Array]:
     """Points of the support that fill it in ever more finely, at all scales by turns."""
     centre, step = origin(low, high)
     yield centre
-    bounded = high - low < 1e6 * step
+    bounded = high - low < WIDE * step
     for j in range(1, _MOST_TRIES):
-        u = (j // 3 + 1) * 0.6180339887498949 % 1
+        u = (j // 3 + 1) * GOLDEN % 1
+        distance = 2.0 ** (_GUESS_OCTAVES * (2 * u - 1))
         if j % 3:
-            open_ended = centre + step * (3, 100)[j % 3 - 1] * math.tan(math.pi * (u - 0.5))
+            open_ended = centre + step * _GUESS_SCALES[j % 3 - 1] * math.tan(math.pi * (u - 0.5))
             x = np.where(bounded, low + (high - low) * ((u + j % 3 / 7) % 1), open_ended)
         elif j % 2:
-            x = np.where(low > -FAR, low, 0.0) + step * 2.0 ** (100 * u - 50)
+            x = np.where(low > -FAR, low, 0.0) + step * distance
         else:
-            x = np.where(high < FAR, high, 0.0) - step * 2.0 ** (100 * u - 50)
+            x = np.where(high < FAR, high, 0.0) - step * distance
         # Reflection keeps a guess useful on a half-line.
         x = np.where(x < low, 2 * low - x, np.where(x > high, 2 * high - x, x))
         yield np.where((x > low) & (x < high), x, centre)
@@ -140,7 +160,7 @@ def _assess(x: Array, height: Array) -> tuple[Array, Array, Array, Array]:
     settled = ~(unsettled[0] | unsettled[1])
     # Two points of equal height may have a tall peak between them.
     middle = (x[1] + x[3]) / 2
-    hollow = (np.abs(x[2] - middle) > 0.3 * plateau) & (middle != x[1]) & (middle != x[3])
+    hollow = (np.abs(x[2] - middle) > _OFF_CENTRE * plateau) & (middle != x[1]) & (middle != x[3])
     return drop, right, settled, settled & ~hollow
 
 
@@ -157,7 +177,7 @@ def _next_trial(
     # Plain halving takes every third turn, since a model of log f can be wrong without limit.
     if turn % 3 == 2:
         trial = (near + far) / 2
-    elif turn % 3 == 1 and turn > 24:
+    elif turn % 3 == 1 and turn > _ORDINARY_TURNS:
         trial = _halfway_in_magnitude(near, far)
     else:
         trial = _modelled(near, far, own_drop, other_drop, x.take(columns + 4 * (n - side)))
@@ -168,7 +188,8 @@ def _next_trial(
         trial = np.where(np.isnan(vertex), trial, vertex)
 
     # Towards the unknown, stride out from the start instead of leaping half of the way.
-    stride = np.maximum(step, 3 * 2 ** (max(turn - 10, 0) / 3) * np.abs(near - start))
+    growth = _STRIDE * 2 ** (max(turn - _STEADY_TURNS, 0) / 3)
+    stride = np.maximum(step, growth * np.abs(near - start))
     striding = (own_drop == np.inf) & (stride < np.abs(far - near) / 2)
     trial = np.where(striding, near + np.copysign(stride, far - near), trial)
     return np.asarray(np.where((np.abs(far) == FAR) & ~striding, far, trial))
@@ -177,9 +198,9 @@ def _next_trial(
 def _modelled(near: Array, far: Array, own: Array, other: Array, opposite: Array) -> Array:
     """Aim for the shoulder of a parabola; or, at a cliff, for the width the other side suggests."""
     width = np.abs(near - opposite) / other
-    to_shoulder = np.clip(np.sqrt(1.5 / own), 1e-6, 0.5)
-    from_cliff = np.clip(0.1 * width / np.abs(far - near), 1e-3, 0.5)
-    from_cliff = np.where(np.isfinite(other) & (other > _SHOULDER), from_cliff, 0.3)
+    to_shoulder = np.clip(np.sqrt(_AIM / own), _LEAST_SHARE, 0.5)
+    from_cliff = np.clip(_CLIFF_WIDTHS * width / np.abs(far - near), _LEAST_SHARE_FROM_CLIFF, 0.5)
+    from_cliff = np.where(np.isfinite(other) & (other > _SHOULDER), from_cliff, _CLIFF_SHARE)
     trials = near + (far - near) * to_shoulder, far + (near - far) * from_cliff
     return np.asarray(np.where(np.isfinite(own), *trials))
 
@@ -188,11 +209,11 @@ def _vertex(x: Array, height: Array) -> Array:
     """The top of the parabola through the outer and middle points, if it promises a real gain."""
     rising = (height[2] - height[0]) / (x[2] - x[0])
     falling = (height[4] - height[2]) / (x[4] - x[2])
-    reach = (x[4] - x[0]) / (rising - falling)
-    slope = rising - (x[2] - x[0]) / reach
-    vertex = x[2] + slope * reach / 2
+    flatness = (x[4] - x[0]) / (rising - falling)
+    slope = rising - (x[2] - x[0]) / flatness
+    vertex = x[2] + slope * flatness / 2
     fresh = ((vertex > x[0]) & (vertex < x[1])) | ((vertex > x[3]) & (vertex < x[4]))
-    return np.where(fresh & (slope * slope * reach / 4 > 1), vertex, np.nan)
+    return np.where(fresh & (slope * slope * flatness / 4 > 1), vertex, np.nan)
 
 
 def _halfway_in_magnitude(a: Array, b: Array) -> Array:
@@ -203,11 +224,12 @@ def _halfway_in_magnitude(a: Array, b: Array) -> Array:
 
 
 def _require_finite_mass(x: Array, trial: Array, log_f: Array, rows: Array) -> None:
-    for i in np.flatnonzero((log_f == np.inf) | (np.abs(trial) == FAR)):
+    if (endless := (log_f == np.inf) | (np.abs(trial) == FAR)).any():
+        i = endless.argmax()
         last, side = (x[3, i], x[4, i]) if trial[i] > x[2, i] else (x[1, i], x[0, i])
         if abs(side) == FAR:
             raise not_integrable(last, side, rows[i])
-        raise blame(
+        raise row_error(
             NotLogConcaveError,
             f"The target is not log-concave: it is infinite at x = {show(trial[i])}. "
             "Use RejectionSampler, which takes densities with poles.",
@@ -218,7 +240,7 @@ def _require_finite_mass(x: Array, trial: Array, log_f: Array, rows: Array) -> N
 
 def not_integrable(x: float, end: float, row: int) -> Exception:
     """The error for a density whose mass does not die away towards an infinite end."""
-    return blame(
+    return row_error(
         DensityError,
         f"The density is not integrable: its mass does not die away towards "
         f"{math.copysign(math.inf, end):+}, even at x = {show(x)}. Check the sign of the "
@@ -229,12 +251,12 @@ def not_integrable(x: float, end: float, row: int) -> Exception:
 
 
 def _absorb(
-    x: Array, height: Array, trial: Array, log_f: Array, noise: Noise
+    x: Array, height: Array, trial: Array, log_f: Array, rounding: Rounding
 ) -> tuple[Array, Array]:
     """Of the five points and the trial, the five to keep."""
     n = len(trial)
     top = np.fmax(height[1:4].max(axis=0), log_f)
-    level = np.concatenate([height[1:4], log_f[None]]) >= top - (_PLATEAU + noise(top))
+    level = np.concatenate([height[1:4], log_f[None]]) >= top - (_PLATEAU + rounding(top))
     case = 16 * (x[1:4] < trial).sum(axis=0, dtype=np.uint8)
     for bit, flags in enumerate(level):
         case += flags.view(np.uint8) * np.uint8(1 << bit)
@@ -280,6 +302,6 @@ def _spanning_points(probe: Probe, knots: Knots, x: Array, height: Array) -> tup
     return np.array(points), np.array(values)
 
 
-def require_resolved(x: Array, log_f: Array, knots: Knots) -> None:
-    """Raise if what `locate` found is too narrow or too noisy to draw from."""
-    knots.noise.require_resolved(x[-1], log_f[-1], np.abs(x[1] - x[0]), knots.rows)
+def require_resolved_bracket(x: Array, log_f: Array, knots: Knots) -> None:
+    """Raise if what `bracket_mode` found is too narrow or too noisy to draw from."""
+    require_resolved(knots, x[-1], log_f[-1], np.abs(x[1] - x[0]))

@@ -8,12 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import EPS, Array
-from ..calling.caller import agree
-from ..envelopes.hull.knots import FAR, Knots, Noise, blame
-from ..envelopes.hull.search import origin
-from ..errors import DensityError, show
+from ...arrays import EPS, Array
+from ...calling.quiet import floating_point_events
+from ...calling.results import agree, as_doubles, precision
+from ...density.rounding import Rounding
+from ...errors import DensityError, show
+from .bracket import bracket_mode, origin, require_resolved_bracket
+from .knots import CANCELLATION, FAR, Knots, row_error
 
+# The edge of a stretch with mass is found by so many halvings.
+_BISECTIONS = 40
+# Where log f has fallen by so much, the density has no mass to speak of.
+_FADED = 20.0
+# Rows on which the function is tried out, at these offsets from the origin in first steps.
+_TRIAL_OFFSETS = np.linspace(-0.4, 0.7, 5)
+# The order of a sum over data may differ between calls, and its terms may be this large.
+_LARGEST_TERM = 100.0
 _CONTRACT = (
     "logpdf gets x of shape (m,) with the same m rows of each of args, for any m, and must return "
     "shape (m,). Pass whatever differs between densities in args; against 2-d data write "
@@ -48,7 +58,9 @@ class Rows:
         *self._args, self.low, self.high = (
             np.broadcast_to(value, (n, *value.shape[1:])) for value in named.values()
         )
-        for i in np.flatnonzero(~((self.low < self.high) & (self.low < FAR) & (self.high > -FAR))):
+        valid = (self.low < self.high) & (self.low < FAR) & (self.high > -FAR)
+        if not valid.all():
+            i = valid.argmin()
             raise ValueError(
                 f"support must have low < high, but row {i} has "
                 f"({show(self.low[i])}, {show(self.high[i])})"
@@ -59,7 +71,22 @@ class Rows:
 
     def no_knots(self, rows: Array) -> Knots:
         """The ends of the supports alone."""
-        return Knots.empty(self.low[rows], self.high[rows], rows, Noise(self._epsilon))
+        rounding = Rounding(self._epsilon, floor=CANCELLATION)
+        return Knots.empty(self.low[rows], self.high[rows], rows, rounding)
+
+    def first_knots(self, block: Array) -> Knots:
+        """Points about each row's mode."""
+        if block[0] == 0:
+            self._try_out()
+        x, log_f = bracket_mode(self.probe, self.no_knots(block))
+        if block[0] == 0:
+            self._require_separate(x[-1], log_f[-1], block)
+        knots = self.no_knots(block)
+        require_resolved_bracket(x, self.checked(x, log_f, block), knots)
+        for zero, value in zip(x, log_f, strict=True):
+            at = np.flatnonzero((value == -np.inf) & (zero > knots.x[0]) & (zero < knots.x[-1]))
+            self._require_true_zeros(x[-1, at], zero[at], log_f[-1, at], block[at])
+        return knots.add(x, log_f)
 
     def probe(self, x: Array, rows: Array) -> Array:
         """log f at one x for each of ``rows``, as the function gives it."""
@@ -69,28 +96,23 @@ class Rows:
         except Exception as error:
             error.add_note(f"raised by logpdf for rows {reprlib.repr(rows.tolist())}. {_CONTRACT}")
             raise
-        values = np.asarray(result)
-        if values.dtype.kind not in "fiu":
-            raise DensityError(f"logpdf must return real numbers, but returned {result!r:.80}.")
+        values = as_doubles(result, "logpdf")
         if values.shape not in ((len(x),), (len(x), 1)) and not values.size == len(x) == 1:
             raise DensityError(
                 f"logpdf must return one value for each row, but for {len(x)} it returned shape "
                 f"{values.shape}. {_CONTRACT}"
             )
-        if values.dtype.kind == "f":
-            self._epsilon = max(self._epsilon, float(np.finfo(values.dtype).eps))
-        if isinstance(result, np.ma.MaskedArray):
-            values = np.where(np.ma.getmaskarray(result), np.nan, values)
-        return values.astype(float).reshape(-1)
+        self._epsilon = max(self._epsilon, precision(result))
+        return values.flatten()
 
     def checked(self, x: Array, log_f: Array, rows: Array) -> Array:
         """Values from `probe`, rows on their last axis, once NaN and +inf are ruled out."""
         if not np.all(log_f < np.inf):
             at = tuple(np.argwhere(~(log_f < np.inf))[0])
-            row, fault = rows[at[-1]], "NaN" if np.isnan(log_f[at]) else "+inf"
-            raise blame(
+            row, value = rows[at[-1]], "NaN" if np.isnan(log_f[at]) else "+inf"
+            raise row_error(
                 DensityError,
-                f"logpdf is {fault} at x = {show(x[at])}, inside the support "
+                f"logpdf is {value} at x = {show(x[at])}, inside the support "
                 f"({show(self.low[row])}, {show(self.high[row])}). Check this row's arguments; "
                 "if the density does not live there, declare the support.",
                 row,
@@ -98,7 +120,7 @@ class Rows:
             )
         return log_f
 
-    def require_true_zeros(self, live: Array, zero: Array, log_f: Array, rows: Array) -> None:
+    def _require_true_zeros(self, live: Array, zero: Array, log_f: Array, rows: Array) -> None:
         """Where f drops to zero between two points, check that overflow is not the cause.
 
         If it is, as in ``x - log(1 + exp(x))``, a level tail would pass for a bounded one.
@@ -106,15 +128,15 @@ class Rows:
         if not len(rows) or not self._overflows(zero, rows):
             return
         last = log_f
-        for _ in range(40):
+        for _ in range(_BISECTIONS):
             middle = (live + zero) / 2
             values = self.probe(middle, rows)
             alive = values > -np.inf
             live, zero = np.where(alive, middle, live), np.where(alive, zero, middle)
             last = np.where(alive, values, last)
-        for i in np.flatnonzero(last > log_f - 20):
+        for i in np.flatnonzero(last > log_f - _FADED):
             if self._overflows(zero[i : i + 1], rows[i : i + 1]):
-                raise blame(
+                raise row_error(
                     DensityError,
                     f"logpdf overflows at x = {show(zero[i])}, where the density still has mass, "
                     "and may not be integrable. Write log(1 + exp(t)) as np.logaddexp(0, t).",
@@ -123,26 +145,23 @@ class Rows:
                 )
 
     def _overflows(self, x: Array, rows: Array) -> bool:
-        events: list[str] = []
-        with np.errstate(over="call", call=lambda event, _: events.append(event)):
-            self.probe(x, rows)
-        return bool(events)
+        return "overflow" in floating_point_events(lambda: self.probe(x, rows))
 
-    def try_out(self) -> None:
-        """`require_separate` before anything is known of where the mass is."""
-        rows = np.unique(np.linspace(0, len(self) - 1, 5).astype(int))
+    def _try_out(self) -> None:
+        """`_require_separate` before anything is known of where the mass is."""
+        rows = np.unique(np.linspace(0, len(self) - 1, len(_TRIAL_OFFSETS)).astype(int))
         ends = self.no_knots(rows).x
         centre, step = origin(ends[0], ends[1])
-        x = centre + step * np.linspace(-0.4, 0.7, len(rows))
-        self.require_separate(x, self.probe(x, rows), rows)
+        x = centre + step * _TRIAL_OFFSETS[-len(rows) :]
+        self._require_separate(x, self.probe(x, rows), rows)
 
-    def require_separate(self, x: Array, log_f: Array, rows: Array) -> None:
+    def _require_separate(self, x: Array, log_f: Array, rows: Array) -> None:
         """Check that rows give alone what they gave together: a wrong broadcast can have the right
         shape."""
         for i in {0, len(rows) // 2, len(rows) - 1}:
             alone = self.probe(x[i : i + 1], rows[i : i + 1])
-            if not agree(alone, log_f[i : i + 1], self._epsilon, floor=100.0)[0]:
-                raise blame(
+            if not agree(alone, log_f[i : i + 1], self._epsilon, floor=_LARGEST_TERM)[0]:
+                raise row_error(
                     DensityError,
                     f"logpdf at x = {show(x[i])} is {alone[0]:.10g} for this row alone but "
                     f"{log_f[i]:.10g} among other rows, so it mixes rows or is random. {_CONTRACT}",

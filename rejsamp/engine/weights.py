@@ -2,15 +2,27 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..arrays import HUGE, Array
 from ..density.pair import Pair
-from ..errors import DensityError, EnvelopeError, show
+from ..errors import DensityError, EnvelopeError, WeightWarning, show, warn
 
 _N_PROBES = 128
+# Past a face of the proposal's support, probes lie evenly over so many of its widths, and
+# geometrically over so many decades either way.
+_WIDTHS, _DECADES = 16, 9
+# Where log f is so far below its typical value, the target has no mass to speak of.
+_FADED = 30.0
+# An effective size that reaches either of these, in draws or as a share of the points, is enough.
+_HEALTHY_SIZE, _HEALTHY_SHARE = 100, 0.25
+# Below this share of the total, no one weight moves an estimate.
+_DOMINANT_WEIGHT = 0.002
+# The tail of the weights is at most this share of them; too few in it say nothing of its shape.
+_TAIL_SHARE, _FEWEST_IN_TAIL = 0.1, 20
 
 
 def weighted_draws(pair: Pair, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -21,14 +33,22 @@ def weighted_draws(pair: Pair, n: int, rng: np.random.Generator) -> tuple[Array,
     log_f, log_g = pair.log_target(points), pair.log_proposal(points)
     with np.errstate(all="ignore"):
         log_weights = np.where(log_f == -np.inf, -np.inf, log_f - log_g)
-    for i in np.flatnonzero(~(log_weights < np.inf)):
+    if not (finite := log_weights < np.inf).all():
+        i = finite.argmin()
         if log_g[i] == -np.inf:
-            fault = "the proposal's density is zero, though it drew that point: its sample and its "
-            fault += "density disagree, or its pdf underflows and should be written as a logpdf"
+            cause = "the proposal's density is zero, though it drew that point: its sample and its "
+            cause += "density disagree, or its pdf underflows and should be written as a logpdf"
         else:
-            fault = "the target is infinite: if it overflows, write it as a logpdf"
-        raise DensityError(f"At x = {show(points[i])} {fault}.", x=points[i])
+            cause = "the target is infinite: if it overflows, write it as a logpdf"
+        raise DensityError(f"At x = {show(points[i])} {cause}.", x=points[i])
     return points, log_weights
+
+
+def no_weight(n: int) -> DensityError:
+    return DensityError(
+        f"The target is zero at all {n:,} points that the proposal drew. Move the proposal to "
+        "where the target has its mass; if the target is a pdf that underflows, write its logpdf."
+    )
 
 
 def require_covered(pair: Pair) -> None:
@@ -64,7 +84,8 @@ def _beyond(pair: Pair, base: Array) -> Iterator[Array]:
             if not room > 0:
                 continue
             scale = min(room, max(1.0, np.ptp(base.reshape(_N_PROBES, -1)[:, axis])))
-            distance = np.concatenate([min(room, 16 * scale) * u, scale * 10 ** (18 * u - 9)])
+            even, geometric = min(room, _WIDTHS * scale) * u, scale * 10 ** (_DECADES * (2 * u - 1))
+            distance = np.concatenate([even, geometric])
             distance = np.ceil(distance) if wanted.integer else distance
             points = np.concatenate([base, base])
             points.reshape(len(points), -1)[:, axis] = edge + sign * np.minimum(distance, room)
@@ -84,5 +105,29 @@ def _require_no_hole(pair: Pair, draws: Array) -> None:
         log_f = pair.density.probe(holes)
         # g may only have underflowed, which does no harm where f is negligible too.
         typical = np.fmax.reduce(pair.density.probe(points))
-        if np.any(log_f > typical - 30):
+        if np.any(log_f > typical - _FADED):
             raise uncovered(pair, holes[np.nanargmax(log_f)])
+
+
+def warn_if_dominated(log_weights: Array, weights: Array, effective_size: float) -> None:
+    n, largest = len(weights), float(weights.max())
+    few = effective_size < min(_HEALTHY_SHARE * n, _HEALTHY_SIZE)
+    # Bounded weights can look heavy-tailed too, but then no single one matters.
+    if few or (largest > _DOMINANT_WEIGHT and _has_heavy_tail(log_weights)):
+        warn(
+            f"A few weights dominate: the largest is {largest:.1%} of the total, and the {n:,} "
+            f"points are worth at most {effective_size:,.0f} draws. Estimates and their errors are "
+            "unreliable. Use a proposal that is closer to the target and has heavier tails.",
+            WeightWarning,
+        )
+
+
+def _has_heavy_tail(log_weights: Array) -> bool:
+    """Whether P(weight > w) falls as w^(−1/k) with k above ½, which leaves no variance."""
+    positive = log_weights[log_weights > -np.inf]
+    n_top = int(min(_TAIL_SHARE * len(positive), math.sqrt(len(positive))))
+    if n_top < _FEWEST_IN_TAIL:
+        return False
+    top = np.partition(positive, -n_top - 1)[-n_top - 1 :]
+    # Hill's estimate of k, which has to clear ½ by two standard errors.
+    return bool(np.mean(top[1:] - top[0]) > 0.5 + 1 / math.sqrt(n_top))

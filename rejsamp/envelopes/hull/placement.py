@@ -2,36 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TypeAlias
-
 import numpy as np
 
 from ...arrays import Array, log_sum
+from ...density.density import Density
 from ...errors import DensityError, show
+from .bracket import GOLDEN, WIDE, guesses, not_integrable, nowhere_positive, origin
 from .hat import Hull
 from .knots import FAR, Knots
 from .lines import metropolis_lines
-from .search import guesses, not_integrable, nowhere_positive, origin
 
-Evaluate: TypeAlias = Callable[[Array], Array]
-
-_NEGLIGIBLE = np.log(1e-7)
+# Logs of shares of the mass: one that can be left out, and one that is too much to lose at a pole.
+_NEGLIGIBLE, _TOO_MUCH = np.log(1e-7), np.log(1e-6)
+# The first grid has so many even points within so many first steps of the origin, and beyond them
+# a point in each of so many octaves.
+_N_EVEN, _EVEN_STEPS, _N_OCTAVES = 32, 8, 12
+# Along a tail, the step grows by an octave after every so many.
+_STEPS_PER_OCTAVE = 16
+# A rise in log f towards a finite end that may be the foot of a pole.
+_POLE_RISE = 0.01
+# A local maximum whose two neighbours together lie so far below it may rise much higher.
+_SHARP = 4.0
 # A cell is split while its area is in doubt by more than this share of the whole.
 _DOUBT = 0.005
-# Rounds in which lesser modes are climbed. One at a jump would never look smooth.
-_CLIMBS = 40
+# Rounds in which lesser modes are maximised. One at a jump would never look smooth.
+_MODE_ROUNDS = 40
+# Enough to halve a cell from the largest double to the least.
 _MOST_ROUNDS = 2200
 _MOST_POINTS = 5000
 
 
-def survey(probe: Evaluate, strict: Evaluate, knots: Knots) -> Knots:
-    """``knots`` and enough further points for a hull that follows log f closely.
-
-    ``probe`` gives NaN where log f cannot be computed, as it may far from the mass;
-    ``strict`` raises.
-    """
-    scan = _Scan(probe, knots)
+def place_knots(density: Density, knots: Knots) -> Knots:
+    """``knots`` and enough further points for a hull that follows log f closely."""
+    scan = _Scan(density, knots)
     scan.add(_first_grid(knots))
     if not scan.has_mass():
         scan.add(np.concatenate(list(guesses(knots.x[0], knots.x[-1]))))
@@ -40,24 +43,25 @@ def survey(probe: Evaluate, strict: Evaluate, knots: Knots) -> Knots:
     for side in (0, -1):
         _follow_tail(scan, side)
     for turn in range(_MOST_ROUNDS):
-        doubtful = _doubtful_midpoints(scan.knots, climb=turn < _CLIMBS)
+        doubtful = _doubtful_midpoints(scan.knots, at_modes=turn < _MODE_ROUNDS)
         if not len(doubtful) or len(scan.knots) > _MOST_POINTS:
             break
         scan.add(doubtful)
-    strict(scan.undefined_near_mass())
+    # NaN is forgiven far from the mass; near it, this raises.
+    density(scan.undefined_near_mass())
     return scan.knots
 
 
 class _Scan:
     """Knots so far. A point at which log f is NaN, or a pole, is held as a zero of f."""
 
-    def __init__(self, probe: Evaluate, knots: Knots) -> None:
-        self.probe, self.knots = probe, knots
+    def __init__(self, density: Density, knots: Knots) -> None:
+        self.density, self.knots = density, knots
         self.undefined: list[float] = []
 
     def add(self, x: Array) -> Array:
         x = np.setdiff1d(x[(x > self.knots.x[0]) & (x < self.knots.x[-1])], self.knots.x)
-        log_f = self.probe(x)
+        log_f = self.density.probe(x)
         self.undefined += x[np.isnan(log_f)].tolist()
         self.knots = self.knots.add(x, np.where(np.isfinite(log_f), log_f, -np.inf))
         return log_f
@@ -77,14 +81,15 @@ class _Scan:
 
 
 def _first_grid(knots: Knots) -> Array:
-    """An even grid over the likeliest part of the support, and ladders out to all scales."""
+    """An even grid over the likeliest part of the support, and a geometric one beyond."""
     low, high = knots.x[0, 0], knots.x[-1, 0]
     centre, step = origin(low, high)
-    first, last = (low, high) if high - low < 1e6 else (centre - 8 * step, centre + 8 * step)
+    radius = _EVEN_STEPS * step
+    first, last = (low, high) if high - low < WIDE else (centre - radius, centre + radius)
     # Off the round numbers, at which densities have their poles and their 0/0.
-    even = first + (last - first) * (np.arange(32) + 0.382) / 32
-    ladder = 8.5 * step * 2.0 ** np.arange(12)
-    return np.concatenate([even, centre + ladder, centre - ladder])
+    even = first + (last - first) * (np.arange(_N_EVEN) + 1 - GOLDEN) / _N_EVEN
+    geometric = (radius + step / 2) * 2.0 ** np.arange(_N_OCTAVES)
+    return np.concatenate([even, centre + geometric, centre - geometric])
 
 
 def _follow_tail(scan: _Scan, side: int) -> None:
@@ -94,11 +99,11 @@ def _follow_tail(scan: _Scan, side: int) -> None:
     outermost, inner = (1, 2) if side == 0 else (-2, -3)
     for turn in range(_MOST_ROUNDS):
         x, log_f = scan.knots.x[:, 0], scan.knots.log_f[:, 0]
-        here, ratio = x[outermost], 2.0 ** (1 + turn // 16)
-        reach = abs(here - centre) if abs(end) == FAR else abs(end - here)
-        log_share = log_f[outermost] + np.log(reach) - scan.log_mass()
+        here, ratio = x[outermost], 2.0 ** (1 + turn // _STEPS_PER_OCTAVE)
+        distance = abs(here - centre) if abs(end) == FAR else abs(end - here)
+        log_share = log_f[outermost] + np.log(distance) - scan.log_mass()
         # Short of a finite end only a pole hides mass from the refinement that follows.
-        tame = abs(end) < FAR and not log_f[outermost] > log_f[inner] + 0.01
+        tame = abs(end) < FAR and not log_f[outermost] > log_f[inner] + _POLE_RISE
         if tame or not log_share > _NEGLIGIBLE:
             return
         trial = centre + (here - centre) * ratio if abs(end) == FAR else end + (here - end) / ratio
@@ -107,7 +112,7 @@ def _follow_tail(scan: _Scan, side: int) -> None:
             continue
         if abs(end) == FAR:
             raise not_integrable(here, end, 0)
-        if log_share > np.log(1e-6):
+        if log_share > _TOO_MUCH:
             raise DensityError(
                 f"The density rises so steeply towards x = {show(end)} that it is not integrable, "
                 "or has more of its mass there than doubles have the precision to resolve. "
@@ -117,14 +122,14 @@ def _follow_tail(scan: _Scan, side: int) -> None:
         return
 
 
-def _beside_summits(log_f: Array) -> Array:
+def _beside_sharp_modes(log_f: Array) -> Array:
     """The cells around each local maximum that is still too sharp to show how high it goes."""
     left, right = log_f[1:-1] - log_f[:-2], log_f[1:-1] - log_f[2:]
-    summit = (left > 0) & (right >= 0) & (left + right > 4) & (left + right < np.inf)
-    return np.asarray(np.append(summit, False) | np.append(False, summit))
+    sharp = (left > 0) & (right >= 0) & (left + right > _SHARP) & (left + right < np.inf)
+    return np.asarray(np.append(sharp, False) | np.append(False, sharp))
 
 
-def _doubtful_midpoints(knots: Knots, climb: bool) -> Array:
+def _doubtful_midpoints(knots: Knots, at_modes: bool) -> Array:
     hull = Hull(knots, metropolis_lines)
     x, log_f = knots.x[:, 0], knots.log_f[:, 0]
     hat, squeeze = (share[:, 0] for share in hull.cell_shares())
@@ -135,4 +140,4 @@ def _doubtful_midpoints(knots: Knots, climb: bool) -> Array:
     middle = (x[1:] + x[:-1]) / 2
     splittable = (middle > x[:-1]) & (middle < x[1:]) & (x[:-1] > -FAR) & (x[1:] < FAR)
     doubtful = upper - squeeze > _DOUBT * upper.sum()
-    return np.asarray(middle[splittable & (doubtful | (climb & _beside_summits(log_f)))])
+    return np.asarray(middle[splittable & (doubtful | (at_modes & _beside_sharp_modes(log_f)))])

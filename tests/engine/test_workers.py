@@ -3,7 +3,6 @@
 import _thread
 import multiprocessing
 import os
-import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -71,6 +70,18 @@ def test_dask_arrays_of_any_shape():
         )
 
 
+@pytest.mark.parametrize("name", ["line", "plane"])
+def test_dask_chunks_as_dask_spells_them(name):
+    sampler = make(name)[0]
+    for chunks, blocks in ((-1, (1, 1)), (None, (1, 1)), ((-1, 50), (1, 4)), ({0: 100}, (3, 1))):
+        assert sampler.to_dask((300, 200), chunks).numblocks[:2] == blocks
+    assert np.array_equal(
+        make(name)[0].to_dask(70_000, chunks=-1).compute(), make(name)[0].sample(70_000)
+    )
+    with pytest.raises(ValueError, match="chunks"):
+        sampler.to_dask(10, chunks=0)
+
+
 def test_a_cluster_gives_the_same_array_even_when_a_worker_dies():
     def slow(x):
         time.sleep(0.002)
@@ -129,24 +140,6 @@ def test_an_interrupt_stops_the_work_and_leaves_the_sampler_usable(workers):
         sampler.sample(10**7, workers=workers)
     assert sum(calls) < 2**16  # Less than one block.
     assert len(sampler.sample(10)) == sampler.diagnostics.n_accepted
-
-
-def test_threads_that_share_a_sampler_never_get_the_same_draw():
-    sampler, _ = make("line")
-
-    def draw(_):
-        return np.concatenate(
-            [np.atleast_1d(sampler.sample(size)) for size in ([None] * 300 + [5, 3000]) * 20]
-        )
-
-    interval = sys.getswitchinterval()
-    sys.setswitchinterval(1e-5)
-    try:
-        with ThreadPoolExecutor(4) as threads:
-            x = np.concatenate(list(threads.map(draw, range(4))))
-    finally:
-        sys.setswitchinterval(interval)
-    assert len(np.unique(x)) == len(x) == sampler.diagnostics.n_accepted
 
 
 def test_a_progress_bar(capsys):

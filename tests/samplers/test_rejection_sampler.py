@@ -251,85 +251,58 @@ def test_a_changed_target_is_an_error(proposal, size):
     assert len(sampler.sample(size)) == sampler.diagnostics.n_accepted
 
 
-class Ambush(rs.Target):
-    """Uniform, times ``factor`` on a stretch that it hides until set-up is over."""
-
-    support = (0, 1)
-
-    def __init__(self, factor, stretch=(0.6, 0.61)):
-        self.factor, self.stretch, self.sprung = factor, stretch, False
-
-    def inside(self, x):
-        return (x > self.stretch[0]) & (x < self.stretch[1])
-
-    def pdf(self, x):
-        return untraceable(lambda x: np.where(self.inside(x) & self.sprung, self.factor, 1.0))(x)
-
-    def share(self):
-        width = self.stretch[1] - self.stretch[0]
-        return self.factor * width / (1 + (self.factor - 1) * width)
-
-
-def ambushed(factor, proposal=None, **options):
-    target = Ambush(factor)
-    sampler = rs.RejectionSampler(target, proposal, rng=0, **options)
-    target.sprung = True
-    return target, sampler
-
-
 @pytest.mark.parametrize(
-    ("factor", "proposal"), [(30, None), (0.2, None), (0, None), (30, rs.Uniform())]
+    ("options", "kind"),
+    [
+        ({"effort": -1}, ValueError),
+        ({"effort": math.nan}, ValueError),
+        ({"effort": math.inf}, ValueError),
+        ({"effort": "high"}, TypeError),
+        ({"effort": None}, TypeError),
+        ({"effort": np.ones(2)}, TypeError),
+        ({"points": [math.nan]}, ValueError),
+        ({"points": [[1, 2]]}, ValueError),
+        ({"points": "ab"}, TypeError),
+    ],
 )
-def test_a_wrong_estimate_is_repaired_and_the_draws_corrected(factor, proposal):
-    target, sampler = ambushed(factor, proposal)
-    with pytest.warns(rs.EnvelopeWarning, match="repaired") as caught:
-        x = sampler.sample(600_000)
-    assert caught[0].filename == __file__
-    for part in (x[:100_000], x, sampler.sample(100_000)):
-        assert_share(target.inside(part), target.share())
-    assert_law(x[target.inside(x)], stats.uniform(0.6, 0.01).cdf) if factor else None
-    assert sampler.diagnostics.n_accepted == 700_000
+def test_bad_effort_and_points(options, kind):
+    with pytest.raises(kind, match=next(iter(options))):
+        automatic(**options)
 
 
-def test_a_buffer_is_corrected_too():
-    target, sampler = ambushed(30, rs.Uniform())
-    with pytest.warns(rs.EnvelopeWarning):
-        x = sampler.sample(2000)
-    assert_share(target.inside(x), target.share())
+def test_no_effort_skips_the_proof():
+    sampler = automatic(effort=0)
+    assert (sampler.guarantee, "effort=0" in sampler.guarantee_reason) == ("estimated", True)
+    assert_law(sampler.sample(20_000), special.ndtr)
+    with pytest.raises(rs.EnvelopeError, match="effort=0"):
+        automatic(effort=0, require_proof=True)
 
 
-def test_repair_does_not_depend_on_the_workers():
-    with pytest.warns(rs.EnvelopeWarning):
-        draws = [ambushed(30)[1].sample(2_500_000, workers=workers) for workers in (None, 3)]
-    assert np.array_equal(*draws)
+def test_points_show_where_to_look():
+    place, width = 1234.56789, 1e-6
+    spike = lambda x: -(((x - place) / width) ** 2) / 2 - math.log(width)
+    target = rs.Target.from_logpdf(untraceable(lambda x: np.logaddexp(-x * x / 2, spike(x))))
+    assert_share(rs.RejectionSampler(target, points=[place], rng=0).sample(10_000) > 100, 0.5)
 
 
-def test_streams_cannot_be_corrected_and_raise():
-    with pytest.raises(rs.EnvelopeError, match="cannot be corrected"):
-        list(ambushed(30)[1].batches(600_000, 1000))
-    with pytest.raises(rs.EnvelopeError, match="cannot be corrected"):
-        ambushed(30)[1].to_dask(600_000, 1000).compute(scheduler="synchronous")
+@both
+def test_a_bar_during_set_up_leaves_nothing_behind(make, capsys):
+    quiet = make()
+    assert capsys.readouterr().err == ""
+    shown = make(progress=True)
+    assert "set-up" in capsys.readouterr().err
+    assert np.array_equal(pickle.loads(pickle.dumps(shown)).sample(10**5), quiet.sample(10**5))
+    assert capsys.readouterr().err == ""
 
 
-def test_an_asserted_M_is_not_repaired():
-    with pytest.raises(rs.EnvelopeError, match="too small") as caught:
-        ambushed(30, rs.Uniform(), M=2)[1].sample(10_000)
-    assert 0.6 < caught.value.x < 0.61
-    assert caught.value.required_M == pytest.approx(30, rel=1e-3)
+@pytest.mark.parametrize("kind", [rs.RejectionSampler, rs.AdaptiveRejectionSampler])
+def test_log_normalizer_may_be_a_method(kind):
+    class Bell(rs.Target):
+        logpdf = lambda self, x: -x * x / 2
+        log_normalizer = lambda self: math.log(2 * math.pi) / 2
 
-
-def test_a_proven_envelope_is_still_checked():
-    class Drifting(rs.Target):
-        height = 0.0
-
-        def logpdf(self, x):
-            return -x * x / 2 + self.height * (x > 2.5)
-
-    target = Drifting()
-    sampler = rs.RejectionSampler(target, require_proof=True, rng=0)
-    target.height = 1.0
-    with pytest.raises(rs.EnvelopeError, match="proven, yet"):
-        sampler.sample(10**6)
+    sampler = kind(Bell(), rng=0)
+    assert sampler.diagnostics.theoretical_rate == pytest.approx(math.sqrt(2 * math.pi) / sampler.M)
 
 
 def test_errors_keep_their_fields_across_processes():

@@ -23,9 +23,10 @@ from ..search.tails import mass_beyond, refuse_ridges
 from .base import Claim, Envelope
 from .boxes.cells import Boxes
 from .boxes.envelope import BoxEnvelope
-from .mixture.envelope import fitted_envelope
-from .options import Options
+from .mixture.build import estimated_envelope
+from .options import SKIPPED_PROOF, Options
 from .refine import tighten
+from .truncated_normal.build import truncated_normal_envelope
 
 MOST_AXES_FOR_BOXES = 7
 # The gap that boxes start with, by dimension. Acceptance is about (1 - gap)^(1/3).
@@ -34,29 +35,28 @@ _FIRST_GAP = {1: 0.06, 2: 0.12, 3: 0.4, 4: 0.65, 5: 0.85, 6: 0.95, 7: 0.98}
 
 def multivariate_envelope(density: Density, options: Options) -> Envelope:
     d = density.support.low.size
-    boxed = density.graph is not None and d <= MOST_AXES_FOR_BOXES
-    modes = find_modes(density, 2 if boxed else 8, options.points)
-    density = knowing_modes(density, modes)
+    if (normal := truncated_normal_envelope(density, options)) is not None:
+        return normal
+    if density.graph is None or d > MOST_AXES_FOR_BOXES or not options.effort:
+        reason = f"boxes do not pay in more than {MOST_AXES_FOR_BOXES} dimensions"
+        reason = density.obstacle or (reason if options.effort else SKIPPED_PROOF)
+        return estimated_envelope(density, options, reason)
+    modes = find_modes(density, 2, options.points)
+    known = knowing_modes(density, modes)
     if modes:
-        refuse_ridges(density, modes[0])
-    reason = density.obstacle or f"boxes do not pay in more than {MOST_AXES_FOR_BOXES} dimensions"
-    if boxed:
-        for frame in frames(density, modes):
-            cells = Boxes.cover(TaylorBounds(Expression.of(density), frame))
-            cells = tighten(cells, _FIRST_GAP[d], modes[0].log_mass if modes else -math.inf)
-            envelope = _closed(density, cells, options.require_proof)
-            if envelope is not None:
-                return envelope
-            if cells.bounds.is_concave:
-                break  # Whitening was not what stood in the way.
-        loosest = frame.to_x(cells.centres[np.argmax(cells.log_hat)])
-        reason = f"the interval bounds did not close near x = {show(loosest)} within their budget"
-        hints = frame.to_x(cells.centres[np.argsort(-cells.middle)[:256]])
-        modes = find_modes(density, 8, np.concatenate([options.points, hints]))
-        density = knowing_modes(density, modes)
-    if not modes:
-        raise zero_everywhere(density, proven=False)
-    return fitted_envelope(density, modes, reason)
+        refuse_ridges(known, modes[0])
+    for frame in frames(known, modes):
+        cells = Boxes.cover(TaylorBounds(Expression.of(known), frame), options.effort)
+        cells = tighten(cells, _FIRST_GAP[d], modes[0].log_mass if modes else -math.inf)
+        envelope = _closed(known, cells, options.require_proof)
+        if envelope is not None:
+            return envelope
+        if cells.bounds.is_concave:
+            break  # Whitening was not what stood in the way.
+    loosest = frame.to_x(cells.centres[np.argmax(cells.log_hat)])
+    reason = f"the interval bounds did not close near x = {show(loosest)} within their budget"
+    starts = frame.to_x(cells.centres[np.argsort(-cells.middle)[:256]])
+    return estimated_envelope(density, options, reason, starts)
 
 
 def frames(density: Density, modes: list[Mode]) -> list[Frame]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..calling.quiet import quietly
+from ..envelopes.base import Batch
 from ..envelopes.hull.build import searched_hull
 from ..envelopes.hull.envelope import HullEnvelope
 from ..envelopes.hull.hat import Hull
@@ -49,6 +50,8 @@ class AdaptiveState(State):
     def __init__(self, envelope: HullEnvelope, streams: Streams) -> None:
         self._guard = ChangeGuard(trust_first=envelope.pointwise)
         self._refutation: NotLogConcaveError | None = None
+        # The latest envelope under which doubles were found to resolve the density.
+        self._resolved: HullEnvelope | None = None
         # The draws that are still to be made for the latest call.
         self._n_planned = 0
         super().__init__(envelope, streams)
@@ -120,11 +123,14 @@ class AdaptiveState(State):
             if not len(self.buffer):
                 self.buffer = self._refill(n - filled, counts)
             filled += self.take_into(out[filled:], self.buffer, counts)
+        if n and self._resolved is not self.envelope:
+            self.envelope.hull.require_resolved()
+            self._resolved = self.envelope
         self.counts.absorb(counts)
         return out
 
     def _refill(self, n_needed: int, counts: Counts) -> Buffer:
-        """The draws of the next batch that has any. Rejections that end a batch are counted."""
+        """The draws of the next batch that has any."""
         for failures in range(_STUCK):
             envelope = self.envelope
             if failures == _SLOW:
@@ -138,22 +144,23 @@ class AdaptiveState(State):
             x = batch.tested_points
             log_ratio = self._evaluate(x) - batch.log_hat if len(x) else x
             self.counts.add_evaluations(0, float(log_ratio.max(initial=-np.inf)))
-            kept = batch.accepted(batch.passes(log_ratio)).nonzero()[0]
-            if n_last := n - 1 - (kept[-1] if len(kept) else -1):
-                counts.add_run(np.array([n_last]), np.array([0]), envelope.log_M)
-            if len(kept):
-                self.envelope.hull.require_resolved()
-                self._n_planned -= len(kept)
-                return Buffer(batch.points[kept], _costs(kept, batch.tested, envelope.log_M))
+            buffer = _accepted(batch, batch.passes(log_ratio), envelope.log_M, counts)
+            if len(buffer):
+                self._n_planned -= len(buffer)
+                return buffer
         raise self.envelope.hull.knots.imprecise(_DOES_NOT_CLOSE)
 
 
-def _costs(kept: Array, tested: Array | None, log_M: float) -> DrawCosts:
-    draws = np.arange(len(kept))
-    if tested is not None:
-        at = np.minimum(kept.searchsorted(tested), len(kept) - 1)
-        tested = at[kept[at] == tested]
-    return DrawCosts(draws, kept - draws, tested, log_M)
+def _accepted(batch: Batch, passed: Array, log_M: float, counts: Counts) -> Buffer:
+    """A batch's draws. Rejections after the last of them belong to none, and are counted now."""
+    assert batch.tested is not None
+    n_rejected = (~passed).cumsum()
+    # For each tested proposal, the index of the draw that it is, or that follows it.
+    at = batch.tested - n_rejected + ~passed
+    draws = batch.points if passed.all() else batch.points[batch.accepted(passed)]
+    if n_last := np.count_nonzero(at == len(draws)):
+        counts.add_run(np.array([n_last]), np.array([0]), log_M)
+    return Buffer(draws, DrawCosts(at[~passed], n_rejected[~passed], at[passed], log_M))
 
 
 def draw_rows(rows: Rows, block: Array, draws: Array, rng: np.random.Generator) -> None:

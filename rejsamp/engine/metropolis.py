@@ -109,8 +109,9 @@ class ChainState(Shared, abc.ABC):
             n, current = len(candidates.points), self._log_weight(point, cached)
             moves = _moves(candidates.log_weights, current, self.streams.generator)
             visited = np.concatenate([point[None], candidates.points[moves]])
-            stays = np.diff(moves, prepend=0, append=n)
-            states[filled : filled + n] = np.repeat(visited, stays, axis=0)
+            edges = np.concatenate([[0], moves, [n]])
+            stays = edges[1:] - edges[:-1]
+            states[filled : filled + n] = visited.repeat(stays, axis=0)
             stays[0] += stay
             if stays.max() > longest:
                 longest, stuck_at = int(stays.max()), visited[stays.argmax()]
@@ -150,6 +151,8 @@ class HullChain(ChainState):
     ) -> None:
         self.hull = self._proposed_from = hull
         self._surveyed = surveyed
+        # The latest hull under which doubles were found to resolve the density.
+        self._resolved = hull if surveyed else None
         self._batch_size, self._failures = 1, 0
         super().__init__(density, x0, streams)
 
@@ -166,7 +169,9 @@ class HullChain(ChainState):
             self._refine(x[~kept], log_f[~kept], stalled=n_rejected == n)
         if n_rejected < n:
             self._failures = 0
-            require_resolved_mass(self.hull)
+            if self._resolved is not self.hull:
+                require_resolved_mass(self.hull)
+                self._resolved = self.hull
         # Batches grow for as long as they hold few rejections, each of which could have helped.
         few = n_rejected <= len(hull.knots) // _KNOTS_PER_REJECTION
         self._batch_size = min(self._batch_size + n, _LARGEST_BATCH) if few else 1 + n // 2

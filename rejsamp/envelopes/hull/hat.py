@@ -100,10 +100,11 @@ class Hull:
         span, peak, step, top, gap, closing = pieces
         depth = -np.log1p(place * span)
         x = np.minimum(np.maximum(peak + step * depth, self._inside[0]), self._inside[1])
+        log_hat = top - depth + self._base
         if not squeeze:
-            return Batch(x, None, level, top - depth + self._base, None)
+            return Batch(x, None, level, log_hat, None)
         tested = (~(level < np.exp(gap + closing * depth))).nonzero()[0]
-        return Batch(x, tested, level[tested], (top - depth + self._base)[tested], None)
+        return Batch(x, tested, level[tested], log_hat[tested], None)
 
     @cached_property
     def _pieces(self) -> _Pieces:

@@ -30,7 +30,7 @@ class Lines(NamedTuple):
 
 def _chords(knots: Knots) -> Array:
     rise = knots.log_f[1:] - knots.log_f[:-1]
-    slope = np.clip(rise / (knots.x[1:] - knots.x[:-1]), -_STEEPEST, _STEEPEST)
+    slope = (rise / (knots.x[1:] - knots.x[:-1])).clip(-_STEEPEST, _STEEPEST)
     return np.where(np.isfinite(rise), slope, np.nan)
 
 

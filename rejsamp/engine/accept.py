@@ -103,10 +103,10 @@ def evaluate(
     if top > _ROUNDING or (log_squeeze is not None and (log_f < log_squeeze - _ROUNDING).any()):
         # A draw that lands exactly on a pole, or just off the domain, has probability near zero.
         usable = (log_f < np.inf) & domain.contains(x)
-        before = density.n_evaluations
+        before = density.tally.in_this_thread
         squeeze = -np.inf if log_squeeze is None else log_squeeze[usable]
         violations = _violations(envelope, x[usable], log_f[usable], log_ratio[usable], squeeze)
-        evaluations.n_evaluations += density.n_evaluations - before
+        evaluations.n_evaluations += density.tally.in_this_thread - before
         if len(violations) and len(evaluations.violations) < _MOST_VIOLATIONS:
             evaluations.violations.append(violations)
         top = float(np.fmax.reduce(log_ratio[usable], initial=-np.inf))
@@ -142,7 +142,7 @@ def judge(envelope: Envelope, batch: Batch, evaluations: Evaluations) -> Array:
     before = evaluations.n_judged
     evaluations.n_judged += len(batch.points)
     if batch.tested is not None and envelope.needs_audit:
-        x = batch.points[: _n_audited(evaluations.n_judged) - _n_audited(before)]
+        x = batch.points[: _n_audited(evaluations.n_judged) - _n_audited(before)].astype(float)
         if len(x):
             evaluate(envelope, x, envelope.log_hat(x), envelope.log_squeeze(x), evaluations)
     x = batch.tested_points
@@ -160,22 +160,21 @@ class Run:
     stop: threading.Event | None = None
 
     def fill(self, out: Array) -> DrawCosts:
-        """Fill an array of doubles with draws."""
+        """Fill an array with draws."""
         envelope = self.envelope
         if not envelope.in_place:
             return self.at_least(len(out), len(out), out)[1]
         batch = envelope.propose_into(out, self.rng)
-        accepted = judge(envelope, batch, self.evaluations)
+        passed = judge(envelope, batch, self.evaluations)
         tested = np.arange(len(out)) if batch.tested is None else batch.tested
-        holes = tested[~accepted]
+        failed = (~passed).nonzero()[0]
+        holes = tested[failed]
         # A rejected draw restarts from the whole table: retrying inside its own cell would
         # overweight loose cells.
         out[holes], refill = self.at_least(len(holes), len(holes))
-        rejected = refill.proposed(np.arange(1, len(holes) + 1))
-        squeezed = np.ones(len(holes), bool)
-        squeezed[slice(None) if refill.tested_at is None else refill.tested_at] = False
-        accepted[~accepted] = ~squeezed
-        return DrawCosts(holes, rejected, tested[accepted], envelope.log_M)
+        rejected = refill.rejected + np.arange(1, len(holes) + 1)
+        passed[failed if refill.tested_at is None else failed[refill.tested_at]] = True
+        return DrawCosts(holes, rejected, tested.compress(passed), envelope.log_M)
 
     def at_least(self, least: int, most: int, out: Array | None = None) -> tuple[Array, DrawCosts]:
         """Between ``least`` and ``most`` draws, in the order in which they were proposed."""
@@ -199,7 +198,7 @@ class Run:
                 evaluated[batch.tested] = True
                 tested_at.append(evaluated[kept].nonzero()[0] + done)
             rows = slice(done, done + len(kept))
-            batch.points.take(kept, axis=0, out=out[rows], mode="wrap")
+            out[rows] = batch.points.take(kept, axis=0)
             np.add(kept, proposed, out=places[rows])
             done, proposed = rows.stop, proposed + n
             if done < least:

@@ -13,8 +13,7 @@ from ..envelopes.base import Envelope
 from .accept import Budget, Evaluations, Run
 from .counts import DrawCosts
 from .repair import correct
-from .streams import DRAWS, Key
-from .streams import stream as stream
+from .streams import DRAWS, Key, stream
 
 
 class Block(NamedTuple):
@@ -58,13 +57,10 @@ class Job:
         rng = stream(self.key, DRAWS, self.call, block)
         run = Run(self.envelope, rng, self.budget, Evaluations(), stop)
         earlier = None if self.violated is None else out.astype(float)
-        doubles = out.view(float)
         with np.errstate(all="ignore"):
-            costs = run.fill(doubles)
+            costs = run.fill(out)
             if self.violated is not None and earlier is not None:
-                correct(earlier, self.violated, doubles, run)
-        if support.integer:
-            # In pieces, since NumPy copies a source that overlaps its destination.
-            for start in range(0, len(out), 2**15):
-                out[start : start + 2**15] = doubles[start : start + 2**15]
+                fresh = out.astype(float)
+                correct(earlier, self.violated, fresh, run)
+                out[:] = fresh
         return Block(out, costs, run.evaluations)

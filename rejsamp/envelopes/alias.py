@@ -6,6 +6,9 @@ import numpy as np
 
 from ..arrays import Array
 
+# Of each word: so many that no sum overflows.
+WORD_BITS = 62
+
 
 def random_words(n: int, rng: np.random.Generator) -> Array:
     """n random int64s."""
@@ -16,44 +19,40 @@ def random_words(n: int, rng: np.random.Generator) -> Array:
 
 
 class AliasTable:
-    """2ᵏ columns of equal area, each shared between its own item and one other.
+    """A column of equal area for each item, shared between that item and one other.
 
     Attributes
     ----------
+    span : int
+        The words that fall in each column.
     borders : ndarray of int64
-        The word at which each column passes from its own item to the other. A word's top k bits
-        are its column.
-    items : ndarray
-        For each column, the other item and its own.
+        The word at which each column passes from its own item to the other.
+    others : ndarray
     """
 
     def __init__(self, weights: Array) -> None:
-        bits = max(8, (len(weights) - 1).bit_length())
-        n_columns, self.shift = 2**bits, 64 - bits
-        area = np.zeros(n_columns)
-        area[: len(weights)] = weights * (n_columns / weights.sum())
+        n = len(weights)
+        area = weights * (n / weights.sum())
         is_heavy = area >= min(1.0, area.max())
-        light, heavy = np.flatnonzero(~is_heavy), np.flatnonzero(is_heavy)
+        light, heavy = (~is_heavy).nonzero()[0], is_heavy.nonzero()[0]
 
         # Heavy items fill the light columns in turn. One that has given more than it could spare
         # has its own column filled by the next, so running totals settle everything.
-        needed = np.append(0.0, np.cumsum(1 - area[light]))
-        spare = np.cumsum(np.maximum(area[heavy] - 1, 0.0))
-        other = np.empty(n_columns, np.intp)
-        donor = np.searchsorted(spare, needed[:-1], side="right")
-        other[light] = heavy[np.minimum(donor, len(heavy) - 1)]
-        other[heavy] = np.append(heavy[1:], heavy[-1])
-        given = needed[np.minimum(np.searchsorted(needed, spare), len(light))]
-        area[heavy] = np.clip(1 + spare - given, 0.0, 1.0)
-
-        columns = np.arange(n_columns)
-        self.borders = (columns << self.shift) + np.round(area * 2.0**self.shift).astype(np.int64)
-        self.items = np.stack([other, np.minimum(columns, len(weights) - 1)], axis=1)
+        needed = np.zeros(len(light) + 1)
+        (1 - area[light]).cumsum(out=needed[1:])
+        spare = np.maximum(area[heavy] - 1, 0.0).cumsum()
+        filled = np.zeros(len(heavy) + 1, np.intp)
+        filled[1:-1], filled[-1] = needed[:-1].searchsorted(spare[:-1]), len(light)
+        area[heavy] = np.minimum(np.maximum(1 + spare - needed[filled[1:]], 0.0), 1.0)
+        self.others = np.full(n, heavy[-1])
+        self.others[light] = heavy.repeat(filled[1:] - filled[:-1])
+        self.others[heavy[:-1]] = heavy[1:]
+        self.span = -(-(2**WORD_BITS) // n)
+        self.borders = np.arange(n) * self.span + (area * self.span + 0.5).astype(np.int64)
 
     def choose(self, n: int, rng: np.random.Generator) -> Array:
         """n items, in proportion to their weights."""
-        words = random_words(n, rng)
-        column = (words.view(np.uint64) >> np.uint64(self.shift)).view(np.int64)
-        # The difference wraps around, and so is negative just where the word is below the border.
-        is_own = -((words - self.borders.take(column)) >> 63)
-        return np.asarray(self.items.take(2 * column + is_own))
+        words = random_words(n, rng) & (2**WORD_BITS - 1)
+        column = words // self.span
+        # Arithmetic, since `where` would branch at random.
+        return np.asarray(column + (words >= self.borders[column]) * (self.others[column] - column))

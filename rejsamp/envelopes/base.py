@@ -52,7 +52,8 @@ class Batch(NamedTuple):
 
     @property
     def tested_points(self) -> Array:
-        return self.points if self.tested is None else self.points.take(self.tested, axis=0)
+        points = self.points if self.tested is None else self.points.take(self.tested, axis=0)
+        return points.astype(float, copy=False)
 
     def passes(self, log_ratio: Array) -> Array:
         """The accept/reject test, given log(f/hat) at the tested points. NaN is a rejection."""
@@ -114,6 +115,7 @@ class Envelope(abc.ABC):
     def propose(self, n: int, rng: np.random.Generator) -> Batch: ...
 
     def propose_into(self, out: Array, rng: np.random.Generator) -> Batch:
+        """`propose` into an array of the support's dtype."""
         batch = self.propose(len(out), rng)
         out[:] = batch.points
         return batch
@@ -141,9 +143,6 @@ class Envelope(abc.ABC):
     @property
     def is_repairable(self) -> bool:
         return self.claim.guarantee is Guarantee.ESTIMATED
-
-    def expect(self, n_draws: int) -> None:  # noqa: B027
-        """Notice of a request, for whatever is worth loading only for a large one."""
 
     def check_unchanged(self) -> int:
         """Raise if a function has changed since set-up. Returns the target's evaluations."""

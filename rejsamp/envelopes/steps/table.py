@@ -1,136 +1,140 @@
-"""The fast draw: one 64-bit word gives a point under the squeeze, or says "in the gap"."""
+"""The area under a step hat as 2ᵏ slots of equal area, most of which lie under the squeeze.
+
+The others stand for the gap, which is drawn from piece by piece.
+"""
 
 from __future__ import annotations
 
-import importlib
+import functools
 import math
-import os
-from collections.abc import Callable
-from typing import Any
 
+import attrs
 import numpy as np
 
 from ...arrays import EPS, Array
-from ..alias import random_words
+from ..alias import AliasTable
+from ..base import Batch
+from . import kernel
 from .cells import Segments
-from .slots import Slots
+from .slots import Pieces, lay_slots
 
-_PIECE = 2**14
-# NumPy loses about as much time on so many draws as it takes to load the compiled kernel.
-_DRAWS_THAT_REPAY_NUMBA = 2 * 10**7
-
-
-class _Numba:
-    """Loads the compiled kernel once this process has been asked for enough draws."""
-
-    def __init__(self) -> None:
-        self.demand = 0
-        self._kernel: Callable[..., int] | None = None
-        self._tried = False
-
-    def expect(self, n_draws: int) -> None:
-        if n_draws >= _DRAWS_THAT_REPAY_NUMBA:
-            self.demand += n_draws
-
-    def kernel(self) -> Callable[..., int] | None:
-        choice = os.environ.get("REJSAMP_KERNEL", "")
-        if choice not in ("", "numpy", "numba"):
-            raise ValueError(f"REJSAMP_KERNEL must be 'numpy' or 'numba', got {choice!r}")
-        if choice == "numpy":
-            return None
-        due = not self._tried and self.demand >= _DRAWS_THAT_REPAY_NUMBA
-        if self._kernel is None and (due or choice == "numba"):
-            self._tried = True
-            try:
-                self._kernel = importlib.import_module(".compiled", __package__).draw
-            except ImportError:
-                if choice == "numba":
-                    raise
-        return self._kernel
+# Each piece has this share in the gap at least, so that there is one to draw from when the slots
+# leave nothing but rounding.
+_LEAST_GAP = 1e-100
+_DRAWS_THAT_REPAY_SLOTS = 8192
+# The time to lay a slot, over that to make a draw in the gap.
+_SLOT_COST = 1.6
+# The slots' worth of area that is wasted under a smooth density, whatever their number.
+_USUAL_WASTE = 20
+# More rectangles than this leave the cache, which pays only if fewer would waste such a share.
+_CACHED_SLOTS, _TOLERABLE_WASTE = 2**14, 0.008
+# An urn is addressed by 16 bits.
+_MOST_SLOTS = 2**16
+# An urn wastes half a slot on each integer. It has so many for each if it can, and serves if its
+# gap is then below this share.
+_SLOTS_PER_INTEGER, _WIDEST_URN_GAP = 500, 0.04
 
 
-NUMBA = _Numba()
+def _n_slots(wanted: float) -> int:
+    """The nearest power of two."""
+    return 1 << round(math.log2(min(max(wanted, 1), _MOST_SLOTS)))
 
 
+@attrs.frozen(eq=False, slots=False)
 class Table:
-    """2ᵏ slots of equal area. Those that are not rectangles under the squeeze stand for the gap.
-
-    A word's low k bits choose the slot, and the whole word, as a signed number, the place in it.
-
+    """
     Attributes
     ----------
+    slots : ndarray
+        In either of the forms that `kernel` takes.
     gap : float
         The share of the slots that stand for the gap.
     """
 
-    def __init__(self, slots: Slots, n_slots: int, integer: bool) -> None:
-        fits = slots.log_height > -np.inf
-        left, half = slots.cuts[:-1][fits], np.diff(slots.cuts)[fits] / 2
+    cells: Segments
+    log_M: float
+    slots: Array
+    gap: float
+    pieces: Pieces
+
+    @classmethod
+    def for_draws(cls, cells: Segments, log_M: float, cell_gap: float, n_draws: int) -> Table:
+        """The table that is quickest to build and to make so many draws from."""
+        if n_draws < _DRAWS_THAT_REPAY_SLOTS:
+            return cls.all_gap(cells, log_M)
+        if cells.domain.integer:
+            n_integers = int(np.sum(cells.log_hat > log_M - math.log(_MOST_SLOTS)))
+            urn = cls.of_urn(cells, log_M, _n_slots(_SLOTS_PER_INTEGER * n_integers))
+            if urn.gap < _WIDEST_URN_GAP:
+                return urn
+        n_slots = min(_n_slots(math.sqrt(n_draws * _USUAL_WASTE / _SLOT_COST)), _CACHED_SLOTS)
+        while True:
+            table = cls.of_rectangles(cells, log_M, n_slots)
+            waste = max(table.gap - cell_gap, 0.0)
+            best = _n_slots(math.sqrt(n_draws * waste * n_slots / _SLOT_COST))
+            # Laying them again costs more than a table of half the best size loses.
+            if (
+                waste < _TOLERABLE_WASTE
+                or n_slots == _MOST_SLOTS
+                or best < min(4 * n_slots, _MOST_SLOTS)
+            ):
+                return table
+            n_slots = min(best, _n_slots(2 * n_slots * waste / _TOLERABLE_WASTE))
+
+    @classmethod
+    def all_gap(cls, cells: Segments, log_M: float) -> Table:
+        """For so few draws that laying slots would not pay."""
+        n = len(cells.top)
+        pieces = Pieces(cells.edges, np.arange(n), np.zeros(n))
+        return cls(cells, log_M, np.array([[0.0, np.nan]]), 1.0, pieces)
+
+    @classmethod
+    def of_rectangles(cls, cells: Segments, log_M: float, n_slots: int) -> Table:
+        left, width, pieces = lay_slots(cells, log_M - math.log(n_slots))
+        half, slots = width / 2, np.empty((n_slots, 2))
         # A few roundings short, so that x stays inside; an integer's weight may end at the edge.
-        reach = half * (1 - 4 * EPS) - integer * 2 * np.spacing(np.abs(left) + 2 * half)
-        # As complex numbers, a slot's scale and centre come in one look-up.
-        self.entries = np.full(n_slots, complex(0.0, np.nan))
-        self.entries.real[: len(left)], self.entries.imag[: len(left)] = (
-            reach / 2.0**63,
-            left + half,
-        )
-        self.slots, self.integer = slots, integer
-        self.gap = 1 - len(left) / n_slots
+        reach = half * (1 - 4 * EPS)
+        if cells.domain.integer:
+            reach -= 2 * np.spacing(np.abs(left) + width)
+        slots[: len(left), 0], slots[: len(left), 1] = reach / 2.0**63, left + half
+        slots[len(left) :] = 0.0, np.nan
+        return cls(cells, log_M, slots, 1 - len(left) / n_slots, pieces)
 
-    def draw(self, out: Array, rng: np.random.Generator) -> Array:
-        """Fill ``out``, and return the places that fell in the gap."""
-        source: Any = rng.bit_generator
-        kernel = NUMBA.kernel() if len(out) > 4096 and type(source) is np.random.SFC64 else None
-        if kernel is None:
-            NUMBA.demand += len(out)
-            return self._draw_in_numpy(out, rng)
-        state, in_gap = source.state, np.empty(256 + int(1.5 * self.gap * len(out)), np.intp)
-        n_in_gap = kernel(state["state"]["state"], self.entries.view(float), out, in_gap)
-        source.state = state
-        if self.integer:
-            np.floor(out, out=out)
-        return in_gap[:n_in_gap] if n_in_gap <= len(in_gap) else np.isnan(out).nonzero()[0]
+    @classmethod
+    def of_urn(cls, cells: Segments, log_M: float, n_slots: int) -> Table:
+        """Each slot names one integer, so it needs no place in it and a word serves four draws."""
+        log_area = log_M - math.log(n_slots)
+        counts = np.exp(cells.log_squeeze - log_area).astype(np.intp) * ~cells.splittable
+        floor = np.where(counts, np.minimum(counts / np.exp(cells.log_hat - log_area), 1.0), 0.0)
+        n_in_gap = n_slots - int(counts.sum())
+        integers = np.append(cells.edges[:-1].astype(np.int64), kernel.NO_INTEGER)
+        slots = np.repeat(integers, np.append(counts, n_in_gap))
+        pieces = Pieces(cells.edges, np.arange(len(floor)), floor)
+        return cls(cells, log_M, slots, n_in_gap / n_slots, pieces)
 
-    def _draw_in_numpy(self, out: Array, rng: np.random.Generator) -> Array:
-        mask = np.array(len(self.entries) - 1)
-        pairs, in_gap = np.empty(min(len(out), _PIECE), complex), np.empty(len(out), bool)
-        for start in range(0, len(out), _PIECE):
-            x = out[start : start + _PIECE]
-            words = random_words(len(x), rng)
-            x[:] = words
-            words &= mask
-            slots = self.entries.take(words, out=pairs[: len(x)], mode="wrap")
-            x *= slots.real
-            x += slots.imag
-            if self.integer:
-                np.floor(x, out=x)
-            np.isnan(x, out=in_gap[start : start + _PIECE])
-        return in_gap.nonzero()[0]
+    @functools.cached_property
+    def _gap_table(self) -> tuple[AliasTable, Array]:
+        """The pieces' weights in the gap, and their widths."""
+        edges, cell, floor = self.pieces
+        width, log_top = edges[1:] - edges[:-1], (self.cells.top - self.log_M)[cell]
+        weights = np.exp(log_top + np.log(width)) * np.maximum(1 - floor, _LEAST_GAP)
+        return AliasTable(np.fmax(weights, 0.0)), width
 
-
-class Urn:
-    """2¹⁶ slots that each name one integer, or the gap. A word then serves four draws.
-
-    Attributes
-    ----------
-    floor : ndarray
-        The part of each cell's hat that its slots stand for.
-    """
-
-    def __init__(self, cells: Segments, log_M: float) -> None:
-        log_area = log_M - math.log(2**16)
-        counts = np.floor(np.exp(cells.log_squeeze - log_area)).astype(np.intp) * ~cells.splittable
-        self.floor = np.nan_to_num(np.minimum(counts / np.exp(cells.log_hat - log_area), 1.0))
-        self.gap = 1 - int(counts.sum()) / 2**16
-        counts = np.append(counts, 2**16 - counts.sum())
-        self.entries = np.repeat(np.append(cells.edges[:-1], np.nan), counts)
-
-    def draw(self, out: Array, rng: np.random.Generator) -> Array:
-        """Fill ``out``, and return the places that fell in the gap."""
-        in_gap = np.empty(len(out), bool)
-        for start in range(0, len(out), _PIECE):
-            x = out[start : start + _PIECE]
-            slots = random_words((len(x) + 3) // 4, rng).view(np.uint16)[: len(x)]
-            self.entries.take(slots, out=x, mode="wrap")
-            np.isnan(x, out=in_gap[start : start + _PIECE])
-        return in_gap.nonzero()[0]
+    def propose_into(self, out: Array, rng: np.random.Generator) -> Batch:
+        in_gap = kernel.draw(self.slots, self.gap, out, rng)
+        if not len(in_gap):
+            return Batch.all_accepted(out)
+        cells, pieces, (weights, widths) = self.cells, self.pieces, self._gap_table
+        piece = weights.choose(len(in_gap), rng)
+        left, cell, floor = pieces.edges[piece], pieces.cell[piece], pieces.floor[piece]
+        x, level = rng.random((2, len(in_gap)))
+        x *= widths[piece]
+        if cells.domain.integer:
+            # The whole part is added last, so that large integers are not rounded.
+            left, x = np.floor(left), np.floor(x + left % 1)
+        x += left
+        out[in_gap] = np.minimum(x, cells.last[cell], out=x)
+        level += floor * (1 - level)
+        lower, upper = cells.lower[cell], cells.top[cell]
+        above = (level >= np.exp(lower - upper)).nonzero()[0]
+        return Batch(out, in_gap[above], level[above], upper[above], lower[above])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rejsamp as rs
-from rejsamp.envelopes.steps.slots import gap_pieces, lay_slots
+from rejsamp.envelopes.steps.slots import lay_slots
 
 WEIGHTS = np.random.default_rng(0).random(300) * (np.arange(300) % 9 > 0)
 TARGETS = [
@@ -25,10 +25,9 @@ def test_every_cell_gets_its_share_of_the_hat(target, n_slots):
     with np.errstate(all="ignore"):
         envelope = rs.RejectionSampler(target)._envelope.tightened(10**6)
         cells = envelope.cells
-        slots = lay_slots(cells, envelope.log_M - math.log(n_slots))
-        edges, cell, floor = gap_pieces(cells, slots)
+        left, _, (edges, cell, floor) = lay_slots(cells, envelope.log_M - math.log(n_slots))
         hat = np.exp(cells.top[cell] - envelope.log_M + np.log(np.diff(edges)))
-    n_rectangles = np.sum(slots.log_height > -np.inf)
+    n_rectangles = len(left)
     assert hat @ floor == pytest.approx(n_rectangles / n_slots, abs=1e-12)
     assert np.abs(np.bincount(cell, hat) - np.exp(cells.log_hat - envelope.log_M)).max() < 1e-12
     cell, floor = cell[hat > 0], floor[hat > 0]

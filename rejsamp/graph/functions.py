@@ -63,7 +63,7 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     return default
 
 
-def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **options: Any) -> Symbol:
+def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **options: Any) -> Any:
     single = not isinstance(condlist, list | tuple) and np.ndim(condlist) == np.ndim(x)
     x, *conditions = lifted(x, *([condlist] if single else condlist))
     conditions = [condition if condition.boolean else condition != 0 for condition in conditions]
@@ -138,7 +138,9 @@ def _average(x: Any, axis: Any = None, weights: Any = None) -> Any:
     return np.sum(x * weights, axis) / np.sum(weights, axis)
 
 
-def _filled(x: Any, fill_value: Any, dtype: Any = None) -> Symbol:
+def _filled(x: Any, fill_value: Any, dtype: Any = None) -> Any:
+    if dtype is not None and np.dtype(dtype).kind == "c":
+        return _filled(x, 0.0, float) + complex(fill_value)
     filled = x.lift(np.zeros(x.shape, bool)).astype(x.dtype if dtype is None else dtype)
     value = x.lift(fill_value)
     if value.constant is not None:
@@ -228,7 +230,6 @@ FUNCTIONS.update(
         np.var: reductions.variance,
         np.std: lambda *args, **options: np.sqrt(reductions.variance(*args, **options)),
         np.linalg.norm: reductions.norm,
-        np.linalg.solve: reductions.solve,
         np.matmul: reductions.matmul,
         np.dot: reductions.dot,
         np.inner: lambda a, b: reductions.dot(a, np.transpose(b)),

@@ -188,10 +188,3 @@ def einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
         )
         product = product * symbol.flatten()[np.expand_dims(moved, absent)]
     return _sum(product, axis=tuple(range(len(output), len(order))))
-
-
-def solve(matrix: Any, b: Any) -> Any:
-    matrix, b = lifted(matrix, b)
-    if matrix.constant is None or matrix.ndim != 2:
-        raise matrix.tape.refuse("np.linalg.solve with anything but one fixed matrix")
-    return np.linalg.inv(matrix.constant) @ b

@@ -52,6 +52,10 @@ def _natively(function: Any, what: str, args: Any, options: dict[str, Any]) -> A
     return function(*_concrete(args, what), **named)
 
 
+def _is_complex(value: Any) -> bool:
+    return type(value) is complex or getattr(getattr(value, "dtype", None), "kind", "") == "c"
+
+
 def _is_series(value: Any) -> bool:
     return type(value).__name__ == "Series" and type(value).__module__.startswith("pandas")
 
@@ -130,9 +134,14 @@ class Symbol(Traced, NDArrayOperatorsMixin):
         """Whether the value depends on the point."""
         return self.tape.varies[self.number]
 
+    @property
+    def is_fixed(self) -> bool:
+        """Whether this is an ordinary array that does not depend on the point."""
+        return not self.varies and self.mask is None and self.labels is None
+
     def fixed(self, what: str) -> Array:
         """The value, which must not depend on the point: otherwise ``what`` is refused."""
-        if self.varies or self.mask is not None or self.labels is not None:
+        if not self.is_fixed:
             raise self.tape.refuse(what)
         value = self.constant
         if value is None:
@@ -258,6 +267,8 @@ class Symbol(Traced, NDArrayOperatorsMixin):
         return result
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **options: Any) -> Any:
+        if any(map(_is_complex, inputs)):
+            return FUNCTIONS["complex call"](self.tape, ufunc, method, inputs, options)
         name = f"np.{ufunc.__name__}" + ("" if method == "__call__" else f".{method}")
         with self.tape.attempt(name):
             if "out" not in options and not (ufuncs.has_rule(ufunc) or ufunc in FUNCTIONS):
@@ -280,6 +291,8 @@ class Symbol(Traced, NDArrayOperatorsMixin):
             return result if out is None else self._deliver(result, out)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        if any(isinstance(arg, Traced) and not isinstance(arg, Symbol) for arg in args):
+            return NotImplemented
         name = f"np.{function.__name__}"
         with self.tape.attempt(name):
             if function not in FUNCTIONS:
@@ -362,6 +375,8 @@ class Symbol(Traced, NDArrayOperatorsMixin):
         dtype = np.dtype(dtype)
         if dtype == self.dtype and not copy:
             return self
+        if dtype == np.complex128:
+            return FUNCTIONS["as complex"](self.tape, self)  # type: ignore[no-any-return]
         if dtype.kind == "b" and not self.boolean:
             converted: Symbol = self != 0
         elif dtype.kind == "i" and not self.boolean:

@@ -98,15 +98,17 @@ def _narrowed(
         is_negation = _constant(tape, parts[1]) == 0 and _is_truth(tape, parts[0])
         return _narrowed(tape, box, parts[0], not truth, strict, depth - 1) if is_negation else box
     for is_left, (axis, other) in ((True, parts), (False, parts[::-1])):
+        is_upper = truth == is_left
+        is_size = is_upper and tape[axis.number].op == "absolute"
+        axis = _operands(tape, axis)[0] if is_size else axis
         if tape[axis.number].op == "input" and not math.isnan(limit := _constant(tape, other)):
             low, high = box.low.copy(), box.high.copy()
-            is_upper = truth == is_left
             if strict and truth == (op == "less"):
                 limit = math.nextafter(limit, -math.inf if is_upper else math.inf)
             if is_upper:
                 high[axis.place] = min(high[axis.place, 0], limit)
-            else:
-                low[axis.place] = max(low[axis.place, 0], limit)
+            if is_size or not is_upper:
+                low[axis.place] = max(low[axis.place, 0], -limit if is_size else limit)
             return Box(low, high)
     return box
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 import dis
 import functools
 import itertools
+import re
 import types
 from collections.abc import Iterator
 from typing import Any
@@ -47,6 +48,13 @@ def is_genuine(error: BaseException) -> bool:
     is_raise = dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]] == "RAISE_VARARGS"
     # A TypeError may be a complaint about the symbol itself.
     return is_raise and type(last.tb_frame.f_globals) is Scope and not isinstance(error, TypeError)
+
+
+def is_about_a_symbol(error: BaseException | None) -> bool:
+    """Whether this may be a complaint about a symbol's type, which a real point would not draw."""
+    # Code often asks whether a value is a sequence by trying it as one.
+    is_probe = re.search(r"unsized|'(float|int|NoneType|numpy\.\w+)'", str(error))
+    return isinstance(error, TypeError) and (not is_probe or "Symbol" in str(error))
 
 
 @functools.lru_cache(maxsize=1024)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 import functools
+import itertools
 import os
 import sys
 import sysconfig
@@ -93,5 +94,5 @@ def located(what: str, frames: list[types.FrameType], lines: list[int]) -> str:
 
 
 def _public_name(frame: types.FrameType) -> str:
-    parts = [part for part in module_of(frame).split(".") if not part.startswith("_")]
+    parts = itertools.takewhile(lambda part: part[:1] != "_", module_of(frame).split("."))
     return ".".join([*parts, frame.f_code.co_qualname.partition(".<locals>")[0]])

@@ -232,7 +232,7 @@ class Paths(Listener):
     def check_handler(self) -> None:
         """Refuse if the exception that is about to be handled was a symbol's doing."""
         error = sys.exception()
-        if isinstance(error, TypeError) and Symbol.__name__ in str(error):
+        if exceptions.is_about_a_symbol(error):
             self.tape.refuse(f"a call that takes only plain numbers ({error})".replace(": ", ", "))
 
     def locate(self, what: str) -> str:

@@ -27,9 +27,7 @@ from .origin import Origin, origin_of
 from .paths import Paths
 from .shadow import Module, Scope, contents, is_shadow, original_of, shadow
 
-_ATOMS = frozenset(
-    (type(None), bool, int, float, complex, str, bytes, range, np.float64, np.int64, Symbol)
-)
+_ATOMS = frozenset((type(None), bool, int, float, complex, str, bytes, range, np.float64, np.int64))
 # A shadow would not pass for one of these.
 _UNSHADOWED = (
     int, float, complex, str, bytes, tuple, list, dict, set, np.ndarray, np.generic, enum.Enum,
@@ -53,10 +51,10 @@ def _origin_of(instance: Any) -> Origin:
     return _origin_of_class(kind)
 
 
-def _reaches_symbol(value: Any, seen: set[int]) -> bool:
-    """Whether a library's function must be stepped into if it is handed this."""
+def _reaches_symbol(value: Any, seen: set[int], or_fixed: bool = False) -> bool:
+    """Whether this holds a value that depends on the point, or if ``or_fixed`` any symbol."""
     if isinstance(value, Traced):
-        return True
+        return or_fixed or not isinstance(value, Symbol) or not value.is_fixed
     if type(value) in _ATOMS or id(value) in seen:
         return False
     seen.add(id(value))
@@ -70,14 +68,16 @@ def _reaches_symbol(value: Any, seen: set[int]) -> bool:
     elif isinstance(value, types.FunctionType) and type(value.__globals__) is Scope:
         with contextlib.suppress(ValueError):  # an empty cell
             inside = [cell.cell_contents for cell in value.__closure__ or ()]
-    if _ATOMS.issuperset(kinds := set(map(type, inside))):
-        return Symbol in kinds
-    return any(_reaches_symbol(item, seen) for item in inside)
+    if _ATOMS.issuperset(map(type, inside)):
+        return False
+    return any(_reaches_symbol(item, seen, or_fixed) for item in inside)
 
 
 def _for_library(value: Any) -> Any:
     """An argument for a function that runs as it is. The user's objects stay behind shadows."""
-    if type(value) in (list, tuple) and any(map(is_shadow, value)):
+    if isinstance(value, Symbol):
+        return value.fixed("")[()]
+    if type(value) in (list, tuple) and any(is_shadow(v) or type(v) is Symbol for v in value):
         return type(value)(map(_for_library, value))
     original = original_of(value)
     return value if original is value or _origin_of(original) is Origin.USER else original
@@ -99,7 +99,7 @@ class Rebinder:
         self._arrays: list[Any] = []
 
     def __call__(self, value: Any) -> Any:
-        if type(value) in _ATOMS or is_shadow(value):
+        if type(value) in _ATOMS or is_shadow(value) or isinstance(value, Traced):
             return value
         if id(value) not in self._replaced:
             self._remember(value, self._replacement(value))
@@ -125,7 +125,7 @@ class Rebinder:
         if (inner := stand_ins.unwrapped(value)) is not value:
             return self(inner)
         if stand_in := stand_ins.find(value):
-            return self._switching(value, functools.partial(self._stand_in, value, stand_in))
+            return self._switching(value, functools.partial(self._stand_in, value, stand_in), True)
         if isinstance(value, types.FunctionType):
             return self._function(value)
         if isinstance(value, types.MethodType):
@@ -185,12 +185,14 @@ class Rebinder:
         copied = functools.cache(lambda: self._copy(function, remember=False))
         return self._switching(function, lambda *args, **options: copied()(*args, **options))
 
-    def _switching(self, function: Any, traced: Callable[..., Any]) -> Callable[..., Any]:
+    def _switching(
+        self, function: Any, traced: Callable[..., Any], or_fixed: bool = False
+    ) -> Callable[..., Any]:
         """``traced`` for a call that holds a symbol, and otherwise the function itself."""
 
         def call(*args: Any, **options: Any) -> Any:
             args = stand_ins.materialised(function, args)
-            if _reaches_symbol((args, options), set()):
+            if _reaches_symbol((args, options), set(), or_fixed):
                 return traced(*args, **options)
             return self._natively(function, args, options)
 

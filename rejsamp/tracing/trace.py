@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..calling.caller import Caller
 from ..calling.quiet import quietly
+from ..graph.complex import Complex
 from ..graph.derivative import differentiate
 from ..graph.interval import Interval
 from ..graph.logspace import in_log_space
@@ -62,7 +63,8 @@ def _explored(caller: Caller, x: Symbol, box: Interval, lifts_arrays: bool) -> t
         replace = Rebinder(paths, lifts_arrays)
         copy = attrs.evolve(formula, function=replace(formula.function), args=replace(formula.args))
         value = copy(point)
-        return None if value is None else np.real(x.lift(value)).reshape(())
+        value = value.as_real() if isinstance(value, Complex) else value
+        return None if value is None else x.lift(value).to_numpy().reshape(())
 
     def undefined() -> Any:
         """NaN, in a form whose bounds allow no mass."""
@@ -95,7 +97,7 @@ class Graph:
         The numbers of terms in its sums, products and extremes of values that depend on x.
     """
 
-    def __init__(self, caller: Caller, x: Symbol | None = None) -> None:
+    def __init__(self, caller: Caller, x: Symbol | None = None, heavy_tails: bool = False) -> None:
         self.input = new_input(caller.support) if x is None else x
         self.tape = self.input.tape
         inner = caller.support.interior()
@@ -104,7 +106,7 @@ class Graph:
         self.replaces_function = paths.replaces_function or caller.wants_integers
         self.reduced_sizes = frozenset(paths.reduced_sizes)
         self.occupied = occupied(self.tape, written, caller.formula.is_log, caller.support)
-        size, sign = in_log_space(self.tape, written, caller.formula.is_log, whole)
+        size, sign = in_log_space(self.tape, written, caller.formula.is_log, whole, heavy_tails)
         self.size: int = size.number
         self.sign: int | None = None if sign is None else sign.number
         self.outputs = [self.size] + ([] if self.sign is None else [self.sign])

@@ -320,7 +320,7 @@ REFUSED: list[tuple[str, Callable[[Any], Any]]] = [
     ("np.median", lambda x: np.median(DATA * x)),
     ("as a key", lambda x: {x: 1.0}[x]),
     ("float32", lambda x: x.astype(np.float32)),
-    ("complex", lambda x: abs(np.exp(1j * x))),
+    ("tan of complex", lambda x: abs(np.tan(1j * x))),
     ("np.subtract", lambda x: np.subtract.reduce(DATA * x)),
     ("np.sum", lambda x: np.sum(DATA * x, where=DATA > 0)),
     ("np.max", lambda x: np.max(DATA * x, initial=1.0)),

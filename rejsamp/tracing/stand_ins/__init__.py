@@ -35,8 +35,10 @@ _CACHED = type(functools.cache(abs))
 def find(value: Any) -> Callable[..., Any] | None:
     if id(value) in _BY_IDENTITY:
         return _BY_IDENTITY[id(value)]
-    if type(value) is type(find) and str(value.__module__).startswith("scipy."):
+    if type(value) in (type(find), type) and str(value.__module__).startswith("scipy."):
         return _BY_NAME.get(value.__qualname__)
+    if type(value) is np.ufunc and value.__name__.startswith("_"):
+        return _BY_NAME.get(value.__name__)
     return None
 
 

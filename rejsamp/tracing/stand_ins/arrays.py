@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...graph import functions  # noqa: F401  (fills the table that symbols dispatch to)
+from ...graph import functions, linalg  # noqa: F401  (they fill the table of NumPy's functions)
+from ...graph.complex import Complex, as_complex
 from ...graph.reductions import lifted
 from ...graph.symbol import Symbol, holds_symbol
 from ..origin import Origin, origin_of
@@ -18,8 +19,16 @@ from .python import type_of
 _ON_LISTS = (np.concatenate, np.hstack, np.vstack, np.column_stack, np.select, np.piecewise)
 
 
+def _holds_complex(value: Any) -> bool:
+    items = value if isinstance(value, list | tuple) else [value]
+    return any(isinstance(item, Complex | complex) for item in items)
+
+
 def _converting(convert: Any) -> Callable[..., Any]:
     def conversion(paths: Paths, value: Any, dtype: Any = None, **options: Any) -> Any:
+        if _holds_complex(value) or (dtype is not None and np.dtype(dtype).kind == "c"):
+            number = as_complex(paths.tape, value)
+            return np.copy(number) if convert is np.array else number
         (symbol,) = lifted(value)
         symbol = symbol if dtype is None else symbol.astype(dtype, copy=False)
         if symbol.mask is not None and not options:
@@ -77,9 +86,9 @@ class _Lifting:
         return lifting(getattr(self._function, name), self._x)
 
     def _stacked(self, value: Any) -> Any:
-        return (
-            self._x.lift(value) if type(value) in (list, tuple) and holds_symbol(value) else value
-        )
+        if type(value) not in (list, tuple) or not holds_symbol(value):
+            return value
+        return as_complex(self._x.tape, value) if _holds_complex(value) else self._x.lift(value)
 
     def __call__(self, *args: Any, **options: Any) -> Any:
         if self._function in _ON_LISTS:

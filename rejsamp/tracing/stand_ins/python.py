@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import builtins
+import cmath
 import functools
 import math
 import operator
@@ -14,6 +15,7 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Traced
+from ...graph.complex import Complex, as_complex
 from ...graph.composed import comb
 from ...graph.symbol import Symbol
 from ...graph.tape import Tape
@@ -40,6 +42,8 @@ def type_of(value: Any) -> Any:
     """The type that a value would have in a call with a real point."""
     if not isinstance(value, Traced):
         return type(original_of(value))
+    if isinstance(value, Complex):
+        return np.ndarray if value.ndim else np.complex128
     symbol: Any = value
     if symbol.labels is not None:
         return sys.modules["pandas"].Series
@@ -169,6 +173,15 @@ def _over_array(original: Any, ufunc: np.ufunc) -> Callable[..., Any]:
     return stand_in
 
 
+def _on_complex(function: Callable[..., Any]) -> Callable[..., Any]:
+    def stand_in(paths: Paths, z: Any) -> Any:
+        if paths.is_caught():
+            raise paths.tape.refuse("cmath inside try")
+        return function(as_complex(paths.tape, z))
+
+    return stand_in
+
+
 def _rounding(ufunc: np.ufunc) -> Callable[..., Symbol]:
     return lambda paths, x: paths.x.lift(x).whole(ufunc)
 
@@ -179,6 +192,8 @@ _BEYOND_ONE = lambda x: abs(x) > 1  # noqa: E731
 STAND_INS: dict[Any, Callable[..., Any]] = {
     float: _on_floats(lambda x: x),
     int: _rounding(np.trunc),
+    complex: lambda paths, real, imag=0.0: as_complex(paths.tape, real) + 1j * imag,
+    cmath.phase: _on_complex(np.angle),
     type: lambda paths, *args: type(*args),
     isinstance: _is_instance,
     hasattr: _has_attribute,
@@ -217,6 +232,8 @@ STAND_INS: dict[Any, Callable[..., Any]] = {
     math.hypot: _on_floats(lambda *parts: functools.reduce(np.hypot, parts[1:], abs(parts[0]))),
     math.dist: lambda paths, p, q: _number(np.linalg.norm(paths.x.lift(p) - paths.x.lift(q))),
 }
+for _name in ("exp", "log", "sqrt", "sin", "cos", "sinh", "cosh"):
+    STAND_INS[getattr(cmath, _name)] = _on_complex(getattr(np, _name))
 for _name in ("exp", "exp2", "expm1", "sinh", "cosh"):
     STAND_INS[getattr(math, _name)] = _on_floats(getattr(np, _name), grows=True)
 for _name in "cbrt cos degrees fabs isfinite isinf isnan radians sin tan tanh".split():  # noqa: SIM905

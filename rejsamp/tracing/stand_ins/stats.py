@@ -7,12 +7,14 @@ code, so no family needs an entry here unless SciPy computes it in C.
 
 from __future__ import annotations
 
+import types
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from ...graph.linalg import cholesky, inverse
 from ...graph.rules import undefined_where
 from ...graph.symbol import Symbol, holds_symbol
 from ..paths import Paths
@@ -170,6 +172,23 @@ def _zipfian(paths: Paths, dist: Any, k: Any, a: Any, n: Any) -> Any:
     return dist._pmf(np.ones(1), a, n) * k**-a
 
 
+def _truncated_normal_cdf(paths: Paths, dist: Any, x: Any, a: Any, b: Any) -> Any:
+    return _log_normal_mass(paths, a, x) - _log_normal_mass(paths, a, b)
+
+
+def _factored(paths: Paths, matrix: Any, allow_singular: bool = True) -> Any:
+    """What the multivariate families keep of a covariance, from Cholesky's factor."""
+    factor = cholesky(paths.x.lift(matrix))
+    log_det = 2 * np.sum(np.log(np.diagonal(factor)))
+    return types.SimpleNamespace(U=inverse(factor).T, log_pdet=log_det, rank=len(factor), _M=matrix)
+
+
+def _noncentral_chi2(paths: Paths, x: Any, df: Any, nc: Any) -> Any:
+    order, root = df / 2 - 1, np.sqrt(x * nc)
+    log_size = order / 2 * np.log(x / nc) - (np.sqrt(x) - np.sqrt(nc)) ** 2 / 2
+    return np.exp(log_size) * special.ive(order, root) / 2
+
+
 STAND_INS: dict[str, Callable[..., Any]] = {
     **{f"rv_continuous.{name}": _method(name) for name in _OUTSIDE},
     **{f"rv_discrete.{name}": _method(name) for name in _OUTSIDE},
@@ -185,4 +204,14 @@ STAND_INS: dict[str, Callable[..., Any]] = {
     "genhyperbolic_gen._logpdf": _log_genhyperbolic,
     "zipfian_gen._pmf": _zipfian,
     "_log_gauss_mass": _log_normal_mass,
+    "truncnorm_gen._logcdf": _truncated_normal_cdf,
+    "truncnorm_gen._logsf": lambda paths, d, x, a, b: _truncated_normal_cdf(paths, d, -x, -b, -a),
+    "_PSD": _factored,
+    "_ncx2_pdf": _noncentral_chi2,
+    "_beta_cdf": lambda paths, x, a, b: special.betainc(a, b, x),
+    "_beta_sf": lambda paths, x, a, b: special.betainc(b, a, 1 - x),
+    "_binom_cdf": lambda paths, k, n, p: special.betainc(n - k, k + 1, 1 - p),
+    "_binom_sf": lambda paths, k, n, p: special.betainc(k + 1, n - k, p),
+    "_nbinom_cdf": lambda paths, k, n, p: special.betainc(n, k + 1, p),
+    "_nbinom_sf": lambda paths, k, n, p: special.betainc(k + 1, n, 1 - p),
 }  # fmt: skip

@@ -27,9 +27,9 @@ from .streams import Streams
 
 # Proposals at a time: their arrays stay in the cache.
 _LARGEST_BATCH = 2**14
-# A batch is expected to need half an evaluation, so that a small hull hears of each before the
-# next, and one more for every so many knots.
-_EVALUATIONS_PER_BATCH, _KNOTS_PER_EVALUATION = 0.5, 32
+# A small hull hears of each evaluation before the next. A larger one changes little with each, so
+# its batches hold one more for every so many knots.
+_KNOTS_PER_EVALUATION = 32
 # Draws are made ahead of demand only as far as that is expected to cost so many evaluations.
 _EVALUATIONS_AHEAD, _MOST_AHEAD = 0.25, 256
 # A hull with so many knots, and this share of its area above the squeeze, grows no more.
@@ -137,10 +137,10 @@ class AdaptiveState(State):
                 hull = searched_hull(envelope.density, envelope.dlogpdf, envelope.hull.knots)
                 envelope = self.envelope = attrs.evolve(envelope, hull=hull)
             hull = envelope.hull
-            evaluations = _EVALUATIONS_PER_BATCH + len(hull.knots) // _KNOTS_PER_EVALUATION
+            n_tests = 1 + len(hull.knots) // _KNOTS_PER_EVALUATION
             wanted = min(max(self._n_planned, n_needed), _LARGEST_BATCH)
-            n = min(wanted, math.ceil(evaluations / hull.looseness))
-            batch = hull.propose(n, self.streams.generator)
+            n = min(wanted, math.ceil((n_tests + 1) / hull.looseness))
+            batch = _until_tested(hull.propose(n, self.streams.generator), n_tests)
             x = batch.tested_points
             log_ratio = self._evaluate(x) - batch.log_hat if len(x) else x
             self.counts.add_evaluations(0, float(log_ratio.max(initial=-np.inf)))
@@ -149,6 +149,14 @@ class AdaptiveState(State):
                 self._n_planned -= len(buffer)
                 return buffer
         raise self.envelope.hull.knots.imprecise(_DOES_NOT_CLOSE)
+
+
+def _until_tested(batch: Batch, n: int) -> Batch:
+    """The batch up to its nth tested proposal. That is a stopping time, so it biases nothing."""
+    points, tested, level, log_hat, _ = batch
+    if tested is None or len(tested) <= n:
+        return batch
+    return Batch(points[: tested[n - 1] + 1], tested[:n], level[:n], log_hat[:n], None)
 
 
 def _accepted(batch: Batch, passed: Array, log_M: float, counts: Counts) -> Buffer:

@@ -45,8 +45,8 @@ class Shared:
 
 def _unlock_cached_properties() -> None:
     """Before Python 3.12, each holds a lock for its whole class while it computes a value."""
-    package = __name__.partition(".")[0]
-    modules = [module for name, module in sys.modules.items() if name.startswith(f"{package}.")]
+    prefix = __name__.partition(".")[0] + "."
+    modules = [module for name, module in sys.modules.items() if name.startswith(prefix) and module]
     classes = {cls for module in modules for cls in vars(module).values() if isinstance(cls, type)}
     for cls in classes:
         for member in vars(cls).values():

@@ -22,6 +22,10 @@ class Traced:
     def step(self, edges: Array, values: Array) -> Any:
         raise NotImplementedError
 
+    def fixed(self, what: str) -> Array:
+        """The value, which must not depend on the point: otherwise ``what`` is refused."""
+        raise self.refusal(what)
+
     def refusal(self, what: str) -> Exception:
         """The exception with which to say that an operation cannot be traced."""
         error: Exception = self.tape.refuse(what)

@@ -13,8 +13,9 @@ from scipy import special
 
 from ..arrays import Traced
 from . import composed
+from .dispatch import FUNCTIONS
 from .rules import times
-from .symbol import FUNCTIONS, Symbol
+from .symbol import Symbol
 from .tape import Tape
 
 # Up to here a whole power is repeated products, which unlike the polar form have no branch cut.

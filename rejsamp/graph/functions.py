@@ -15,10 +15,11 @@ from scipy import special
 
 from ..arrays import HUGE
 from . import reductions
+from .dispatch import FUNCTIONS
 from .lookup import Lines
 from .reductions import accumulate, lifted, reduction
 from .rules import rounded
-from .symbol import FUNCTIONS, Symbol
+from .symbol import Symbol
 
 
 def _array(x: Any) -> Symbol:

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .dispatch import FUNCTIONS
 from .reductions import lifted
-from .symbol import FUNCTIONS, Symbol
+from .symbol import Symbol
 
 # Expansion by minors needs no pivots, which would be branches, but its cost doubles with each row.
 MAX_ROWS = 6

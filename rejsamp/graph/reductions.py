@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .symbol import Symbol, holds_symbol
+from .dispatch import holds_symbol
+from .symbol import Symbol
 
 _LOGICAL = (np.logical_and, np.logical_or)
 # These may be applied in any grouping.

@@ -12,15 +12,13 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ..arrays import Array, Traced
-from . import ufuncs
+from . import dispatch
+from .conversions import Conversions
+from .dispatch import FUNCTIONS, concrete, holds_symbol
 from .lookup import Steps
-from .program import Program
-from .rules import RULES
+from .rules import NAMES, RULES
 from .storage import Memory, Storage
 from .tape import Tape
-
-# NumPy's functions on whole arrays, and what stands in for each. Filled by functions.py.
-FUNCTIONS: dict[Any, Callable[..., Any]] = {}
 
 _BOOL, _FLOAT = np.dtype(bool), np.dtype(float)
 # Other containers, such as np.matrix and masked arrays, have an arithmetic of their own.
@@ -30,30 +28,6 @@ _METHODS = frozenset(
     "squeeze std sum swapaxes take trace var".split()
 )
 _INDEX = "an index that depends on x"
-_FLAT = frozenset((bool, int, float, str, np.float64, np.int64))
-
-
-def holds_symbol(value: Any) -> bool:
-    if isinstance(value, list | tuple):
-        return not _FLAT.issuperset(map(type, value)) and any(map(holds_symbol, value))
-    return isinstance(value, Traced)
-
-
-def _concrete(value: Any, what: str) -> Any:
-    """Arguments with their symbols as arrays. ``what`` is refused if one depends on the point."""
-    if isinstance(value, list | tuple) and holds_symbol(value):
-        return (list if isinstance(value, list) else tuple)(_concrete(v, what) for v in value)
-    return value.fixed(what)[()] if isinstance(value, Symbol) else value
-
-
-def _natively(function: Any, what: str, args: Any, options: dict[str, Any]) -> Any:
-    """A function that has no rule can still be applied to what does not depend on the point."""
-    named = dict(zip(options, _concrete(list(options.values()), what), strict=True))
-    return function(*_concrete(args, what), **named)
-
-
-def _is_complex(value: Any) -> bool:
-    return type(value) is complex or getattr(getattr(value, "dtype", None), "kind", "") == "c"
 
 
 def _is_series(value: Any) -> bool:
@@ -70,7 +44,7 @@ def _attempted(method: Callable[..., Symbol]) -> Callable[..., Symbol]:
     return attempt
 
 
-class Symbol(Traced, NDArrayOperatorsMixin):
+class Symbol(Conversions, NDArrayOperatorsMixin):
     """An array whose values depend on the point.
 
     Attributes
@@ -87,6 +61,10 @@ class Symbol(Traced, NDArrayOperatorsMixin):
     """
 
     __pandas_priority__ = 5000
+    # Most symbols keep these.
+    labels: Any = None
+    is_array = False
+    is_python = False
 
     def __init__(
         self, tape: Tape, number: int, boolean: bool = False, mask: int | None = None
@@ -95,9 +73,6 @@ class Symbol(Traced, NDArrayOperatorsMixin):
         self.storage = Storage(tape, Memory(number))
         self.dtype: np.dtype[Any] = _BOOL if boolean else _FLOAT
         self.mask = mask
-        self.labels: Any = None
-        self.is_array = False
-        self.is_python = False
 
     @property
     def number(self) -> int:
@@ -134,23 +109,6 @@ class Symbol(Traced, NDArrayOperatorsMixin):
         """Whether the value depends on the point."""
         return self.tape.varies[self.number]
 
-    @property
-    def is_fixed(self) -> bool:
-        """Whether this is an ordinary array that does not depend on the point."""
-        return not self.varies and self.mask is None and self.labels is None
-
-    def fixed(self, what: str) -> Array:
-        """The value, which must not depend on the point: otherwise ``what`` is refused."""
-        if not self.is_fixed:
-            raise self.tape.refuse(what)
-        value = self.constant
-        if value is None:
-            (values,) = Program(self.tape, [self.number]).evaluate(np.empty(0))
-            value = np.broadcast_to(values[..., 0], self.shape)
-        value = value.astype(self.dtype)
-        value.flags.writeable = False  # a write would not reach the symbol
-        return value
-
     def tape_type(self, dtype: np.dtype[Any]) -> np.dtype[Any]:
         """The dtype as which values of ``dtype`` are followed."""
         if dtype.kind == "u" or (dtype.kind == "i" and dtype.itemsize < 4):
@@ -162,22 +120,6 @@ class Symbol(Traced, NDArrayOperatorsMixin):
         copy = Symbol(self.tape, self.number, mask=self.mask)
         copy.dtype, copy.labels = self.tape_type(dtype), self.labels
         return copy
-
-    def item(self, *index: Any) -> Symbol:
-        """One element, as one of Python's numbers."""
-        with self.tape.attempt(".item"):
-            number = self.rearranged(lambda positions: positions.item(*index))
-        number.is_python = True
-        return number
-
-    def tolist(self) -> Any:
-        return [row.tolist() for row in self] if self.ndim else self.item()
-
-    def fill(self, value: Any) -> None:
-        self.overwrite(self.lift(value))
-
-    def is_integer(self) -> Any:
-        return np.floor(self) == self
 
     def lift(self, value: Any) -> Symbol:
         """Any operand as a symbol on the same tape."""
@@ -255,52 +197,43 @@ class Symbol(Traced, NDArrayOperatorsMixin):
     def step(self, edges: Array, values: Array) -> Symbol:
         return self.apply("steps", table=self.tape.table(Steps, edges, values))
 
-    def _deliver(self, result: Symbol, out: Any) -> Symbol:
-        if not isinstance(out, Symbol):
-            raise self.tape.refuse("writing into an array that we cannot follow: make a new one")
-        if out.ndim:
-            out.overwrite(result)
-            return out
-        # `y = x; y += 1` leaves x alone if it is a number, and changes it if it is an array.
-        result.is_array = out.is_array
-        out.storage.memory.readable = not out.is_array
-        return result
+    def fill(self, value: Any) -> None:
+        self.overwrite(self.lift(value))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **options: Any) -> Any:
-        if any(map(_is_complex, inputs)):
-            return FUNCTIONS["complex call"](self.tape, ufunc, method, inputs, options)
-        name = f"np.{ufunc.__name__}" + ("" if method == "__call__" else f".{method}")
-        with self.tape.attempt(name):
-            if "out" not in options and not (ufuncs.has_rule(ufunc) or ufunc in FUNCTIONS):
-                what = f"the function {ufunc.__name__}"
-                return _natively(getattr(ufunc, method), what, inputs, options)
-            out, *_ = options.pop("out", (None,))
-            chosen = options.pop("where", True)
-            operands = [self.lift(value) for value in inputs]
-            if (dtype := options.pop("dtype", None)) is not None:
-                operands = [operand.astype(dtype) for operand in operands]
-            if chosen is not True and (out is None or method != "__call__"):
-                raise self.tape.refuse(f"{name} with where=")
-            if method != "__call__":
-                result = FUNCTIONS[method](ufunc, *operands, **options)
-            elif ufunc in FUNCTIONS:
-                result = FUNCTIONS[ufunc](*operands, **options)
+        result = None if options or method != "__call__" else self._of_doubles(ufunc, inputs)
+        return (
+            dispatch.call_ufunc(self, ufunc, method, inputs, options) if result is None else result
+        )
+
+    def _of_doubles(self, ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Symbol | None:
+        """A short way for the commonest call, whose time counts in set-up. None for any other."""
+        tape, name, numbers = self.tape, NAMES.get(ufunc), []
+        if name is None or self.dtype is not _FLOAT:
+            return None
+        is_python = ufunc in dispatch.OPERATORS
+        for value in inputs:
+            kind = type(value)
+            if kind is Symbol and value.dtype is _FLOAT and value.tape is tape:
+                if value.mask is not None or value.labels is not None:
+                    return None
+                numbers.append(value.storage.read())
+                is_python &= value.is_python
+            elif kind is float or kind is int or kind is np.float64:
+                numbers.append(tape.constant(value))
+                is_python &= kind is not np.float64
             else:
-                result = ufuncs.call(ufunc, operands, **options)
-            result = result if chosen is True else np.where(chosen, result, out)
-            return result if out is None else self._deliver(result, out)
+                return None
+        result = Symbol(tape, tape.elementwise(name, tuple(numbers)), RULES[name].boolean)
+        result.is_python = is_python
+        if is_python and name in ("divide", "floor_divide", "remainder", "power"):
+            tape.listener.computed(ufunc, [self.lift(value) for value in inputs], result)
+        return result
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if any(isinstance(arg, Traced) and not isinstance(arg, Symbol) for arg in args):
             return NotImplemented
-        name = f"np.{function.__name__}"
-        with self.tape.attempt(name):
-            if function not in FUNCTIONS:
-                return _natively(function, name, args, options)
-            options = dict(options)
-            out = options.pop("out", None)
-            result = FUNCTIONS[function](*args, **options)
-            return result if out is None else self._deliver(result, out)
+        return dispatch.call_function(self, function, args, options)
 
     def __array_namespace__(self, api_version: Any = None) -> Any:
         # With SCIPY_ARRAY_API set, SciPy asks this, and must hear what it hears of NumPy's arrays.
@@ -316,7 +249,7 @@ class Symbol(Traced, NDArrayOperatorsMixin):
         if isinstance(key, Symbol) and key.varies and key.dtype.kind == "i":
             entry: Symbol = FUNCTIONS["look up"](self, key)
             return entry
-        key = _concrete(key, _INDEX)
+        key = concrete(key, _INDEX)
         return self.viewed(lambda positions: positions[key])
 
     def __setitem__(self, key: Any, value: Any) -> None:
@@ -327,7 +260,7 @@ class Symbol(Traced, NDArrayOperatorsMixin):
             number = self.tape.elementwise("where", (key.number, value.number, self.number))
         else:
             index = self.tape.positions(self.unmasked().number)
-            index[_concrete(key, _INDEX)] = self.size + self.tape.positions(value.unmasked().number)
+            index[concrete(key, _INDEX)] = self.size + self.tape.positions(value.unmasked().number)
             number = self.tape.gather((self.number, value.number), index)
         self.overwrite(Symbol(self.tape, number).typed(value.dtype))
 
@@ -399,44 +332,3 @@ class Symbol(Traced, NDArrayOperatorsMixin):
         if not name.startswith("_") and (hasattr(np.ndarray, name) or self.labels is not None):
             self.tape.refuse(f"the attribute .{name}")
         raise AttributeError(f"a traced array has no attribute {name!r}")
-
-    def __bool__(self) -> bool:
-        if not self.varies:
-            return bool(self.fixed("a branch on x[mask] or on a Series"))
-        if self.size != 1:
-            raise self.tape.refuse("a branch on an array of several values: try np.where")
-        truth = (self if self.boolean else self != 0).rearranged(lambda p: p.reshape(()))
-        taken = self.tape.listener.decide(truth.number)
-        if taken is None:
-            raise self.tape.refuse("a branch on x in code that we cannot follow")
-        return taken
-
-    def __float__(self) -> float:
-        return float(self.fixed("a function that takes only a plain float"))
-
-    def __index__(self) -> int:
-        return self.fixed("use of x as a count or an index, as by range(k)").__index__()
-
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
-        value = self.fixed("a function that takes only a plain array")
-        return np.array(value, dtype) if copy else np.asarray(value, dtype)
-
-    def __hash__(self) -> int:
-        return hash(self.fixed("use of x as a key, as a cache does").item())
-
-    def __format__(self, specification: str) -> str:
-        # As text it may be printed or logged; no number can be read back from it.
-        return "<traced value>"
-
-    def __divmod__(self, other: Any) -> Any:
-        return self // other, self % other
-
-    def __round__(self, digits: int | None = None) -> Any:
-        return self.whole(np.rint) if digits is None else np.round(self, digits)
-
-    def __trunc__(self) -> Symbol:
-        return self.whole(np.trunc)
-
-    def whole(self, rounding: Any) -> Symbol:
-        """One of Python's integers, which have no limit."""
-        return rounding(self.astype(float)).typed(np.dtype(int)).item()  # type: ignore[no-any-return]

@@ -15,6 +15,9 @@ MAX_NODES = 60_000
 # The constants, tables and indices of one tape, in bytes.
 MAX_BYTES = 2**29
 
+_SIMPLIFIED = frozenset(
+    ("where", "equal", "negative", "add", "subtract", "multiply", "divide", "power")
+)
 _T = TypeVar("_T")
 
 
@@ -149,12 +152,12 @@ class Tape:
                 self._spend(data.nbytes)
                 data = np.frombuffer(key[-1], data.dtype).reshape(data.shape)  # one copy, not two
             self._numbers[key] = number
-            self.varies.append(op == "input" or any([self.varies[arg] for arg in args]))
+            self.varies.append(any(map(self.varies.__getitem__, args)) or op == "input")
             self.nodes.append(Node(op, args, shape, data))
         return number
 
     def constant(self, value: Any) -> int:
-        array = np.array(value, dtype=float, order="C")
+        array = np.array(value, float, order="C")
         return self.record("constant", (), array.shape, array)
 
     def value(self, number: int) -> Array | None:
@@ -168,13 +171,15 @@ class Tape:
         return bool((node.data == value).all() if node.shape else float(node.data) == value)
 
     def elementwise(self, op: str, args: tuple[int, ...], data: Any = None) -> int:
-        shapes = {self.nodes[arg].shape for arg in args} - {()}
-        shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
+        shape: tuple[int, ...] = ()
+        for arg in args:
+            if (other := self.nodes[arg].shape) and other != shape:
+                shape = np.broadcast_shapes(shape, other) if shape else other
         simpler = self._simplify(op, args)
         if simpler is not None:
             return self.broadcast(simpler, shape)
-        if op in ("add", "multiply"):
-            args = tuple(sorted(args))
+        if op in ("add", "multiply") and args[0] > args[1]:
+            args = args[::-1]
         return self.record(op, args, shape, data)
 
     def gather(self, args: tuple[int, ...], index: Array) -> int:
@@ -213,6 +218,8 @@ class Tape:
 
     def _simplify(self, op: str, args: tuple[int, ...]) -> int | None:
         """Identities of real numbers that shorten the graph or tighten its bounds."""
+        if op not in _SIMPLIFIED:
+            return None
         a, b = args[0], args[-1]
         if op == "where" and (condition := self.value(a)) is not None:
             return args[1] if condition.all() else None if condition.any() else b

@@ -115,6 +115,8 @@ def _narrowed(
 
 def occupied(tape: Tape, output: int, is_log: bool, support: Support) -> Support:
     """A box inside the support, outside which guards such as ``0 < x < 1`` make a density zero."""
+    if not any(node.op in _COMPARISONS for node in tape.nodes):
+        return support
     zero, product = (-math.inf, "add") if is_log else (0.0, "multiply")
     whole = Box(support.low.reshape(-1, 1), support.high.reshape(-1, 1))
     nowhere = Box(np.full_like(whole.low, np.inf), np.full_like(whole.low, -np.inf))

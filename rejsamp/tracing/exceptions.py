@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import HUGE
+from ..graph.conversions import TEXT
 from .origin import Origin, module_of, origin_of
 from .shadow import Scope
 
@@ -44,7 +45,7 @@ def is_genuine(error: BaseException) -> bool:
     if last is None:
         return False
     if isinstance(error, ValueError) and last.tb_frame.f_code.co_name == "_natively":
-        return True  # math.log(0), on a path where no symbol is left
+        return TEXT not in str(error)  # math.log(0), on a path where no symbol is left
     is_raise = dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]] == "RAISE_VARARGS"
     # A TypeError may be a complaint about the symbol itself.
     return is_raise and type(last.tb_frame.f_globals) is Scope and not isinstance(error, TypeError)
@@ -54,7 +55,7 @@ def is_about_a_symbol(error: BaseException | None) -> bool:
     """Whether this may be a complaint about a symbol's type, which a real point would not draw."""
     # Code often asks whether a value is a sequence by trying it as one.
     is_probe = re.search(r"unsized|'(float|int|NoneType|numpy\.\w+)'", str(error))
-    return isinstance(error, TypeError) and (not is_probe or "Symbol" in str(error))
+    return "Symbol" in str(error) or (isinstance(error, TypeError) and not is_probe)
 
 
 @functools.lru_cache(maxsize=1024)

@@ -22,6 +22,7 @@ class Origin(enum.Enum):
 
 
 _OURS = __name__.partition(".")[0]
+FAMILIES = f"{_OURS}.distributions."
 # The longest prefix decides. Installed packages that are not here are libraries, and the rest of
 # the standard library is closed.
 _PACKAGES = {

@@ -17,13 +17,14 @@ import types
 from collections.abc import Callable
 from typing import Any
 
+import attrs
 import numpy as np
 
 from ..arrays import Traced
 from ..graph.symbol import Symbol
 from . import stand_ins
 from .exceptions import handles_numpy_errors
-from .origin import Origin, origin_of
+from .origin import FAMILIES, Origin, origin_of
 from .paths import Paths
 from .shadow import Module, Scope, contents, is_shadow, original_of, shadow
 
@@ -49,6 +50,14 @@ def _origin_of_class(kind: Any) -> Origin:
 def _origin_of(instance: Any) -> Origin:
     kind: Any = type(instance)
     return _origin_of_class(kind)
+
+
+def _is_plain_family(value: Any) -> bool:
+    """Whether this is one of our distributions, of numbers alone, and so takes symbols as it is."""
+    kind = type(value)
+    if not (kind.__module__.startswith(FAMILIES) and attrs.has(kind)):
+        return False
+    return _ATOMS.issuperset(type(getattr(value, field.name)) for field in attrs.fields(kind))
 
 
 def _reaches_symbol(value: Any, seen: set[int], or_fixed: bool = False) -> bool:
@@ -129,6 +138,8 @@ class Rebinder:
         if isinstance(value, types.FunctionType):
             return self._function(value)
         if isinstance(value, types.MethodType):
+            if _is_plain_family(value.__self__):
+                return value
             return types.MethodType(self(value.__func__), self(value.__self__))
         if isinstance(value, types.BuiltinMethodType) and isinstance(value.__self__, _MUTABLE):
             return getattr(self(value.__self__), value.__name__)
@@ -136,6 +147,8 @@ class Rebinder:
             return functools.partial(self(value.func), *self(value.args), **self(value.keywords))
         if isinstance(value, (*_MUTABLE, tuple, np.ndarray)):
             return self._container(value)
+        if type(value).__name__ == "DataFrame" and type(value).__module__.startswith("pandas"):
+            return value.copy(deep=False)  # so that a new column stays in the copy
         if _origin_of(value) is not Origin.CLOSED:
             return shadow(value, self)
         return stand_ins.lifting(value, self.paths.x) if self.lifts_arrays else value

@@ -58,13 +58,14 @@ def _explored(caller: Caller, x: Symbol, box: Interval, lifts_arrays: bool) -> t
         """On one symbolic point, in the form in which the function takes real ones."""
         # Copies, since the function may change its argument and its state.
         point = x.typed(np.dtype(int if caller.wants_integers else float))
-        point = point[None] if caller.batched or caller.wants_array else point
+        if caller.batched or caller.wants_array:
+            point = point.rearranged(lambda positions: positions[None])
         point.is_python = not point.ndim
         replace = Rebinder(paths, lifts_arrays)
         copy = attrs.evolve(formula, function=replace(formula.function), args=replace(formula.args))
         value = copy(point)
         value = value.as_real() if isinstance(value, Complex) else value
-        return None if value is None else x.lift(value).to_numpy().reshape(())
+        return None if value is None else x.lift(value).to_numpy().item()
 
     def undefined() -> Any:
         """NaN, in a form whose bounds allow no mass."""

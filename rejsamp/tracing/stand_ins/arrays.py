@@ -9,8 +9,9 @@ import numpy as np
 
 from ...graph import functions, linalg  # noqa: F401  (they fill the table of NumPy's functions)
 from ...graph.complex import Complex, as_complex
+from ...graph.dispatch import holds_symbol
 from ...graph.reductions import lifted
-from ...graph.symbol import Symbol, holds_symbol
+from ...graph.symbol import Symbol
 from ..origin import Origin, origin_of
 from ..paths import Paths
 from .python import type_of
@@ -126,7 +127,7 @@ def _table(base: Any) -> type:
 class _Weights(dict[Any, Any]):
     """A dict from numbers to numbers, in which a symbol can be looked up."""
 
-    def _found(self, key: Symbol, values: Any, default: float) -> Symbol:
+    def _found(self, key: Symbol, values: Any, default: float) -> Any:
         keys = np.array(list(self), dtype=float)
         order = np.argsort(keys)
         edges = np.stack([keys[order], np.nextafter(keys[order], np.inf)], axis=1).ravel()

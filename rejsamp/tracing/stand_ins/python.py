@@ -23,6 +23,7 @@ from ..exceptions import OVERFLOW
 from ..paths import Paths
 from ..shadow import original_of
 
+_FLOAT = np.dtype(float)
 _ON_ITERABLES = (max, min, math.fsum)
 # They give NaN only from NaN, or from a value that has overflowed.
 _TOTAL = frozenset(
@@ -111,7 +112,7 @@ def _on_floats(
     """A function of `math`. It raises outside its ``domain``, and on overflow if it ``grows``."""
 
     def stand_in(paths: Paths, *args: Any) -> Symbol:
-        floats = [_number(paths.x.lift(arg).astype(float), False) for arg in args]
+        floats = [paths.x.lift(arg).item().typed(_FLOAT) for arg in args]
         result = function(*floats)
         if (domain or grows) and paths.is_caught():
             if domain:

@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ...graph.dispatch import holds_symbol
 from ...graph.linalg import cholesky, inverse
 from ...graph.rules import undefined_where
-from ...graph.symbol import Symbol, holds_symbol
+from ...graph.symbol import Symbol
 from ..paths import Paths
 
 # What each method gives below the support and above it.

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, Protocol
+import abc
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -16,16 +17,26 @@ from ..graph.tape import Tape
 LOG_ZERO = -1e290
 
 
+# What is wrong with a cell, as bits. A failed point is one where the function is NaN or infinite;
+# a vague one is where rounding or overflow leaves its value in doubt by more than a factor e.
+VAGUE = np.int8(1)  # Its centre is vague.
+FAILED = np.int8(2)  # A point in it has failed.
+EXAMINED = np.int8(4)  # Points all over it have been tried.
+BLIND = np.int8(8)  # All of those were vague or failed, so splitting it would not help.
+LOST = np.int8(16)  # It is left out of the envelope, as part of a remainder.
+
+
 class Enclosure(NamedTuple):
-    """For each cell: ``lower <= log f <= upper``, and log f at its centre."""
+    """For each cell: ``lower <= log f <= upper``, log f at its centre, and its state."""
 
     lower: Array
     upper: Array
     middle: Array
+    state: Array
 
 
-class Bounds(Protocol):
-    """A source of bounds on closed ranges of the line.
+class Bounds(abc.ABC):
+    """A source of bounds on closed intervals of one axis.
 
     Attributes
     ----------
@@ -33,12 +44,20 @@ class Bounds(Protocol):
         Roughly, the arithmetic operations that one cell costs.
     cost : float
         The same, in units of what it costs to test one proposal.
+    is_rigorous : bool
+        Whether the bounds are certain, so that a cell's bounds also hold for its parts.
     """
 
     work: int
     cost: float
+    is_rigorous = True
 
+    @abc.abstractmethod
     def __call__(self, low: Array, high: Array) -> Enclosure: ...
+
+    def examined(self, low: Array, high: Array, known: Enclosure) -> Enclosure:
+        """What is known of cells with a vague or failed centre, after trying more points."""
+        return known
 
 
 @attrs.frozen

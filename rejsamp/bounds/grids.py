@@ -1,4 +1,4 @@
-"""Where to look for mass on the line, when its place and scale are unknown."""
+"""Where to look for univariate mass, when its place and scale are unknown."""
 
 from __future__ import annotations
 
@@ -7,11 +7,14 @@ import numpy as np
 from ..arrays import Array
 from ..support import Support
 
+# The octaves of the geometric grid, sparser the further they are from 1.
 _UP = np.array([1, 2, 3, 4, 5, 6, 8, 11, 16, 24, 36, 64, 128, 256, 511, 768, 1023])
 _DOWN = np.array([0, 1, 2, 4, 8, 16, 28, 44, 80, 160, 320, 640, 1000])
-_RUNGS = 2.0 ** np.concatenate([-_DOWN, _UP])
+_DISTANCES = 2.0 ** np.concatenate([-_DOWN, _UP])
 _ROUND_NUMBERS = np.outer(10.0 ** np.arange(-12, 16), np.arange(10, 100, 5) / 10).ravel()
 _GOLDEN = (5**0.5 - 1) / 2
+# Ends whose distances from the anchor differ by more than this factor are joined geometrically.
+_WIDE = 4.0
 
 
 def within(points: Array, low: float, high: float, integer: bool) -> Array:
@@ -30,24 +33,28 @@ def _ends(support: Support) -> tuple[float, float, float, float]:
 def geometric(support: Support) -> Array:
     """A few dozen points whose distances from zero and from the ends span every scale."""
     low, high, first, last = _ends(support)
-    parts = [_RUNGS, -_RUNGS, np.array([0.0, 5e-324, -5e-324])]
+    parts = [_DISTANCES, -_DISTANCES, np.array([0.0, 5e-324, -5e-324])]
     if np.isfinite(high - low):
-        inwards = (high - low) * np.append(_RUNGS[_RUNGS < 0.1], np.arange(1, 5) / 8)
+        inwards = (high - low) * np.append(_DISTANCES[_DISTANCES < 0.1], np.arange(1, 5) / 8)
     else:
-        inwards = _RUNGS[_RUNGS < 1e20]
+        inwards = _DISTANCES[_DISTANCES < 1e20]
     parts += [end + way * inwards for end, way in ((low, 1), (high, -1)) if np.isfinite(end)]
     return within(np.concatenate(parts), first, last, support.integer)
 
 
-def dense(support: Support, fineness: int) -> Array:
+def evenly(start: float, stop: float, n: int) -> Array:
+    """n points, offset by an irrational number so as not to keep step with a periodic density."""
+    return np.asarray(start + (np.arange(n) + _GOLDEN) * (stop / n - start / n))
+
+
+def dense(support: Support, fineness: float) -> Array:
     """About ``5000 * fineness`` points: evenly spaced, at every scale, and at round numbers."""
     low, high, first, last = _ends(support)
 
     def steps(start: float, stop: float, per_unit: float) -> Array:
-        # Offset by an irrational number, so as not to keep step with a periodic density.
-        n = int((stop - start) * per_unit * fineness)
-        return start + (np.arange(n) + _GOLDEN) * ((stop - start) / n)
+        return evenly(start, stop, int((stop - start) * per_unit * fineness))
 
+    # Octaves: all that doubles have, then ever more points in ever more ordinary ones.
     scales = 2.0 ** np.concatenate(
         [steps(-1074, 1023, 1 / 8), steps(-30, 50, 3), steps(-4, 24, 24)]
     )
@@ -71,7 +78,7 @@ def between(a: Array, b: Array, fractions: Array, anchor: Array | float = 0.0) -
     ratio = far / near
     log_near = np.log(np.abs(near))
     geometric = np.exp(log_near + fractions * (np.log(np.abs(far)) - log_near))
-    wide = ((ratio > 4) | (ratio < 0.25)) & (np.sign(near) * np.sign(far) > 0)
+    wide = ((ratio > _WIDE) | (ratio < 1 / _WIDE)) & (np.sign(near) * np.sign(far) > 0)
     even = np.where(
         np.isfinite(b - a), a + (b - a) * fractions, a * (1 - fractions) + b * fractions
     )

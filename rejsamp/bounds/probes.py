@@ -1,4 +1,4 @@
-"""Values of a function at sorted points on the line, and the search for its peaks."""
+"""Values of a function at sorted points of one axis, and the search for its peaks."""
 
 from __future__ import annotations
 
@@ -7,13 +7,15 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import HUGE, Array
 from .grids import between
 
 Function = Callable[[Array], Array]
 
 _MOST_PEAKS = 128
+# Each zoom narrows a peak's bracket sevenfold, so that 40 reach from any scale to a double.
 _ZOOM = np.arange(1, 7) / 7
+_MOST_ZOOMS = 40
 
 
 @attrs.frozen(eq=False)
@@ -41,7 +43,16 @@ class Probes:
     def log_spacing(self) -> Array:
         """The log of the distance from each point to its nearer neighbour."""
         gaps = np.diff(self.x, prepend=-np.inf, append=np.inf)
-        return np.log(np.minimum(np.minimum(gaps[1:], gaps[:-1]), 1e308))
+        return np.log(np.minimum(np.minimum(gaps[1:], gaps[:-1]), HUGE))
+
+    def log_masses(self) -> Array:
+        """A low guess at the mass around each point; -inf where it has failed."""
+        return np.where(self.y < np.inf, self.y + self.log_spacing(), -np.inf)
+
+    def typical(self) -> float | None:
+        """The value at the heaviest point, if any has mass."""
+        masses = self.log_masses()
+        return float(self.y[masses.argmax()]) if masses.max() > -np.inf else None
 
     def peaks(self, flat: float) -> Array:
         """Indices of local maxima: the highest, and those that stand out most."""
@@ -62,7 +73,7 @@ class Probes:
         x, y = self.x[rows], self.known()[rows]
         found_x: list[Array] = [np.empty(0)]
         found_y: list[Array] = [np.empty(0)]
-        for _ in range(40):
+        for _ in range(_MOST_ZOOMS):
             unit = 1.0 if integer else np.spacing(np.abs(x[:, 1]))
             open_ = (y[:, 1] - y.min(axis=1) > flat) & (np.diff(x).max(axis=1) > unit)
             x, y = x[open_], y[open_]

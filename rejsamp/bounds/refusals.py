@@ -1,17 +1,62 @@
-"""Faults in a density on the line that show at single points."""
+"""Why a function is refused as a density: one wording for each cause."""
 
 from __future__ import annotations
+
+import math
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..density.density import Density
 from ..errors import DensityError, show
-from ..support import Support
+from ..support import LARGEST_INTEGER
 
 # Closer to zero than this, small powers of x underflow and their reciprocals overflow.
-NEXT_TO_ZERO = 1e-60
-_LAST_DIGITS = np.log([2, 3 / 2, 4 / 3])
+_NEXT_TO_ZERO = 1e-60
+# NaN is at a lone point if the function is a number this far away, relative to x.
+_BESIDE = 1e-9
+
+
+def not_integrable(density: Density, x: Any, is_proper: bool = False) -> DensityError:
+    """For mass that keeps growing towards x, which a proper density's may as far as doubles go."""
+    if is_proper:
+        return unresolved(density, x, math.inf)
+    advice = "Declare a support that leaves that part out, or check the formula's signs"
+    if density.support.shape:
+        advice = "Declare a support that leaves that part out, or add a proper prior"
+    elif density.graph is None and not density.caller.formula.is_log:
+        advice += f"; if it merely overflows, give it as log{density.caller.formula.name}"
+    return DensityError(
+        f"The {density.name} is not integrable: its mass keeps growing as x nears {show(x)}. "
+        f"{advice}.",
+        x=x,
+    )
+
+
+def unresolved(density: Density, x: Any, share: float) -> DensityError:
+    """For a share of the mass that lies closer to x, or further out, than any double."""
+    if density.support.integer and abs(x) >= LARGEST_INTEGER:
+        limit = "int64 and doubles no longer both hold every integer. Truncate the target"
+    else:
+        limit = (
+            "doubles cannot resolve it: they lack the range or the precision. Truncate the "
+            "target, or sample a transformed variable, such as the log of the distance from there"
+        )
+    return DensityError(f"{_amount(share)} lies at or beyond x = {show(x)}, where {limit}.", x=x)
+
+
+def overflows(density: Density, x: Any, share: float) -> DensityError:
+    """For a share of the mass that lies where the formula cannot be computed."""
+    return DensityError(
+        f"{_amount(share)} lies beyond x = {show(x)}, where the {density.name} overflows or loses "
+        "its precision. Write it in logarithms throughout, or truncate the target.",
+        x=x,
+    )
+
+
+def _amount(share: float) -> str:
+    return f"About {share:.2g} of the mass" if share < 1 else "Much of the mass"
 
 
 def zero_everywhere(density: Density, proven: bool) -> DensityError:
@@ -34,41 +79,17 @@ def refuse_infinite(density: Density, integers: Array) -> None:
         )
 
 
-def without_isolated_nan(density: Density, x: Array, y: Array, domain: Support) -> Array:
+def without_isolated_nan(density: Density, x: Array, y: Array) -> Array:
     """NaN at a lone point, as of sin(x)/x, and overflow next to 0 count as zero. Others raise."""
-    if domain.low < 0 < domain.high and not domain.integer:
-        y = np.where((y == np.inf) & (np.abs(x) < NEXT_TO_ZERO), -np.inf, y)
-    missing = np.flatnonzero(np.isnan(y))
-    if not len(missing):
+    missing = ~(y < np.inf)
+    if not missing.any():
         return y
-    if domain.integer:
+    if density.support.integer:
         density.refuse_nan(x, y)
-    inner, reach = domain.interior(), np.maximum(1e-9 * np.abs(x[missing]), NEXT_TO_ZERO)
-    for near in (x[missing] - reach, x[missing] + reach):
+        refuse_infinite(density, x[missing])
+    lone = x[np.isnan(y)]
+    inner, distance = density.support.interior(), np.maximum(_BESIDE * np.abs(lone), _NEXT_TO_ZERO)
+    for near in (lone - distance, lone + distance):
         near = near[inner.contains(near)]
         density.refuse_nan(near, density.probe(near))
-    return np.where(np.isnan(y), -np.inf, y)
-
-
-def refuse_quantised_edge(density: Density, edge: float, inwards: float) -> None:
-    """Raise if the density ends at ``edge`` only because a factor in it has run out of digits.
-
-    Such a factor is 1, 2, 3 and 4 units in the last place on the way in from the edge, so the log
-    jumps by log 2, log 3/2 and log 4/3 in turn. ``inwards`` is about the width of the mass.
-    """
-    inner = density.support.interior()
-    for stretch in 4.0 ** np.arange(3, -4, -1):
-        x = edge + stretch * inwards * np.arange(1, 129) / 128
-        y = density.probe(x[inner.contains(x)])
-        steps = np.diff(y[np.isfinite(y)])
-        if len(steps) > 8:
-            trend = np.median([steps[:-2], steps[1:-1], steps[2:]], axis=0)
-            jumps = (steps[1:-1] - trend)[np.abs(steps[1:-1] - trend) > 0.1][:3]
-            # With nothing but stairs, they are as likely to be a histogram's.
-            if len(jumps) == 3 and trend.any() and np.allclose(jumps, _LAST_DIGITS, atol=0.1):
-                raise DensityError(
-                    f"The {density.name} loses its precision and drops to zero at x = "
-                    f"{show(edge)}, where it still has mass: a factor in it underflows or cancels "
-                    "there. Write it as a logpdf, in terms of logarithms throughout.",
-                    x=edge,
-                )
+    return np.where(np.isnan(y) | (missing & (np.abs(x) < _NEXT_TO_ZERO)), -np.inf, y)

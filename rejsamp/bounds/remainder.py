@@ -1,4 +1,4 @@
-"""The mass that lies where doubles cannot follow, estimated by extrapolation."""
+"""Parts of a univariate support that no cell covers: their mass, by extrapolation."""
 
 from __future__ import annotations
 
@@ -7,80 +7,123 @@ import math
 import attrs
 import numpy as np
 
-from ..arrays import exp
+from ..arrays import EPS, HUGE, TINY, Array, log_sum
 from ..density.density import Density
-from ..errors import DensityError, show
-from ..support import LARGEST_INTEGER
 
-# The share of mass that may lie there.
+# The share of the mass that may lie in remainders.
 MAX_UNRESOLVED = 1e-6
+# A tail may be left to extrapolation from so many times further out than the mass.
+HORIZON = 1e6
+# The bulk leaves out this share of the mass on either side.
+_TAIL = 1e-3
+# A remainder is "the last doubles" if it is so many wide; or, since doubles crowd around zero
+# until every power of x overflows, if it is this small a share of the bulk's width.
+_LAST_DOUBLES, _SPECK = 2**10, 1e-30
+# The trend is read at distances in these ratios, and inside a bulk that is so much wider.
+_SCALES = np.array([1.0, 4.0, 16.0])
+_NARROW = 64
+# Each reading is the mean of these points, in case the density oscillates.
+_CLUSTER = 1 + 0.004 * np.sqrt(np.arange(16))
+# A mass per octave that falls more slowly than this, in logs, is level to within rounding.
+_LEAST_RATE = 1e-9
 
 
-@attrs.frozen(eq=False)
-class Remainder:
-    """Mass that the cells leave out near x, and the error to raise if it is too much."""
+@attrs.frozen
+class Bulk:
+    """Where the mass that was found lies, and how much it is."""
 
+    low: float
+    centre: float
+    high: float
     log_mass: float
-    x: float
-    fault: float | None = None
 
-    def error(self, density: Density, log_total: float) -> DensityError:
-        if self.fault is not None:
-            try:
-                density.refuse_nan(np.array([self.fault]), np.array([np.nan]))
-            except DensityError as error:
-                if not isinstance(error.__cause__, OverflowError):
-                    return error
-        integer = density.support.integer
-        # A finite range of integers has a finite sum, however long.
-        if self.log_mass == math.inf and not (integer and math.isfinite(self.x)):
-            advice = "Declare a support that leaves that part out, or check the formula's signs"
-            if density.graph is None and not density.caller.formula.is_log:
-                advice += f"; if it merely overflows, give it as log{density.name}"
-            return DensityError(
-                f"The {density.name} is not integrable: its mass keeps growing as x nears "
-                f"{show(self.x)}. {advice}.",
-                x=self.x,
-            )
-        share = 1 / (1 + exp(log_total - self.log_mass))
-        if integer and abs(self.x) >= LARGEST_INTEGER:
-            limit = "int64 and doubles no longer both hold every integer. Truncate the target"
-        elif self.fault is not None or integer:
-            limit = "the formula overflows or loses its precision. Write it in logarithms"
-        else:
-            limit = (
-                "doubles, or the formula, lack the precision to follow it. Truncate the target, or "
-                "sample a transformed variable, such as the log of the distance from that end"
-            )
-        return DensityError(
-            f"About {share:.2g} of the mass lies at or beyond x = {show(self.x)}, where {limit}.",
-            x=self.x,
+    @classmethod
+    def of(cls, edges: Array, log_masses: Array) -> Bulk:
+        """From the masses between successive edges."""
+        log_mass = log_sum(log_masses)
+        if not math.isfinite(log_mass):
+            return cls(-HUGE, 0.0, HUGE, log_mass)
+        totals = np.cumsum(np.exp(log_masses - log_masses.max()))
+        first, middle, last = totals.searchsorted(totals[-1] * np.array([_TAIL, 0.5, 1 - _TAIL]))
+        return cls(float(edges[first]), float(edges[middle]), float(edges[last + 1]), log_mass)
+
+    @property
+    def width(self) -> float:
+        return min(self.high - self.low, HUGE)
+
+    @property
+    def horizon(self) -> float:
+        return HORIZON * (max(abs(self.low), abs(self.high)) + self.width)
+
+    def is_beyond_horizon(self, low: Array, high: Array) -> Array:
+        return np.asarray(np.maximum(low, -high) >= self.horizon)
+
+    def is_speck(self, low: Array, high: Array) -> Array:
+        """Whether each range is no more than the last doubles beside a point."""
+        size = np.minimum(np.maximum(np.abs(low), np.abs(high)), HUGE)
+        return np.asarray(
+            high - low <= np.maximum(_LAST_DOUBLES * (EPS * size + TINY), _SPECK * self.width)
         )
 
 
-def unresolved_share(density: Density, remainders: list[Remainder], log_total: float) -> float:
-    share = sum(exp(remainder.log_mass - log_total) for remainder in remainders)
-    if not share <= MAX_UNRESOLVED:
-        raise max(remainders, key=lambda r: r.log_mass).error(density, log_total)
-    return share
+@attrs.frozen
+class Remainder:
+    """One side of a range that no cell covers.
 
-
-def extrapolate(density: Density, origin: float, x: float, outwards: bool, margin: float) -> float:
-    """The log of the mass beyond x, if the mass per octave of distance goes on as it has.
-
-    ``outwards`` is for a tail, away from ``origin``; otherwise the mass is between x and
-    ``origin``. The trend is read from a factor ``margin`` inside x.
+    Attributes
+    ----------
+    edge, end : float
+        The last point at which the density is known, and where the range ends.
+    origin : float
+        A narrow range's middle, or the end of the support in it: the density is taken for a power
+        of the distance from there. For a wide range, the point from which a tail falls.
+    log_mass : float
+        Infinite if the mass per octave of that distance is not falling.
+    rate : float
+        How fast it falls. 1 is a bounded density in a narrow range, and NaN that it was not read.
     """
-    way = 1 if outwards else -1
-    inner = density.support.interior()
-    points = origin + (x - origin) / (margin * np.array([1.0, 4.0, 256.0])) ** way
-    points = np.clip(np.round(points) if inner.integer else points, inner.low, inner.high)
-    distance = np.log(np.abs(points - origin))
-    mass = density.probe(points) + distance
-    if mass[0] == -np.inf:
-        return -math.inf
-    decay = (mass[1:] - mass[0]) / np.abs(distance[1:] - distance[0])
-    rate = float(decay[np.isfinite(decay)].max(initial=0.0))
-    if rate < 1e-6:
-        return math.inf
-    return float(mass[0]) - math.log(rate) - rate * math.log(margin)
+
+    edge: float
+    end: float
+    origin: float
+    is_narrow: bool
+    log_mass: float
+    rate: float = math.nan
+
+    @classmethod
+    def beside(cls, edge: float, end: float, bulk: Bulk, density: Density) -> Remainder:
+        """With its geometry settled, and its mass not yet known."""
+        support = density.support
+        if not support.integer and abs(end - edge) < bulk.width / _NARROW:
+            at_an_end = end in (float(support.low), float(support.high))
+            return cls(edge, end, end if at_an_end else edge + (end - edge) / 2, True, math.inf)
+        # Never at the edge itself, even if the mass piles up against it.
+        least = max(bulk.width / _NARROW, _LAST_DOUBLES * EPS * abs(edge), support.integer)
+        distance = min(max(abs(edge - bulk.centre), least), HUGE)
+        origin = min(max(edge - math.copysign(distance, end - edge), -HUGE), HUGE)
+        return cls(edge, end, origin, False, math.inf)
+
+    @property
+    def log_distance(self) -> float:
+        return float(np.log(min(abs(self.edge - self.origin), HUGE)))
+
+    def extrapolated(self, density: Density) -> Remainder:
+        """With the mass that it has if the mass per octave of distance goes on as it was."""
+        inner = density.support.interior()
+        factors = np.outer(_SCALES, _CLUSTER) ** (1 if self.is_narrow else -1)
+        x = self.origin + np.clip(self.edge - self.origin, -HUGE, HUGE) * factors
+        x = np.clip(np.round(x) if inner.integer else x, inner.low, inner.high)
+        distance = np.log(np.minimum(np.abs(x - self.origin), HUGE))
+        masses = density.exact(x.ravel()).reshape(x.shape) + distance
+        usable = masses < np.inf
+        count = usable.sum(axis=1)
+        mass = np.logaddexp.reduce(np.where(usable, masses, -np.inf), axis=1) - np.log(count)
+        if mass[0] == -np.inf:
+            return attrs.evolve(self, log_mass=-math.inf)
+        distance = np.where(usable, distance, 0.0).sum(axis=1) / count
+        rates = (mass[1:] - mass[0]) / np.abs(distance[1:] - distance[0])
+        rate = float(rates[np.isfinite(rates)].max(initial=0.0))
+        if rate < _LEAST_RATE:
+            return self
+        log_mass = float(mass[0] - rate * abs(distance[0] - self.log_distance)) - math.log(rate)
+        return attrs.evolve(self, log_mass=log_mass, rate=rate)

@@ -34,7 +34,8 @@ def build_envelope(
     """``settings`` are the other fields of `Options`."""
     pair = None if proposal is None else Pair.of(target, proposal)
     density = Density.of(target) if pair is None else pair.density
-    options = Options(as_hints(points, density.support), **settings)
+    is_proper = target.log_normalizer is not None
+    options = Options(as_hints(points, density.support), is_proper=is_proper, **settings)
 
     def build(density: Density) -> Envelope:
         if pair is None:
@@ -58,7 +59,7 @@ def _automatic(
 ) -> Envelope:
     envelope: Envelope
     if isinstance(target, Proposal) and vars(type(target)).get("_samples_itself"):
-        envelope = OwnEnvelope(density, target)
+        envelope = OwnEnvelope.of(density, target)
     elif density.support.shape:
         envelope = multivariate_envelope(density, options)
     else:

@@ -15,15 +15,22 @@ from ..support import Support
 SKIPPED_PROOF = "effort=0 skips the proof"
 
 
+def _no_progress(step: str) -> None:
+    """Shows nothing."""
+
+
 @attrs.frozen(eq=False)
 class Options:
-    """
+    """The settings of one set-up.
+
     Attributes
     ----------
     points : ndarray
         Places where there may be mass, one a row, all inside the support.
     effort : float
         Multiplies the budgets of the proof and the search. 0 skips the proof.
+    is_proper : bool
+        Whether the target is known to have a finite integral.
     progress : callable
         Called with the name of the present step, each time that some of it is done.
     """
@@ -31,7 +38,8 @@ class Options:
     points: Array
     require_proof: bool = False
     effort: float = 1.0
-    progress: Callable[[str], None] = lambda step: None
+    is_proper: bool = False
+    progress: Callable[[str], None] = _no_progress
 
     def with_points(self, points: Array) -> Options:
         return attrs.evolve(self, points=np.concatenate([self.points, points]))

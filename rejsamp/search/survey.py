@@ -1,4 +1,4 @@
-"""The first look at a density on the line: how far it can be computed, and what lies beyond."""
+"""The search for the mass of a univariate density that has no proven bounds."""
 
 from __future__ import annotations
 
@@ -7,129 +7,161 @@ import math
 import attrs
 import numpy as np
 
-from ..arrays import Array, exp
+from ..arrays import Array, exp, log_sum
 from ..bounds import grids
-from ..bounds.probes import Function, Probes
-from ..bounds.refusals import NEXT_TO_ZERO, refuse_infinite, without_isolated_nan, zero_everywhere
-from ..bounds.remainder import Remainder, extrapolate
+from ..bounds.probes import Probes
+from ..bounds.refusals import without_isolated_nan, zero_everywhere
 from ..density.density import Density
 from ..errors import DensityError
 from ..support import Support
-from .ends import EndFinder
-from .reach import above_noise, affordable
+from .limits import REMOTE, above_noise
+
+# Grids to try in turn until one shows mass: for code that takes arrays, and for code that does not.
+_FINENESS = {True: (4, 64, 1024), False: (1, 16, 128)}
+# A peak is climbed until its neighbours are this close to it, in logs.
+_FLAT = 0.01
+# In logs, how far above underflow a pdf's top must be for its flanks to keep their digits.
+_HEADROOM = 10.0
+# Mass so far out, or so close to an end, may be rounding noise; and how little of it is suspect.
+_SUSPECT_DISTANCE, _LOG_SUSPECT_SHARE = 1e10, -20.0
+# With so many modes of this weight or more, the search looks again for others.
+_MANY_MODES, _LOG_MODE_SHARE = 4, math.log(1e-4)
+# Further looks, each with this many times the points of the last; the first has so many.
+_LOOKS, _FINER, _FIRST_LOOK = 4, 3, 4096
+# A look has found more if it shows this share of the mass above what was known.
+_NEW_SHARE = 0.01
+# Integers in a row that show whether weights jump about: for arrays, and for one at a time.
+_RUN = {True: 8192, False: 512}
 
 
 @attrs.frozen(eq=False)
 class Survey:
-    """Probes on the range where the density can be computed, and the mass beyond that range.
+    """What probing found.
 
     Attributes
     ----------
     domain : Support
-        The range; it keeps an end of the support that it reaches to the last double.
-    bulk : float
-        A point where the mass seems to be.
+        The support, less any end that is too costly to evaluate or that rounding has swamped.
+    is_complete : bool
+        False if the last look still found new modes.
     """
 
     probes: Probes
     domain: Support
-    bulk: float
-    remainders: list[Remainder]
+    is_complete: bool
 
 
-def survey(density: Density, hints: Array, ceiling: Function | None = None) -> Survey:
-    """With ``ceiling``, which bounds log f at points, a coarse look will do: intervals follow.
-
-    ``hints`` are points at which a search should look too.
-    """
-    support = affordable(density)
+def survey(density: Density, domain: Support, hints: Array, effort: float) -> Survey:
+    """Probe at every scale, behind failed points too, and climb every peak in sight."""
     try:
-        found = _survey(density, support, hints, ceiling)
+        probes = _search(density, domain, hints, effort)
     except DensityError:
-        if (quiet := above_noise(density, support)) is None:
-            raise
-    else:
-        if not _has_remote_mass(found) or (quiet := above_noise(density, support)) is None:
-            return found
-    return _survey(density, quiet, hints, ceiling)
-
-
-def _has_remote_mass(found: Survey) -> bool:
-    x, domain = found.probes.x, found.domain
-    mass = found.probes.known() + found.probes.log_spacing()
-    room = np.minimum(x - domain.low, domain.high - x)
-    remote = (np.abs(x) > 1e10) | ((room < 1e-10) & (not domain.integer))
-    return bool(mass[remote].max(initial=-np.inf) >= mass.max() - 20)
-
-
-def _survey(density: Density, support: Support, hints: Array, ceiling: Function | None) -> Survey:
-    probes = _search(density, support, hints) if ceiling is None else _ladder(density, support)
-    if support.integer:
-        # Far out it may be overflow after the mass has ended, which the ends' cuts deal with.
-        refuse_infinite(density, probes.x[(probes.y == np.inf) & (np.abs(probes.x) < 8)])
-    if not np.isfinite(probes.y).any():
-        without_isolated_nan(density, probes.x, probes.y, support)
-        return Survey(probes, support, float(probes.x[len(probes.x) // 2]), [])
-    mass = np.where(np.isfinite(probes.y), probes.y + probes.log_spacing(), -np.inf)
-    i = int(mass.argmax())
-    density = attrs.evolve(density, log_scale=float(probes.y[i]))
-    finder = EndFinder(density, ceiling, float(probes.x[i]), float(mass[i]))
-    lost = finder.lost(probes.x, probes.y)
-    ends, remainders = [], []
-    for way, declared, reached in (
-        (-1, density.support.low, support.low),
-        (1, density.support.high, support.high),
-    ):
-        outward = slice(i, None, way)
-        cut, fault = finder.cut(probes.x[outward], probes.y[outward], lost[outward])
-        ends.append(float(reached) if cut is None else cut)
-        last = float(probes.x[outward][-1]) if cut is None else cut
-        if cut is not None or mass[outward][-1] > mass[i] - 100:
-            remainders.append(finder.remainder(last, float(declared), fault))
-    # Around zero, 1/x² overflows at many doubles: too many to leave out one by one.
-    overflows = (probes.y == np.inf) & (np.abs(probes.x) < NEXT_TO_ZERO)
-    if overflows.any() and ends[0] < 0 < ends[1]:
-        sides = (-NEXT_TO_ZERO, NEXT_TO_ZERO)
-        remainders += [Remainder(extrapolate(density, 0.0, x, False, 1.0), 0.0) for x in sides]
-    for remainder in remainders:
-        if remainder.log_mass == math.inf:
-            raise remainder.error(density, 0.0)
-    domain = Support(np.array(ends[0]), np.array(ends[1]), support.integer)
+        probes = None
+    if probes is None or _has_remote_mass(probes, domain):
+        quiet = above_noise(density, domain)
+        if probes is None or quiet.pairs() != domain.pairs():
+            domain, probes = quiet, _search(density, quiet, hints, effort)
+    if density.graph is None:
+        domain = _before_remote_zeros(density, probes, domain)
     inner = domain.interior()
     probes = probes.inside(float(inner.low), float(inner.high))
-    y = without_isolated_nan(density, probes.x, probes.y, domain)
-    return Survey(Probes(probes.x, y), domain, finder.bulk, remainders)
+    for look in range(max(1, _LOOKS + round(math.log(effort or 1.0, _FINER)))):
+        probes, found_more = _looked_again(density, probes, _FIRST_LOOK * _FINER**look)
+        if not found_more:
+            break
+    return Survey(probes, domain, not found_more)
 
 
-def _ladder(density: Density, support: Support) -> Probes:
-    x = grids.geometric(support)
-    return Probes(x, density.probe(x))
-
-
-def _search(density: Density, support: Support, hints: Array) -> Probes:
-    """Look ever harder until there is mass, then climb every peak in sight."""
-    probes = _ladder(density, support)
-    hints = hints[support.interior().contains(hints)]
-    probes = probes.joined(hints, density.probe(hints))
-    for fineness in (4, 64, 1024) if density.caller.batched else (1, 16, 128):
-        x = grids.dense(support, fineness)
+def _search(density: Density, domain: Support, hints: Array, effort: float) -> Probes:
+    x = np.union1d(grids.geometric(domain), hints[domain.interior().contains(hints)])
+    probes = Probes(x, density.probe(x))
+    for attempt, fineness in enumerate(_FINENESS[density.caller.batched]):
+        x = grids.dense(domain, fineness * max(effort, 1.0))
         y = density.probe(x)
-        if fineness > 4:
-            seen = y > -np.inf
-            kept = np.convolve(seen, np.ones(3), "same") > 0
+        if attempt:
+            # Of a very fine grid, only the points with mass and their neighbours are kept.
+            kept = np.convolve(np.isfinite(y), np.ones(3), "same") > 0
             x, y = x[kept], y[kept]
         probes = probes.joined(x, y)
-        if np.any(probes.y > -np.inf):
+        if np.isfinite(probes.y).any():
             break
     else:
-        ordinary = probes.inside(-1e30, 1e30)
-        without_isolated_nan(density, ordinary.x, ordinary.y, support)
-        raise zero_everywhere(density, proven=False)
-    probes = probes.zoomed(density.probe, probes.peaks(0.01), 0.01, support.integer)
+        ordinary = probes.inside(-REMOTE, REMOTE)
+        without_isolated_nan(density, ordinary.x, ordinary.y)
+        if not np.any(probes.y == np.inf):
+            raise zero_everywhere(density, proven=False)
+    probes = _climbed(density, probes)
     top = probes.known().max()
-    if density.underflows(top - 10):
+    if density.underflows(top - _HEADROOM):
         raise DensityError(
             f"The {density.name} is at most {exp(top):.3g}, so small that it underflows and loses "
             f"its precision. Give it as log{density.name}."
         )
     return probes
+
+
+def _climbed(density: Density, probes: Probes) -> Probes:
+    return probes.zoomed(density.probe, probes.peaks(_FLAT), _FLAT, density.support.integer)
+
+
+def _has_remote_mass(probes: Probes, domain: Support) -> bool:
+    x, mass = probes.x, probes.log_masses()
+    room = np.minimum(x - domain.low, domain.high - x)
+    remote = (np.abs(x) > _SUSPECT_DISTANCE) | (
+        (room < 1 / _SUSPECT_DISTANCE) & (not domain.integer)
+    )
+    return bool(mass[remote].max(initial=-np.inf) >= mass.max() + _LOG_SUSPECT_SHARE)
+
+
+def _before_remote_zeros(density: Density, probes: Probes, domain: Support) -> Support:
+    """The domain, ended where a tail such as 1/√(1 + x²) drops to zero as a term overflows."""
+    alive = probes.x[np.isfinite(probes.y) & ~density.underflows(probes.y)]
+    if not len(alive):
+        return domain
+    remote = REMOTE * min(1 + abs(probes.x[probes.log_masses().argmax()]), REMOTE)
+    low = alive[0] if probes.x[0] < alive[0] < -remote else domain.low
+    high = alive[-1] if probes.x[-1] > alive[-1] > remote else domain.high
+    return Support(np.asarray(low), np.asarray(high), domain.integer)
+
+
+def _looked_again(density: Density, probes: Probes, n: int) -> tuple[Probes, bool]:
+    """Where there are many modes, n more probes among them; and whether those found more."""
+    peaks, masses = probes.peaks(0.0), probes.log_masses()
+    log_mass = log_sum(masses)
+    if len(peaks) < _MANY_MODES or not math.isfinite(log_mass):
+        return probes, False
+    # A mode's mass is that of the probes nearer to it than to the next.
+    starts = probes.x.searchsorted(
+        np.append(-np.inf, probes.x[peaks[:-1]] / 2 + probes.x[peaks[1:]] / 2)
+    )
+    modes = probes.x[peaks[np.logaddexp.reduceat(masses, starts) > log_mass + _LOG_MODE_SHARE]]
+    if len(modes) < _MANY_MODES:
+        return probes, False
+    spacing = (modes[-1] - modes[0]) / len(modes)
+    x = grids.evenly(modes[0] - spacing, modes[-1] + spacing, n)
+    x = grids.within(x, probes.x[0], probes.x[-1], density.support.integer)
+    finer = _climbed(density, probes.joined(x, density.probe(x)))
+    # What the old probes on either side led one to expect.
+    known, after = probes.known(), probes.x.searchsorted(finer.x).clip(1, len(probes.x) - 1)
+    unexpected = finer.known() > np.maximum(known[after - 1], known[after]) + 1
+    masses = finer.log_masses()
+    return finer, log_sum(masses[unexpected]) > log_sum(masses) + math.log(_NEW_SHARE)
+
+
+def period(density: Density, found: Survey) -> float:
+    """For weights that jump from one integer to the next, the longest step between their peaks.
+
+    It is 1 if they vary smoothly, and infinite if single integers far apart hold the mass.
+    """
+    probes, inner, run = found.probes, found.domain.interior(), _RUN[density.caller.batched]
+    start = max(min(probes.x[probes.log_masses().argmax()] - run // 2, inner.high - run), inner.low)
+    k = np.arange(start, min(start + run, inner.high + 1))
+    y = np.fmax(density.probe(k), -np.inf)
+    peaks = np.flatnonzero((y[1:-1] > y[:-2] + _FLAT) & (y[1:-1] >= y[2:]))
+    if len(peaks) >= _MANY_MODES and len(peaks) * np.diff(peaks).max() > run // 8:
+        return float(np.diff(peaks).max())
+    y = probes.known()
+    lone = (y[1:-1] > np.maximum(y[:-2], y[2:]) + 1) & (probes.x[2:] - probes.x[:-2] == 2)
+    heavy = y[1:-1] > y.max() + _LOG_MODE_SHARE
+    spikes = probes.x[1:-1][lone & heavy]
+    return math.inf if len(spikes) >= _MANY_MODES and np.ptp(spikes) > run else 1.0

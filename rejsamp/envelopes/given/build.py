@@ -21,6 +21,7 @@ from ..base import Claim
 from ..options import Options
 from ..steps.build import step_envelope
 from .envelope import (
+    N_CANDIDATES,
     ProposalEnvelope,
     candidates,
     no_finite_M,
@@ -37,23 +38,26 @@ def proposal_envelope(
 ) -> ProposalEnvelope:
     density, proposed = pair.density, candidates(pair)
     proposal_density = pair.proposal_density.confirmed(pair.draw(6, np.random.default_rng(0)))
-    hinted = options.with_points(proposed)
+    hinted = options.with_points(proposed[:N_CANDIDATES])
     if density.support.shape:
         mass = find_mass(density, hinted)
     else:
-        mass = Mass.on_line(step_envelope(density, hinted))
+        mass = Mass.univariate(step_envelope(density, hinted))
     density = mass.density
     pair = attrs.evolve(pair, density=density, proposal_density=proposal_density)
     ratio = Ratio(density, pair.proposal_density, mass.domain, mass.centre)
     prove = log_M is None or options.require_proof
-    found = supremum(ratio, np.concatenate([proposed, mass.points]), mass.cells, log_M, prove)
+    starts = np.concatenate([proposed, mass.points, options.points])
+    found = supremum(ratio, starts, mass, log_M, options.effort * prove)
     if found.peak.value == math.inf:
         raise no_finite_M(ratio, found.peak.x)
     if log_M is not None and found.peak.value - found.peak.noise > log_M:
         raise too_small(log_M, found.peak)
 
     guarantee = Guarantee.ESTIMATED if found.obstacle else Guarantee.PROVEN
-    claim = Claim(guarantee, found.obstacle, found.domain, _left_out(mass, found.domain))
+    claim = Claim(
+        guarantee, found.obstacle, found.domain, _left_out(mass, found.domain), mass.doubt
+    )
     if not prove:
         reason = "M was given and only scanned; pass require_proof=True to prove it"
         claim = attrs.evolve(claim, guarantee=Guarantee.ASSERTED, reason=reason)
@@ -73,10 +77,10 @@ def proposal_envelope(
 
 def _left_out(mass: Mass, domain: Support) -> float:
     if mass.envelope is None:
-        return 0.0
+        return mass.unresolved_mass
     cells = mass.envelope.cells
     outside = log_sum(cells.log_mass[~domain.contains(cells.centres)])
-    return mass.envelope.claim.unresolved_mass + exp(outside - log_sum(cells.log_mass))
+    return mass.unresolved_mass + exp(outside - log_sum(cells.log_mass))
 
 
 def checked_squeeze(
@@ -91,7 +95,7 @@ def checked_squeeze(
         log_scale=density.log_scale,
     ).traced()
     ratio = Ratio(below, density, mass.domain, mass.centre)
-    found = supremum(ratio, mass.points, mass.cells, 0.0, prove)
+    found = supremum(ratio, mass.points, mass, 0.0, float(prove))
     if found.peak.value - found.peak.noise > 0:
         raise squeeze_too_high(found.peak.x, found.peak.value)
     return below, found.obstacle

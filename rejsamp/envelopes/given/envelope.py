@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 
+import attrs
 import numpy as np
 
 from ...arrays import Array, exp
@@ -17,14 +18,17 @@ from ..base import Batch, Claim, Envelope
 
 # An estimated M is this much, in logs, above the highest ratio found.
 SEARCH_MARGIN = 2e-6
+# The proposals from which the search starts. So many of them are also moved, by these factors.
+N_CANDIDATES, _N_MOVED = 2048, 64
+_STRETCHES = (0.0, 0.1, 0.5, 2.0, 8.0, 100.0)
 
 
 def candidates(pair: Pair) -> Array:
     """Where to start looking for the highest ratio: proposals, and the same pulled in and out."""
-    x = pair.draw(2048, np.random.default_rng(0))
+    x = pair.draw(N_CANDIDATES, np.random.default_rng(0))
     x = x[np.isfinite(x).reshape(len(x), -1).all(axis=1)]
     middle = np.median(x, axis=0)
-    moved = [middle + (x[:64] - middle) * factor for factor in (0.0, 0.1, 0.5, 2.0, 8.0, 100.0)]
+    moved = [middle + (x[:_N_MOVED] - middle) * factor for factor in _STRETCHES]
     inner = pair.density.support.interior()
     x = np.clip(np.concatenate([x, *moved]), inner.low, inner.high)
     return np.asarray(np.round(x) if inner.integer else x)
@@ -114,12 +118,8 @@ class ProposalEnvelope(Envelope):
 
     def propose(self, n: int, rng: np.random.Generator) -> Batch:
         points, log_g = self.pair.propose(n, rng)
-        log_hat, level = log_g + self.log_M, rng.random(n)
-        if self.squeeze is None:
-            return Batch(points, None, level, log_hat, None)
-        log_squeeze = self.log_squeeze(points)
-        tested = np.flatnonzero(~(level < np.exp(log_squeeze - log_hat)))
-        return Batch(points, tested, level[tested], log_hat[tested], log_squeeze[tested])
+        log_squeeze = None if self.squeeze is None else self.log_squeeze(points)
+        return Batch.of(points, log_g + self.log_M, log_squeeze, rng)
 
     def log_hat(self, x: Array) -> Array:
         return self.pair.proposal_density.anywhere(x) + self.log_M
@@ -158,21 +158,27 @@ class ProposalEnvelope(Envelope):
         return repaired
 
 
+@attrs.frozen(eq=False, slots=False)
 class OwnEnvelope(Envelope):
     """For a target that can draw from itself exactly: it is its own hat and its own squeeze."""
 
-    log_M = 0.0
+    density: Density
+    _target: Proposal
+    claim: Claim
+    log_M: float = 0.0
 
-    def __init__(self, density: Density, target: Proposal) -> None:
-        self.density, self._target = density, target
-        self.claim = Claim(Guarantee.PROVEN, "", density.support, 0.0)
+    @classmethod
+    def of(cls, density: Density, target: Proposal) -> OwnEnvelope:
+        # The graph would never be used, and holds many copies of the target's data.
+        density = attrs.evolve(density, graph=None, trusts_graph=False)
+        return cls(density, target, Claim(Guarantee.PROVEN, "", density.support, 0.0))
 
     @property
     def proposal(self) -> Proposal:
         return self._target
 
     def propose(self, n: int, rng: np.random.Generator) -> Batch:
-        return Batch(self._target.sample(n, rng), np.empty(0, np.intp), *np.empty((3, 0)))
+        return Batch.all_accepted(self._target.sample(n, rng))
 
     def log_hat(self, x: Array) -> Array:
         return self.density.anywhere(x)

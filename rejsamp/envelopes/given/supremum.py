@@ -12,21 +12,31 @@ from ...arrays import Array, log_sum
 from ...bounds import grids
 from ...bounds.enclosure import LOG_ZERO, Expression
 from ...bounds.mean_value import IntervalBounds
-from ...errors import show
+from ...errors import Guarantee, show
 from ...graph.tape import Untraceable
 from ...search.ratio import Peak, Ratio
 from ...support import Support
 from ..boxes.cells import Boxes
+from ..options import SKIPPED_PROOF
 from ..refine import maximise
-from ..steps.cells import Segments
+from ..steps.cells import UNBOUNDED, Segments
 from .envelope import SEARCH_MARGIN
+from .mass import Mass
 from .multivariate import ratio_boxes
 
 # A proven M may be this much, in logs, above the highest ratio; it is then tightened if cheap.
 _TOLERANCE = 8e-4
 # Rounding keeps a proof from ever reaching a level that the ratio touches.
 _HAIR = 1e-7
-_MOST_LISTED = 2**16
+_POLISHED, _POLISH_BUDGET = 1e-6, 3000
+_MOST_LISTED, _LISTED_ROUNDING = 2**16, 1e-12
+# An end of the domain needs no bound on the ratio if the target's hat holds this little there.
+_LOG_NEGLIGIBLE = -25.0
+# Cells for showing that the target is zero outside the proposal's support.
+_OUTSIDE_BUDGET = 4000
+# The points that a proof hands back to the search: from open cells, from the highest cells, and
+# single numbers that intervals leave in doubt.
+_MOST_HINTS, _HIGHEST, _MOST_DOUBTFUL = 256, 8, 2048
 
 C = TypeVar("C", Segments, Boxes)
 
@@ -48,39 +58,35 @@ class _Open(Exception):
         self.points = points
 
 
-def supremum(
-    ratio: Ratio, x: Array, mass: Segments | None, level: float | None = None, prove: bool = True
-) -> Supremum:
+def supremum(ratio: Ratio, x: Array, mass: Mass, level: float | None, effort: float) -> Supremum:
     """Search from the points x. With ``level``, prove only that the ratio stays below that.
 
-    ``mass`` are the target's own cells, which tell how much a shorter domain would leave out.
+    ``mass`` is the target's, which tells how much a shorter domain would leave out.
     """
     domain = ratio.domain
-    listed = domain.integer and domain.high - domain.low < _MOST_LISTED
-    if listed:
-        x = domain.integers()
-    elif not domain.shape:
+    if domain.integer and domain.high - domain.low < _MOST_LISTED:
+        peak = ratio.highest(domain.integers())
+        return Supremum(peak, peak.value + _LISTED_ROUNDING, mass.obstacle, domain)
+    if not domain.shape:
         x = np.concatenate([x, grids.geometric(domain), _beside_ends(ratio.below.support)])
-    peak, obstacle = ratio.highest(x), ""
-    if listed:
-        return Supremum(peak, peak.value + 1e-12, "", domain)
-    exceeded = peak.value - peak.noise > (1e300 if level is None else level)
-    if prove and not exceeded:
+    peak, obstacle = ratio.highest(x), SKIPPED_PROOF
+    if peak.value - peak.noise > (UNBOUNDED if level is None else level):
+        return Supremum(peak, peak.value, "", domain)
+    more = x[:0]
+    if effort:
         try:
-            bound, domain, seen = _prove(ratio, peak, mass, level)
+            bound, proven, seen = _prove(ratio, peak, mass, level, effort)
             if np.any(ratio(seen) > peak.value + _TOLERANCE):
                 peak = ratio.highest(np.concatenate([seen, x]))
-            return Supremum(peak, max(bound, peak.value), "", domain)
+            return Supremum(peak, max(bound, peak.value), mass.obstacle, proven)
         except Untraceable as error:
             obstacle = str(error)
         except _Open as error:
-            obstacle = str(error)
-            x = x if error.points is None else np.concatenate([x, error.points])
-    if not exceeded and (obstacle or not prove):
-        more = x[:0] if domain.shape else grids.dense(domain, 1)
-        if len(more) or obstacle.startswith("the interval"):
-            peak = ratio.highest(np.concatenate([x, more, peak.x[None]]))
-    return Supremum(peak, peak.value + SEARCH_MARGIN, obstacle, ratio.domain)
+            obstacle, more = str(error), more if error.points is None else error.points
+    more = more if domain.shape else np.append(more, grids.dense(domain, 1))
+    if len(more):
+        peak = ratio.highest(np.concatenate([x, more, peak.x[None]]))
+    return Supremum(peak, peak.value + SEARCH_MARGIN, obstacle, domain)
 
 
 def _beside_ends(support: Support) -> Array:
@@ -92,11 +98,11 @@ def _beside_ends(support: Support) -> Array:
 
 
 def _prove(
-    ratio: Ratio, peak: Peak, mass: Segments | None, level: float | None
+    ratio: Ratio, peak: Peak, mass: Mass, level: float | None, effort: float
 ) -> tuple[float, Support, Array]:
     expression = ratio.expression()
     domain, declared = ratio.domain, ratio.below.support
-    if mass is None:
+    if mass.envelope is None:
         if np.any(domain.low < declared.low) or np.any(domain.high > declared.high):
             raise _Open("the target's support reaches beyond the proposal's: declare it")
         bound, seen = _closed_bound(ratio, ratio_boxes(ratio, expression, peak.x), peak, level)
@@ -109,10 +115,10 @@ def _prove(
         domain.integer,
     )
     bounds = IntervalBounds(expression)
-    limit = max(peak.value, -1e300) if level is None else level
-    shared, x = _computable(bounds, shared, limit + _TOLERANCE, mass)
-    cells = Segments.cover(shared, bounds, np.append(x, peak.x))
-    cells = attrs.evolve(cells, budget=cells.budget // 2)
+    if mass.envelope.claim.guarantee is Guarantee.PROVEN:
+        limit = max(peak.value, -UNBOUNDED) if level is None else level
+        shared = _computable(bounds, shared, limit + _TOLERANCE, mass.envelope.cells)
+    cells = Segments.cover(shared, bounds, np.append(grids.geometric(shared), peak.x), effort / 2)
     bound, seen = _closed_bound(ratio, cells, peak, level)
     return bound, shared, seen
 
@@ -125,28 +131,32 @@ def _prove_zero_outside(ratio: Ratio, declared: Support) -> None:
             cells = Segments.cover(
                 part, IntervalBounds(Expression.of(ratio.above)), grids.geometric(part)
             )
-            cells = maximise(attrs.evolve(cells, budget=4000), -math.inf, 0.0, LOG_ZERO)
+            cells = maximise(attrs.evolve(cells, budget=_OUTSIDE_BUDGET), -math.inf, 0.0, LOG_ZERO)
             open_ = (cells.top > LOG_ZERO) & (cells.splittable | (cells.middle > LOG_ZERO))
             if open_.any():
                 reason = "the target could not be shown to vanish outside the proposal's support"
-                raise _Open(reason, cells.centres[open_][:256])
+                raise _Open(reason, cells.centres[open_][:_MOST_HINTS])
 
 
-def _computable(
-    bounds: IntervalBounds, domain: Support, limit: float, mass: Segments
-) -> tuple[Support, Array]:
+def _computable(bounds: IntervalBounds, domain: Support, limit: float, mass: Segments) -> Support:
     """The domain, less any ends without mass at which rounding or overflow swamps the ratio."""
     x = grids.geometric(domain)
-    usable = np.flatnonzero(bounds.ceiling(x) <= limit)
+    usable = np.flatnonzero(bounds.at_points(x)[1] <= limit)
     ends = [domain.low, domain.high]
     log_total = log_sum(mass.log_squeeze)
     if len(usable) > 1:
         first, last = x[usable[0]], x[usable[-1]]
-        if usable[0] > 0 and log_sum(mass.log_hat[mass.edges[:-1] < first]) < log_total - 25:
+        if (
+            usable[0] > 0
+            and log_sum(mass.log_hat[mass.edges[:-1] < first]) < log_total + _LOG_NEGLIGIBLE
+        ):
             ends[0] = np.array(first)
-        if usable[-1] < len(x) - 1 and log_sum(mass.log_hat[mass.last > last]) < log_total - 25:
+        if (
+            usable[-1] < len(x) - 1
+            and log_sum(mass.log_hat[mass.last > last]) < log_total + _LOG_NEGLIGIBLE
+        ):
             ends[1] = np.array(last)
-    return Support(ends[0], ends[1], domain.integer), x
+    return Support(ends[0], ends[1], domain.integer)
 
 
 def _closed_bound(ratio: Ratio, cells: C, peak: Peak, level: float | None) -> tuple[float, Array]:
@@ -164,15 +174,21 @@ def _closed_bound(ratio: Ratio, cells: C, peak: Peak, level: float | None) -> tu
     reached, bound = progress()
     closed = bound <= (reached + _TOLERANCE if level is None else level + _HAIR)
     if closed and level is None:
-        cells = maximise(attrs.evolve(cells, budget=min(cells.budget, 3000)), peak.value, 1e-6)
+        cells = maximise(
+            attrs.evolve(cells, budget=min(cells.budget, _POLISH_BUDGET)), peak.value, _POLISHED
+        )
         bound = min(bound, progress()[1])
     # A single number that intervals leave in doubt is settled by evaluating the ratio there.
     doubtful = ~cells.splittable & ~(
         np.maximum(cells.top, getattr(cells, "upper", -np.inf)) <= bound
     )
-    seen = points(np.concatenate([np.argsort(-cells.middle)[:8], np.flatnonzero(doubtful)[:2048]]))
+    seen = points(
+        np.concatenate(
+            [np.argsort(-cells.middle)[:_HIGHEST], np.flatnonzero(doubtful)[:_MOST_DOUBTFUL]]
+        )
+    )
     seen = seen[ratio.domain.interior().contains(seen)]
-    if not closed or doubtful.sum() > 2048:
+    if not closed or doubtful.sum() > _MOST_DOUBTFUL:
         loosest = points(np.argmax(np.where(cells.splittable, cells.top, -np.inf), keepdims=True))[
             0
         ]

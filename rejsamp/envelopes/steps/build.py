@@ -1,4 +1,4 @@
-"""Build the automatic envelope on the line: by listing, by intervals, or else by probing."""
+"""Build the automatic univariate envelope: by listing, by intervals, or else by probing."""
 
 from __future__ import annotations
 
@@ -7,142 +7,170 @@ import math
 import attrs
 import numpy as np
 
-from ...arrays import Array, exp, log_sum
+from ...arrays import exp, log_sum
 from ...bounds import grids
-from ...bounds.enclosure import Expression
-from ...bounds.estimated import ListedBounds, ProbeBounds
-from ...bounds.mean_value import IntervalBounds
-from ...bounds.refusals import refuse_infinite, refuse_quantised_edge, zero_everywhere
-from ...bounds.remainder import MAX_UNRESOLVED, Remainder, extrapolate, unresolved_share
-from ...density.checks import MAX_NOISE, imprecise, settle
+from ...bounds.listed import ListedBounds
+from ...bounds.refusals import not_integrable, zero_everywhere
+from ...density.checks import imprecise, settle
 from ...density.density import Density
+from ...density.rounding import MAX_NOISE
 from ...errors import Guarantee, show
-from ...search.survey import survey
+from ...search.limits import affordable, refuse_quantised_edge
+from ...search.survey import period, survey
+from ...support import Support
 from ..base import Claim
-from ..options import Options
+from ..options import SKIPPED_PROOF, Options
 from ..refine import quantile_cells, tighten
 from .cells import Segments
+from .cover import Cover
+from .coverage import Coverage
 from .envelope import FIRST_GAP, StepEnvelope
+from .estimate import estimate
+from .proof import Proof, prove
 
-# A proof is kept if about this share of its proposals would be accepted.
-_LEAST_ACCEPTANCE = 0.02
-_MOST_HOLES = 2000
-# A longer table gets cells only where it needs them.
-_MOST_KNOTS = 2**14
+# So many integers are evaluated one and all: where intervals could do it instead; where they
+# could not; and where the weights jump about, so that probing could not either. The pairs are for
+# code that takes one integer at a time, and for code that takes arrays.
+_LISTED_IF_TRACED = 2**12
+_LISTED = (2**17, 2**22)
+_LISTED_IF_ROUGH = (2**22, 2**27)
+# More listed integers than this share cells, which start as so many.
+_MOST_SINGLE_CELLS, _POOLED_CELLS = 2**22, 2**12
+# A failed proof's cells with the highest values, and with the highest bounds, guide the search.
+_HINTS = 256
+# The points with mass at which the function's precision is checked.
+_TYPICAL_POINTS = 6
+# An edge is inspected if the density there could hold this share of the mass, in logs.
+_LOG_EDGE_SHARE = -10.0
+# Leaving out a sliver with more of the mass than this deserves a warning.
+_QUIET_SLIVER = 1e-4
 
 
 def step_envelope(density: Density, options: Options) -> StepEnvelope:
+    proof, reason = None, density.obstacle if options.effort else SKIPPED_PROOF
+    if density.graph is not None and _has_at_most(density.support, _LISTED_IF_TRACED):
+        return _listed(density, options)
+    if density.graph is not None and options.effort:
+        proof = prove(density, options)
+        if not proof.obstacle:
+            return _finish(density, proof.cells, proof.coverage, options)
+        reason = proof.obstacle
+    return _probed(density, options, reason, proof)
+
+
+def _has_at_most(support: Support, n: int) -> bool:
+    return bool(support.integer and support.high - support.low < n)
+
+
+def _listed(density: Density, options: Options) -> StepEnvelope:
     support = density.support
-    if support.integer and support.high - support.low < _most_listed(density):
-        return _listed(density)
-    hints = options.points
-    if density.graph is None:
-        return _probed(density, density.obstacle, hints)
-    bounds = IntervalBounds(Expression.of(density))
-    found = survey(density, hints, bounds.ceiling)
-    bounds.domain = found.domain
-    knots = density.graph.knots()
-    points = np.append(found.probes.x, knots[: 0 if len(knots) > _MOST_KNOTS else None])
-    cells = _tightened_while_hopeful(Segments.cover(found.domain, bounds, points), len(knots) // 2)
-    loosest = cells.edges[np.argmax(cells.log_hat)]
-    reason = f"the interval bounds did not close near x = {show(loosest)} within their budget"
-    # The domain also ends where intervals grow vague, and probing may see further than they do.
-    beyond = log_sum(np.array([part.log_mass for part in found.remainders]))
-    if _is_closed(cells) and not beyond > log_sum(cells.log_mass) + math.log(MAX_UNRESOLVED):
-        return _finish(density, cells, found.remainders, Guarantee.PROVEN, "")
-    best = cells.centres[np.argsort(-cells.middle)[:256]]
-    return _probed(density, reason, np.append(hints, best))
-
-
-def _tightened_while_hopeful(cells: Segments, extra_budget: int) -> Segments:
-    """Bounds that are still far off after a sixth of the budget will not close with the rest."""
-    held_back = 5 * cells.budget // 6
-    first = cells.budget - held_back + extra_budget
-    cells = tighten(attrs.evolve(cells, budget=first), FIRST_GAP)
-    spent, cells = cells.budget <= 0, attrs.evolve(cells, budget=cells.budget + held_back)
-    if spent and log_sum(cells.log_hat) < log_sum(cells.log_mass) + 30:
-        return tighten(cells, FIRST_GAP)
-    return cells
-
-
-def _most_listed(density: Density) -> int:
-    if density.graph is not None:
-        return 2**12
-    return 2**22 if density.caller.batched else 2**16
-
-
-def _is_closed(cells: Segments) -> bool:
-    log_hat = log_sum(cells.log_hat)
-    log_mass = log_sum(cells.log_mass)
-    closed = log_hat < math.inf and log_mass >= log_hat + math.log(_LEAST_ACCEPTANCE)
-    return closed and cells.holes.sum() <= _MOST_HOLES
-
-
-def _listed(density: Density) -> StepEnvelope:
-    support = density.support
-    inner = support.interior()
-    if inner.low != support.low or inner.high != support.high:
+    if support.interior().pairs() != support.pairs():
         raise imprecise(density, support.high, "they skip integers beyond 2**53")
-    cells = Segments.cover(support, ListedBounds(density), support.integers())
-    return _finish(density, cells, [], Guarantee.PROVEN, "")
+    if _has_at_most(support, _MOST_SINGLE_CELLS):
+        edges = support.integers()
+    else:
+        edges = np.linspace(support.low, support.high, _POOLED_CELLS)
+    cells = tighten(Cover.of(Segments.cover(support, ListedBounds(density), edges)), FIRST_GAP)
+    coverage = Coverage.of(density, cells.sealed())
+    reason = ""
+    if len(coverage.low):
+        reason = f"the {density.name} cannot be computed at k = {show(coverage.low[0])}"
+    return _finish(density, cells.sealed(), coverage, options, reason)
 
 
-def _probed(density: Density, reason: str, hints: Array) -> StepEnvelope:
-    found = survey(density, hints)
-    bounds = ProbeBounds(density, found.probes, found.domain)
-    peaks = bounds.probes.x[bounds.probes.peaks(0.0)]
-    points = np.concatenate([grids.geometric(found.domain), peaks, [found.bulk]])
-    # Probing starts finer than a proof: each new cell is another look for what was missed.
-    cells = tighten(Segments.cover(found.domain, bounds, points), FIRST_GAP / 3)
-    envelope = _finish(density, cells, found.remainders, Guarantee.ESTIMATED, reason)
-    if density.graph is None and not found.domain.integer:
+def _probed(density: Density, options: Options, reason: str, proof: Proof | None) -> StepEnvelope:
+    support, hints, batched = density.support, options.points, density.caller.batched
+    domain = affordable(density, hints)
+    is_whole = domain.pairs() == support.pairs()
+    if is_whole and _has_at_most(support, _LISTED[batched]):
+        return _listed(density, options)
+    if proof is not None:
+        ranked = [np.argsort(-key)[:_HINTS] for key in (proof.cells.middle, proof.cells.log_hat)]
+        hints = np.append(hints, proof.cells.centres[np.concatenate(ranked)])
+    found = survey(density, domain, hints, options.effort)
+    options.progress("searching")
+    density = attrs.evolve(density, log_scale=found.probes.typical())
+    window = 2 * period(density, found) - 1 if support.integer else 1
+    if window > 1 and is_whole and _has_at_most(support, _LISTED_IF_ROUGH[batched]):
+        return _listed(density, options)
+    proven = None if proof is None else proof.cells
+    cells = estimate(
+        density, found, int(window if window < math.inf else 1), proven, options.effort
+    )
+    coverage = Coverage.of(density, cells)
+    doubt = _hidden_by_overflow(coverage) if proof is not None else ""
+    if window == math.inf or (window == 1 and not found.is_complete):
+        doubt = (
+            "The search was still finding narrow modes when it ended, so others may be missed. "
+            "Give their places as points, or raise effort."
+        )
+    envelope = _finish(density, cells, coverage, options, reason, doubt)
+    if density.graph is None and not support.integer:
         _check_edges(envelope)
     return envelope
 
 
+def _hidden_by_overflow(coverage: Coverage) -> str:
+    """The warning for a wide range near the mass that neither bounds nor probes can see into."""
+    density = coverage.density
+    for i in coverage.unexplained:
+        low, high = coverage.low[i], coverage.high[i]
+        middle = grids.between(low, high, np.array(0.5))
+        middle = np.round(middle) if density.support.integer else middle
+        if (
+            high - low > coverage.bulk.width
+            and density.caller.overflows_at(middle)
+            and np.isnan(density.probe(middle[None]))
+        ):
+            return (
+                f"The {density.name} overflows from x = {show(low)} to {show(high)}, so any mass "
+                "there is missed. Write it in logarithms, or declare a support that ends before."
+            )
+    return ""
+
+
 def _check_edges(envelope: StepEnvelope) -> None:
     """Look closely at the outermost points of the mass, if the density drops to zero there."""
-    cells, (low, high) = envelope.cells, envelope.typical_points(2)
+    cells = envelope.cells
+    low, high = cells.centres[quantile_cells(cells.log_mass, 2)]
     alive = np.flatnonzero(cells.upper > -np.inf)
     for cell, way in ((alive[0], 1), (alive[-1], -1)):
         drops = 0 < cell < len(cells.upper) - 1 or cells.lower[cell] == -np.inf
-        if drops and cells.upper[cell] + np.log(high - low) > envelope.log_M - 10:
+        if drops and cells.upper[cell] + np.log(high - low) > envelope.log_M + _LOG_EDGE_SHARE:
             refuse_quantised_edge(envelope.density, float(cells.centres[cell]), way * (high - low))
 
 
 def _finish(
-    density: Density, cells: Segments, beyond: list[Remainder], guarantee: Guarantee, reason: str
+    density: Density,
+    cells: Segments,
+    coverage: Coverage,
+    options: Options,
+    reason: str = "",
+    doubt: str = "",
 ) -> StepEnvelope:
-    if cells.domain.integer:
-        refuse_infinite(density, cells.edges[:-1][cells.holes])
-    beyond = beyond + _around_holes(density, cells)
-    log_hat = log_sum(cells.log_hat)
+    """The envelope, unless the cells show that the function is no density that doubles resolve."""
+    coverage.refuse(options.is_proper)
+    log_hat, log_mass = log_sum(cells.log_hat), coverage.bulk.log_mass
     if log_hat == -math.inf:
-        raise zero_everywhere(density, guarantee is Guarantee.PROVEN)
+        raise zero_everywhere(density, proven=not reason)
     if log_hat == math.inf:
-        raise Remainder(math.inf, cells.edges[cells.log_hat.argmax()]).error(density, 0.0)
-    log_mass = log_sum(cells.log_mass)
-    share = unresolved_share(density, beyond, min(log_mass, log_hat))
+        raise not_integrable(density, cells.edges[cells.log_hat.argmax()], options.is_proper)
     if not cells.domain.integer:
         grain = np.minimum(cells.middle, cells.top) + np.log(np.spacing(np.abs(cells.last)))
         if (heaviest := exp(grain.max() - log_mass)) > MAX_NOISE:
             cause = f"a single double holds {heaviest:.2g} of the mass"
             raise imprecise(density, cells.edges[grain.argmax()], cause)
-    typical = quantile_cells(cells.log_mass, 6)
-    density = attrs.evolve(density, log_scale=float(cells.middle[typical].max()))
+    typical = quantile_cells(
+        cells.log_mass if log_mass > -np.inf else cells.log_hat, _TYPICAL_POINTS
+    )
+    density = attrs.evolve(density, log_scale=float(cells.top[typical].max()))
     density = settle(density, cells.centres[typical])
-    return StepEnvelope(density, cells, Claim(guarantee, reason, cells.domain, share))
-
-
-def _around_holes(density: Density, cells: Segments) -> list[Remainder]:
-    """The mass in each run of holes, extrapolated from either side."""
-    change = np.flatnonzero(np.diff(cells.holes, prepend=False, append=False))
-    inner, remainders = cells.domain.interior(), []
-    for first, stop in change.reshape(-1, 2)[:64]:
-        low, high = cells.edges[first], cells.last[stop - 1]
-        centre = low + (high - low) / 2
-        reach = max(high - low, np.spacing(abs(centre)))
-        for x in (centre - 2 * reach, centre + 2 * reach):
-            if inner.contains(x):
-                remainders.append(Remainder(extrapolate(density, centre, x, False, 1.0), centre))
-    return remainders
+    share = coverage.unresolved_mass
+    if share > _QUIET_SLIVER:
+        edge = max(coverage.remainders, key=lambda remainder: remainder.log_mass).edge
+        doubt = (
+            f"About {share:.2g} of the mass lies beside x = {show(edge)}, where the "
+            f"{density.name} overflows, and is never drawn. Write it in logarithms to include it."
+        )
+    guarantee = Guarantee.ESTIMATED if reason else Guarantee.PROVEN
+    return StepEnvelope(density, cells, Claim(guarantee, reason, coverage.domain, share, doubt))

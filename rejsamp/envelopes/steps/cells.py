@@ -1,4 +1,4 @@
-"""Cells on the line."""
+"""Univariate cells."""
 
 from __future__ import annotations
 
@@ -9,13 +9,19 @@ import attrs
 import numpy as np
 
 from ...arrays import HUGE, Array
-from ...bounds.enclosure import Bounds
+from ...bounds.enclosure import Bounds, Enclosure
 from ...bounds.grids import between, within
 from ...support import Support
 
 # The most cells that one envelope may bound, and the most arithmetic, whichever is less.
 MAX_CELLS = 2**17
 MAX_WORK = 3 * 10**8
+_LEAST_BUDGET = 2000
+# A round's overhead, in arithmetic operations; and the range of that in cells.
+_ROUND_OVERHEAD = 40_000
+_LEAST_STRIDE, _MOST_STRIDE = 16, 256
+# An upper bound on log f above this is no bound.
+UNBOUNDED = 1e300
 
 
 def _before(edges: Array, integer: bool) -> Array:
@@ -33,6 +39,7 @@ class Segments:
     lower: Array
     upper: Array
     middle: Array
+    state: Array
     bounds: Bounds
     domain: Support
     budget: int
@@ -41,21 +48,22 @@ class Segments:
     most_parts = 32
 
     @classmethod
-    def cover(cls, domain: Support, bounds: Bounds, points: Array) -> Segments:
+    def cover(cls, domain: Support, bounds: Bounds, points: Array, effort: float = 1.0) -> Segments:
+        """Cells over the whole domain, with edges at the points."""
         inner = domain.interior()
         stop = inner.high + 1 if domain.integer else np.minimum(domain.high, HUGE)
         edges = within(points, float(inner.low), float(stop), domain.integer)
-        budget = int(np.clip(MAX_WORK // max(bounds.work, 1), 2000, MAX_CELLS))
+        budget = int(effort * min(max(MAX_WORK // max(bounds.work, 1), _LEAST_BUDGET), MAX_CELLS))
         enclosure = bounds(edges[:-1], _before(edges[1:], domain.integer))
         return cls(edges, *enclosure, bounds, domain, budget)
 
     @property
     def stride(self) -> int:
-        return int(np.clip(40_000 // max(self.bounds.work, 1), 16, 256))
+        return min(max(_ROUND_OVERHEAD // max(self.bounds.work, 1), _LEAST_STRIDE), _MOST_STRIDE)
 
     @functools.cached_property
     def widths(self) -> Array:
-        return np.diff(self.edges)
+        return self.edges[1:] - self.edges[:-1]
 
     @functools.cached_property
     def last(self) -> Array:
@@ -67,26 +75,26 @@ class Segments:
         return self.edges[:-1] < self.last
 
     @functools.cached_property
-    def holes(self) -> Array:
-        """Single numbers at which the function has no bound: poles, and 0/0."""
-        return ~self.splittable & (self.upper > 1e300)
+    def top(self) -> Array:
+        """The hat. It leaves out a single number that has no bound: a pole, or 0/0."""
+        return np.where(self.splittable | (self.upper < UNBOUNDED), self.upper, -np.inf)
 
     @functools.cached_property
-    def top(self) -> Array:
-        return np.where(self.holes, -np.inf, self.upper)
+    def log_widths(self) -> Array:
+        return np.log(self.widths)
 
     @functools.cached_property
     def log_hat(self) -> Array:
-        return self.top + np.log(self.widths)
+        return self.top + self.log_widths
 
     @functools.cached_property
     def log_squeeze(self) -> Array:
-        return np.minimum(self.lower, self.top) + np.log(self.widths)
+        return np.minimum(self.lower, self.top) + self.log_widths
 
     @functools.cached_property
     def log_mass(self) -> Array:
         """A guess at each cell's mass, from its centre."""
-        return np.minimum(self.middle, self.top) + np.log(self.widths)
+        return np.minimum(self.middle, self.top) + self.log_widths
 
     @functools.cached_property
     def centres(self) -> Array:
@@ -94,7 +102,7 @@ class Segments:
         return np.asarray(np.floor(centres) if self.domain.integer else centres)
 
     def locate(self, x: Array) -> Array:
-        return np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, len(self.upper) - 1)
+        return self.edges[1:-1].searchsorted(x, side="right")
 
     def split(self, cells: Array, parts: Array) -> Segments:
         owner = np.repeat(np.arange(len(cells)), parts - 1)
@@ -119,6 +127,25 @@ class Segments:
         # Probing remembers what it sees, and samplers that share cells must not share that.
         bounds = copy.copy(self.bounds)
         enclosure = bounds(edges[new], _before(edges[new + 1], self.domain.integer))
-        lower, upper, middle = self.lower[parent], self.upper[parent], self.middle[parent]
-        lower[new], upper[new], middle[new] = enclosure
-        return Segments(edges, lower, upper, middle, bounds, self.domain, self.budget - len(new))
+        lower, upper, middle, state = (values[parent] for values in self.enclosure)
+        if bounds.is_rigorous:
+            enclosure = enclosure._replace(
+                lower=np.maximum(enclosure.lower, lower[new]),
+                upper=np.minimum(enclosure.upper, upper[new]),
+            )
+        lower[new], upper[new], middle[new], state[new] = enclosure
+        budget = self.budget - len(new)
+        return Segments(edges, lower, upper, middle, state, bounds, self.domain, budget)
+
+    @property
+    def enclosure(self) -> Enclosure:
+        return Enclosure(self.lower, self.upper, self.middle, self.state)
+
+    def examined(self, cells: Array) -> Segments:
+        """With points all over these cells tried."""
+        arrays = [values.copy() for values in self.enclosure]
+        known = Enclosure(*(values[cells] for values in arrays))
+        found = self.bounds.examined(self.edges[cells], self.last[cells], known)
+        for values, new in zip(arrays, found, strict=True):
+            values[cells] = new
+        return attrs.evolve(self, **Enclosure(*arrays)._asdict())

@@ -2,28 +2,42 @@
 
 from __future__ import annotations
 
-import copy
-
 import attrs
 import numpy as np
 
 from ...arrays import Array
+from ...bounds.enclosure import LOST
 from ...bounds.estimated import ProbeBounds
+from ...errors import EnvelopeError, show
 from ..refine import tighten
 from .cells import Segments
 
+# Around a violation, peaks are climbed until they are this flat, in logs.
+_FLAT = 1e-3
+# Each repair widens every later margin by this factor, up to a limit.
+_WARIER, _MOST_CAUTION = 1.5, 8.0
+_LEAST_BUDGET = 8192
+
 
 def repaired(cells: Segments, violations: Array, goal: float) -> Segments:
-    bounds = copy.copy(cells.bounds)
-    assert isinstance(bounds, ProbeBounds)
-    bounds.learn(violations)
-    bounds.caution = min(1.5 * bounds.caution, 8.0)
+    bounds = cells.bounds
+    if not isinstance(bounds, ProbeBounds):
+        raise EnvelopeError(
+            f"The density no longer has the value that was listed at k = {show(violations[0])}. "
+            "Make a new sampler for new parameters or data.",
+            x=violations[0],
+        )
+    known = bounds.probes.joined(violations, bounds.values(violations))
+    near = np.searchsorted(known.x, violations)
+    known = known.zoomed(bounds.values, near, _FLAT, cells.domain.integer)
+    bounds = attrs.evolve(
+        bounds, probes=known, caution=min(_WARIER * bounds.caution, _MOST_CAUTION)
+    )
+    cells = attrs.evolve(cells, bounds=bounds, budget=max(cells.budget, _LEAST_BUDGET))
     # What was learnt may lie in any cell near the violations.
-    known, cells = bounds.probes, attrs.evolve(cells, bounds=bounds)
-    cell = cells.locate(known.x)
-    slack = bounds.density.rounding(known.y)
+    cell, slack = cells.locate(known.x), bounds.density.rounding(known.y)
     wrong = (known.y > cells.upper[cell] + slack) | (known.y < cells.lower[cell] - slack)
     affected = np.union1d(cell[wrong], cells.locate(violations))
-    cells = attrs.evolve(cells, budget=max(cells.budget, 8192))
-    cells = cells.rebounded(affected, violations[violations < cells.edges[-1]])
-    return tighten(cells, goal)
+    affected = affected[cells.state[affected] & LOST == 0]
+    cuts = violations[np.isin(cells.locate(violations), affected) & (violations < cells.edges[-1])]
+    return tighten(cells.rebounded(affected, cuts), goal) if len(affected) else cells

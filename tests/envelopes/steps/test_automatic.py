@@ -234,22 +234,27 @@ def test_the_envelope_is_a_proposal_above_the_target():
 
 
 def test_a_proof_can_be_required():
-    scalar = target("pdf", lambda x: math.exp(-x * x))
-    assert "math.exp" in rs.RejectionSampler(scalar).guarantee_reason
-    with pytest.raises(rs.EnvelopeError, match="require_proof.*math.exp"):
-        rs.RejectionSampler(scalar, require_proof=True)
+    opaque = target("pdf", untraceable(lambda x: np.exp(-x * x)))
+    assert "cannot be traced" in rs.RejectionSampler(opaque).guarantee_reason
+    with pytest.raises(rs.EnvelopeError, match="require_proof.*cannot be traced"):
+        rs.RejectionSampler(opaque, require_proof=True)
+
+
+def hard_to_bound(x):
+    """A normal's log-density. Intervals cannot see that its large terms cancel."""
+    return -x * x / 2 + 1e9 * (np.sin(x) ** 2 + np.cos(x) ** 2 - 1)
 
 
 def test_bounds_that_do_not_close_are_not_called_a_proof():
-    sampler = rs.RejectionSampler(target("pdf", lambda x: (1 - np.cos(x)) / x**2, (-6, 6)), rng=0)
+    sampler = rs.RejectionSampler(target("logpdf", hard_to_bound), rng=0)
     assert sampler.guarantee == "estimated"
     assert "did not close" in sampler.guarantee_reason
-    assert_law(sampler.sample(50_000), by_grid(lambda x: np.sinc(x / (2 * PI)) ** 2, -6, 6))
+    assert_law(sampler.sample(50_000), special.ndtr)
 
 
 def test_a_function_that_behaves_otherwise_when_traced_is_not_proven():
     def two_faced(x):
-        return -(x**2) / (2 if isinstance(x, np.ndarray | float) else 8)
+        return -(x**2) / (2 if "rejsamp" not in object.__repr__(x) else 8)
 
     sampler = rs.RejectionSampler(target("logpdf", two_faced), rng=0)
     assert sampler.guarantee == "estimated"

@@ -26,9 +26,9 @@ def assert_pmf(k, pmf, low, high):
 CASES = {
     "both ends": (lambda k: 0.1**k / math.factorial(k), (0, 10), "proven",
                   lambda k: 0.1**k / special.factorial(k) * 0.904837418, 10),
-    "factorials for ever": (lambda k: 3**k / math.factorial(k), (0, INF), "estimated",
+    "factorials for ever": (lambda k: 3**k / math.factorial(k), (0, INF), "proven",
                             stats.poisson(3).pmf, 20),
-    "int(k) inside": (lambda k: 3.0**k / math.factorial(int(k)), (0, INF), "estimated",
+    "int(k) inside": (lambda k: 3.0**k / math.factorial(int(k)), (0, INF), "proven",
                       stats.poisson(3).pmf, 20),
     "zeta": (lambda k: k**-2.5, (1, INF), "proven", lambda k: 0.745441 * k**-2.5, 200),
     "zeta, probed": (untraceable(lambda k: k**-2.5), (1, INF), "estimated",

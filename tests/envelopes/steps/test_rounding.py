@@ -86,7 +86,7 @@ def test_plancks_law_in_si_units_is_proven():
 )
 def test_a_density_cut_off_by_rounding_is_refused(pdf):
     with pytest.raises(rs.DensityError, match="precision"):
-        rs.RejectionSampler(rs.Target.from_pdf(pdf, POSITIVE))
+        rs.RejectionSampler(rs.Target.from_pdf(untraceable(pdf), POSITIVE))
 
 
 def test_a_proposal_whose_log_underflows_does_not_inflate_M():
@@ -98,7 +98,7 @@ def test_a_proposal_whose_log_underflows_does_not_inflate_M():
 
 def test_a_graph_that_differs_only_where_the_mass_is_gives_no_proof():
     def two_faced(x):
-        real = isinstance(x, np.ndarray | float)
+        real = "rejsamp" not in object.__repr__(x)
         return -((x - 100) ** 2) / 2 + np.where(abs(x - 100) < 5, 0.0 if real else 1.0, 0.0)
 
     sampler = rs.RejectionSampler(rs.Target.from_logpdf(two_faced), rng=0)

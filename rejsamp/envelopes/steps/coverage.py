@@ -1,0 +1,197 @@
+"""What finished cells leave out of the support, and whether that is acceptable."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from ...arrays import HUGE, Array, exp, log_sum
+from ...bounds import grids, refusals
+from ...bounds.enclosure import FAILED, LOST, VAGUE
+from ...bounds.remainder import MAX_UNRESOLVED, Bulk, Remainder
+from ...density.density import Density
+from ...errors import DensityError
+from ...search.limits import REMOTE
+from ...support import LARGEST_INTEGER, Support
+from .cells import Segments
+
+# Beside a hat with less of the mass in an octave than this, in logs, no trend need be read.
+_LOG_NEGLIGIBLE = -30.0
+# More may be left out of a sliver in which the density stays bounded, as its rate shows.
+MAX_SLIVER, _BOUNDED_RATE = 1e-3, 0.9
+# NaN in a range narrower than this share of the bulk may be 0/0 from cancellation.
+_CANCELLED = 1e-6
+# Remainders whose trend is read, the heaviest first. The others are taken to be no heavier.
+_MOST_READ = 64
+_INSIDE = np.array([0.0, 1e-9, 1e-3, 0.11, 0.5, 0.93])
+
+
+@attrs.frozen(eq=False)
+class Coverage:
+    """The ranges that cells leave out.
+
+    Attributes
+    ----------
+    domain : Support
+        The support, less the wide ranges at its ends.
+    low, high : ndarray
+        The first and last number of each run of lost cells.
+    remainders : list of Remainder
+        One for each side of those runs, and for each end at which the cells stop.
+    """
+
+    density: Density
+    bulk: Bulk
+    domain: Support
+    low: Array
+    high: Array
+    remainders: list[Remainder]
+
+    @classmethod
+    def of(cls, density: Density, cells: Segments) -> Coverage:
+        bulk, support, lost = Bulk.of(cells.edges, cells.log_mass), density.support, _lost(cells)
+        runs = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2)
+        low, high = cells.edges[runs[:, 0]], cells.last[runs[:, 1] - 1]
+        # Trends are read from cells whose values can be trusted.
+        clear = np.flatnonzero(~lost & (cells.state & (VAGUE | FAILED) == 0))
+        clear = clear if len(clear) else np.flatnonzero(~lost)
+        if not len(clear):
+            whole = Remainder(float(low[0]), float(high[0]), float(low[0]), False, math.inf)
+            return cls(density, bulk, cells.domain, low, high, [whole])
+        sides = [(clear[0], cells.edges[clear[0]], support.low)]
+        sides.append((clear[-1], cells.last[clear[-1]], support.high))
+        for i in np.unique(clear.searchsorted(runs[:, 0])):
+            if 0 < i < len(clear):
+                before, after = cells.last[clear[i - 1]], cells.edges[clear[i]]
+                sides += [(clear[i - 1], before, after), (clear[i], after, before)]
+        remainders = []
+        for cell, edge, end in sides:
+            if edge != end:
+                remainder = Remainder.beside(float(edge), float(end), bulk, density)
+                level = cells.upper[cell] + remainder.log_distance
+                remainders.append(attrs.evolve(remainder, log_mass=float(level)))
+        remainders.sort(key=lambda remainder: -remainder.log_mass)
+        for i, remainder in enumerate(remainders[:_MOST_READ]):
+            if remainder.log_mass >= bulk.log_mass + _LOG_NEGLIGIBLE:
+                remainders[i] = attrs.evolve(remainder, log_mass=math.inf).extrapolated(density)
+        return cls(density, bulk, _domain(cells, lost, bulk), low, high, remainders)
+
+    @property
+    def unexplained(self) -> Array:
+        """Which runs are neither the last doubles beside a point, nor beyond the horizon."""
+        far = self.bulk.is_beyond_horizon(self.low, self.high)
+        speck = self.bulk.is_speck(self.low, self.high) & (not self.density.support.integer)
+        return np.flatnonzero(~far & ~speck)
+
+    def share(self, remainders: list[Remainder]) -> float:
+        """Their part of all the mass, that of every remainder included."""
+        part = log_sum(np.array([remainder.log_mass for remainder in remainders]))
+        if math.isinf(part):
+            return exp(part)
+        parts = [self.bulk.log_mass, *(remainder.log_mass for remainder in self.remainders)]
+        return exp(part - log_sum(np.array(parts)))
+
+    @property
+    def unresolved_mass(self) -> float:
+        return self.share(self.remainders)
+
+    def refuse(self, is_proper: bool) -> None:
+        """Raise if the function is undefined in a run, or if too much mass is left out."""
+        for i in self.unexplained[:_MOST_READ]:
+            self._refuse_undefined(self.low[i], self.high[i])
+        others = [r for r in self.remainders if not (r.is_narrow and r.rate > _BOUNDED_RATE)]
+        for remainders, most in ((others, MAX_UNRESOLVED), (self.remainders, MAX_SLIVER)):
+            if not self.share(remainders) <= most:
+                raise self._error(max(remainders, key=lambda r: r.log_mass), is_proper)
+
+    def _refuse_undefined(self, low: float, high: float) -> None:
+        density = self.density
+        if density.support.integer and low == high:
+            x = np.array([low])
+            refusals.without_isolated_nan(density, x, density.probe(x))
+        if density.support.integer or high - low > _CANCELLED * self.bulk.width:
+            x, y = self._inside(*sorted((low, high), key=lambda end: abs(end - self.bulk.centre)))
+            ordinary = np.isnan(y) & (np.abs(x) < REMOTE) & (np.abs(x) > 1 / REMOTE)
+            if any(density.caller.is_undefined_at(point) for point in x[ordinary]):
+                density.refuse_nan(x, y)
+
+    def _inside(self, near: float, far: float) -> tuple[Array, Array]:
+        """Probes of a range, from its near side on."""
+        inner = self.density.support.interior()
+        near, far = np.clip([near, far], inner.low, inner.high)
+        steps = np.copysign(min(self.bulk.width, abs(far - near)), far - near) * _INSIDE
+        x = np.concatenate([near + steps, grids.between(near, far, _INSIDE), [far]])
+        x = np.clip(np.round(x) if inner.integer else x, inner.low, inner.high)
+        # Rounding may well make it negative there, which is not what is asked.
+        return x, attrs.evolve(self.density, negative_is_zero=True).probe(x)
+
+    def _error(self, remainder: Remainder, is_proper: bool) -> DensityError:
+        """The cause of a remainder with too much mass."""
+        density, edge, end = self.density, remainder.edge, remainder.end
+        share, diverges = self.share([remainder]), remainder.log_mass == math.inf
+        integer = density.support.integer
+        if integer and abs(edge) >= LARGEST_INTEGER:
+            if diverges and math.isinf(end) and self._diverges_in_doubles(remainder):
+                return refusals.not_integrable(density, end, is_proper)
+            return refusals.unresolved(density, edge, share)
+        ends = np.array(sorted((edge, end)))
+        if abs(edge) > HUGE / 2 or (not integer and self.bulk.is_speck(*ends)):
+            place = remainder.origin if remainder.is_narrow else end if diverges else edge
+            if diverges:
+                return refusals.not_integrable(density, place, is_proper)
+            return refusals.unresolved(density, place, share)
+
+        x, y = self._inside(edge, end)
+        undefined = [p for p in x[np.isnan(y) & (np.abs(x) < REMOTE)] if not self._overflows(p)]
+        if undefined:
+            density.refuse_nan(np.array(undefined), np.full(len(undefined), np.nan))
+        if diverges and not is_proper and self._keeps_growing(remainder, y[-1]):
+            return refusals.not_integrable(
+                density, remainder.origin if remainder.is_narrow else end
+            )
+        return refusals.overflows(density, edge, share)
+
+    def _overflows(self, point: Array) -> bool:
+        caller = self.density.caller
+        error = caller.exception_at(point)
+        return caller.overflows_at(point) if error is None else isinstance(error, ArithmeticError)
+
+    def _diverges_in_doubles(self, remainder: Remainder) -> bool:
+        """Whether weights that still grow at 2⁵³ do so as far as the formula can be followed."""
+        x = np.copysign(np.array([LARGEST_INTEGER, REMOTE**5]), remainder.end)
+        near, far = self.density.probe(x) + np.log(np.abs(x))
+        return not far < near - 1
+
+    def _keeps_growing(self, remainder: Remainder, at_end: float) -> bool:
+        """Whether mass that grows up to an overflow goes on so, as far as can be told."""
+        if remainder.is_narrow:
+            return True
+        if math.isfinite(remainder.end):
+            return False
+        if at_end == math.inf or abs(remainder.edge) > REMOTE:
+            return True
+        # A log-density that is convex shows no sign of turning.
+        x = remainder.origin + (remainder.edge - remainder.origin) * np.array([0.5, 0.75, 1.0])
+        return bool(
+            np.diff(self.density.probe(np.round(x) if self.density.support.integer else x), 2)[0]
+            >= 0
+        )
+
+
+def _lost(cells: Segments) -> Array:
+    return np.asarray(cells.state & LOST > 0)
+
+
+def _domain(cells: Segments, lost: Array, bulk: Bulk) -> Support:
+    """The cells' domain, ended at the first lost cell beyond which they hold nothing."""
+    if not lost.any():
+        return cells.domain
+    live = np.flatnonzero(cells.log_hat > bulk.log_mass + 2 * _LOG_NEGLIGIBLE)
+    live = live if len(live) else np.flatnonzero(~lost)
+    index, low, high = np.flatnonzero(lost), cells.domain.low, cells.domain.high
+    before, after = index[index < live[0]], index[index > live[-1]]
+    low = cells.edges[before[-1] + 1] if len(before) else low
+    high = cells.last[after[0] - 1] if len(after) else high
+    return Support(np.asarray(low), np.asarray(high), cells.domain.integer)

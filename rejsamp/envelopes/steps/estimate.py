@@ -1,0 +1,61 @@
+"""Estimate univariate cells by probing, with whatever a failed proof has learnt."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from ...arrays import Array, log_sum
+from ...bounds import grids
+from ...bounds.estimated import Floor, ProbeBounds
+from ...bounds.probes import Probes
+from ...density.density import Density
+from ...search.survey import Survey
+from ..refine import tighten
+from .cells import Segments
+from .cover import Cover
+from .envelope import FIRST_GAP
+
+# Probing starts finer than a proof: each new cell is another look for what was missed.
+_FIRST_GAP = FIRST_GAP / 3
+# Beside a failed point, less of the mass than this, in logs, is not worth following.
+_LOG_NEGLIGIBLE = -40.0
+# The share of the proposals that goes to cells which a failed proof left open.
+_LOG_DEFENSIVE_SHARE = math.log(1e-3)
+
+
+def estimate(
+    density: Density, found: Survey, window: int, proven: Segments | None, effort: float
+) -> Segments:
+    """``proven`` are the cells of a proof that did not close."""
+    probes, log_mass = found.probes, log_sum(found.probes.log_masses())
+    floor = Floor() if proven is None else _floor(proven, log_mass)
+    bounds = ProbeBounds(density, probes, log_mass + _LOG_NEGLIGIBLE, window, floor)
+    points = [grids.geometric(found.domain), floor.edges, _borders_of_failures(probes)]
+    points += [probes.x[probes.peaks(0.0)]] if window == 1 else []
+    cells = Segments.cover(found.domain, bounds, np.concatenate(points), max(effort, 1.0))
+    cells = tighten(Cover.of(cells), _FIRST_GAP, log_mass).sealed()
+    assert isinstance(cells.bounds, ProbeBounds)
+    return attrs.evolve(cells, bounds=attrs.evolve(cells.bounds, log_negligible=None))
+
+
+def _borders_of_failures(probes: Probes) -> Array:
+    """The probes on both sides of each place where the function starts or stops failing."""
+    failed = ~(probes.y < np.inf)
+    changes = np.flatnonzero(failed[1:] != failed[:-1])
+    x = np.concatenate([probes.x[changes], probes.x[changes + 1]])
+    return np.concatenate([x, np.nextafter(x, np.inf)])
+
+
+def _floor(proven: Segments, log_mass: float) -> Floor:
+    """An equal, small part of the hat for each cell in which the bounds allow mass.
+
+    Proposals then keep testing those cells, however empty the probes found them.
+    """
+    open_ = (proven.log_hat > log_mass + _LOG_NEGLIGIBLE) | (proven.state > 0)
+    each = log_mass + _LOG_DEFENSIVE_SHARE - math.log(max(int(open_.sum()), 1))
+    ceiling = np.where(proven.state > 0, np.inf, proven.upper)
+    levels = np.where(open_, np.minimum(ceiling, each - proven.log_widths), -np.inf)
+    return Floor(proven.edges[1:-1], levels)

@@ -1,0 +1,147 @@
+"""Bound a traced univariate density over its whole support, and judge whether that is a proof."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from ...arrays import HUGE, Array, log_sum
+from ...bounds import grids
+from ...bounds.enclosure import Expression
+from ...bounds.mean_value import IntervalBounds
+from ...bounds.probes import Probes
+from ...bounds.remainder import MAX_UNRESOLVED
+from ...density.density import Density
+from ...errors import show
+from ..options import Options
+from ..refine import quantile_cells, tighten
+from .cells import Segments
+from .cover import Cover
+from .coverage import Coverage
+from .envelope import FIRST_GAP
+
+# A proof is kept if at least this share of its proposals would be accepted, out of so many.
+_LEAST_ACCEPTANCE, _TRIAL_PROPOSALS = 0.004, 4096
+# A longer table gets cells only where it needs them.
+_MOST_KNOTS = 2**14
+# Bounds that are this far off, in logs, after this share of the budget will not close.
+_HOPELESS, _TRIAL_SHARE = 30.0, 1 / 6
+# The search among open cells follows so many at once, for so many rounds.
+_FOLLOWED, _FOLLOWING_ROUNDS = 32, 14
+# Probes of a tail that is left out: at most one an octave, and at most this much arithmetic.
+_TAIL_PROBES, _LEAST_TAIL_PROBES, _TAIL_WORK = 1024, 32, 10**5
+
+
+@attrs.frozen(eq=False)
+class Proof:
+    """Cells with proven bounds; and why they do not prove an envelope, if they do not."""
+
+    cells: Segments
+    coverage: Coverage
+    obstacle: str
+
+
+def prove(density: Density, options: Options) -> Proof:
+    assert density.graph is not None
+    grid, knots = grids.geometric(density.support), density.graph.knots()
+    if density.graph.sign is not None:
+        # A negative value is an error unless it is mere rounding beside a typical one.
+        least = IntervalBounds(Expression.of(density)).at_points(grid)[0]
+        density = attrs.evolve(density, log_scale=Probes(grid, least).typical())
+    bounds, points = IntervalBounds(Expression.of(density)), [grid, options.points]
+    points += [knots] if len(knots) <= _MOST_KNOTS else []
+    cover = Cover.of(
+        Segments.cover(density.support, bounds, np.concatenate(points), options.effort)
+    )
+
+    held_back = int(cover.budget * (1 - _TRIAL_SHARE))
+    cover = tighten(cover.with_budget(cover.budget - held_back + len(knots) // 2), FIRST_GAP)
+    spent, cover = cover.budget <= 0, cover.with_budget(cover.budget + held_back)
+    options.progress("bounding")
+    if spent:
+        cover = _followed(cover)
+        if log_sum(cover.log_hat) < log_sum(cover.cells.log_mass) + _HOPELESS or _is_closed(
+            density, cover
+        ):
+            cover = tighten(cover, FIRST_GAP)
+    cells = cover.sealed()
+    coverage = Coverage.of(density, cells)
+    if _is_closed(density, cover):
+        return Proof(cells, coverage, _uncovered(bounds, coverage))
+    loosest = show(cells.centres[np.argmax(cover.log_hat)])
+    reason = f"the interval bounds did not close near x = {loosest} within their budget"
+    return Proof(cells, coverage, reason)
+
+
+def _followed(cover: Cover) -> Cover:
+    """Split the cells whose bounds stand out from their neighbours', as those over a mode do.
+
+    Refinement starts with the highest bounds, and may never get past those that cannot close.
+    """
+    for _ in range(_FOLLOWING_ROUNDS):
+        cells = cover.cells
+        around = np.pad(cells.top, 2, constant_values=-np.inf)
+        prominence = np.fmax(cells.top - np.maximum(around[:-4], around[4:]), 0.0)
+        matters = cover.log_hat > log_sum(cells.log_mass) + math.log(MAX_UNRESOLVED)
+        prominence[~(matters & cells.splittable & (cells.top > cells.middle + 1))] = 0.0
+        chosen = np.argsort(-prominence)[:_FOLLOWED]
+        chosen = np.sort(chosen[prominence[chosen] > 1])
+        if not len(chosen):
+            break
+        cover = cover.split(chosen, np.full(len(chosen), cover.most_parts))
+    return cover
+
+
+def _is_closed(density: Density, cover: Cover) -> bool:
+    log_hat = log_sum(cover.log_hat)
+    if not math.isfinite(log_hat):
+        return log_hat < 0
+    if log_sum(cover.log_squeeze) > log_hat + math.log(_LEAST_ACCEPTANCE):
+        return True
+    # Random points, since the centres may all miss weights that lie on every hundredth integer.
+    cells, chosen = cover.cells, quantile_cells(cover.log_hat, _TRIAL_PROPOSALS)
+    x = cells.edges[chosen] + cells.widths[chosen] * np.random.default_rng(0).random(len(chosen))
+    x = np.minimum(np.floor(x) if cells.domain.integer else x, cells.last[chosen])
+    ratio = np.exp(np.fmax(density.exact(x) - cells.top[chosen], -np.inf))
+    return bool(ratio.mean() > _LEAST_ACCEPTANCE)
+
+
+def _uncovered(bounds: IntervalBounds, coverage: Coverage) -> str:
+    """Names a part of the support that has no bounds and may not be left to extrapolation."""
+    bulk, support = coverage.bulk, coverage.density.support
+    if len(unexplained := coverage.unexplained):
+        low, high = coverage.low[unexplained[0]], coverage.high[unexplained[0]]
+        return (
+            f"the interval bounds did not close from x = {show(low)} to {show(high)}, where the "
+            "formula overflows, cancels or is undefined"
+        )
+    if not coverage.unresolved_mass <= MAX_UNRESOLVED:
+        heaviest = max(coverage.remainders, key=lambda remainder: remainder.log_mass)
+        return f"the interval bounds leave out the mass beyond x = {show(heaviest.edge)}"
+    if not len(coverage.low) and not support.integer:
+        return ""
+    allowed = bulk.log_mass + math.log(MAX_UNRESOLVED)
+    far = bulk.is_beyond_horizon(coverage.low, coverage.high)
+    if far.any():
+        n = int(np.clip(_TAIL_WORK // bounds.work, _LEAST_TAIL_PROBES, _TAIL_PROBES))
+        fractions = grids.evenly(0.0, 1.0, max(n // int(far.sum()), 2))[:, None]
+        x = grids.between(coverage.low[far], coverage.high[far], fractions).ravel()
+        x = np.round(x) if support.integer else x
+        seen = bounds.at_points(x)[0] + np.log(np.abs(x))
+        if seen.max() > allowed:
+            return f"there is mass near x = {show(x[seen.argmax()])}, where the bounds do not close"
+    inner = support.interior()
+    for last, end in ((inner.low, support.low), (inner.high, support.high)):
+        if support.integer and last != end and abs(last) < bulk.horizon:
+            # No cell reaches beyond 2⁵³, but bounds can still show that nothing lies there.
+            stop = np.copysign(min(bulk.horizon, abs(end), HUGE), last)
+            x = np.sort(grids.between(last, stop, np.linspace(0, 1, _LEAST_TAIL_PROBES)))
+            if not log_sum(_log_hat(bounds, x)) <= allowed:
+                return f"the interval bounds leave out the mass beyond x = {show(last)}"
+    return ""
+
+
+def _log_hat(bounds: IntervalBounds, edges: Array) -> Array:
+    return np.asarray(bounds(edges[:-1], edges[1:]).upper + np.log(np.diff(edges)))

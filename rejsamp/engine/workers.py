@@ -88,6 +88,8 @@ def _in_order(
             for later in range(block + len(pending), min(block + ahead + 1, n_blocks)):
                 pending[later] = submit(later)
             while not _is_ready(pending[block]):
+                if _has_closed(executor):
+                    raise BrokenExecutor("The executor's client was closed, so there are no draws.")
                 resubmit(pending)
                 running = [task for task in pending.values() if not task.done()]
                 if not _is_ready(pending[block]):
@@ -98,8 +100,14 @@ def _in_order(
         pending.clear()
         raise
     finally:
-        for task in pending.values():
-            task.cancel()
+        if not _has_closed(executor):
+            for task in pending.values():
+                task.cancel()
+
+
+def _has_closed(executor: Executor) -> bool:
+    """A Dask client that closes may never settle its executor's tasks, nor answer a cancel."""
+    return getattr(getattr(executor, "_client", None), "status", None) in ("closing", "closed")
 
 
 def _is_ready(task: Future[Any]) -> bool:

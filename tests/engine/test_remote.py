@@ -13,6 +13,7 @@ from concurrent.futures import (
     ProcessPoolExecutor,
     ThreadPoolExecutor,
 )
+from types import SimpleNamespace
 
 import module_settings
 import numpy as np
@@ -141,6 +142,18 @@ def test_a_task_that_is_cancelled_while_it_is_waited_for_ends_the_call():
 
     with pytest.raises(CancelledError, match="no draws"):
         rs.RejectionSampler(rs.Normal(), rs.Cauchy()).sample(2 * BLOCK, workers=Dropping())
+
+
+def test_a_dask_client_that_closes_and_abandons_its_tasks_ends_the_call():
+    class Abandoning(Executor):
+        _client = SimpleNamespace(status="running")
+
+        def submit(self, function, *args):
+            threading.Timer(0.05, setattr, (self._client, "status", "closed")).start()
+            return Future()
+
+    with pytest.raises(BrokenExecutor, match="closed"):
+        rs.RejectionSampler(rs.Normal(), rs.Cauchy()).sample(2 * BLOCK, workers=Abandoning())
 
 
 def test_a_pool_whose_worker_dies_ends_the_call():

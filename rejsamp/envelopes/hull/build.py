@@ -8,10 +8,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...density.density import Density
-from ...errors import show
 from ...formula import Formula
 from ...support import Support
 from ...target import Target
+from ..options import as_hints
 from .bracket import bracket_mode, require_resolved_bracket
 from .envelope import HullEnvelope
 from .hat import Hull
@@ -142,13 +142,7 @@ def _checked(target: Target, points: Any, method: str) -> tuple[Support, Array |
         )
     if points is None:
         return support, None
-    try:
-        x = np.array(points, dtype=float, ndmin=1)
-    except (TypeError, ValueError):
-        raise TypeError(f"points must be a sequence of numbers, got {points!r}") from None
-    if x.ndim != 1 or not len(x) or not np.isfinite(x).all():
-        raise ValueError(f"points must be one or more finite numbers, got {points!r}")
-    if not support.contains_all(x):
-        outside = x[~support.contains(x)][0]
-        raise ValueError(f"points must lie in the support {support.pairs()}, got {show(outside)}")
-    return support, np.unique(x)
+    if not len(as_hints(points, support)):
+        raise ValueError(f"points must be one or more numbers, got {points!r}")
+    # Unlike hints, they may lie on an end of the support.
+    return support, np.unique(np.asarray(points, dtype=float))

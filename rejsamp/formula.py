@@ -90,8 +90,9 @@ def _positional(function: Callable[..., Any]) -> tuple[tuple[str, ...], float]:
     """The names of the positional arguments that have no default, and the most that it takes."""
     if isinstance(function, np.ufunc):
         return tuple(f"x{i}" for i in range(function.nin)), function.nin
+    written = function.pyfunc if isinstance(function, np.vectorize) else function
     try:
-        arguments = inspect.signature(function).parameters.values()
+        arguments = inspect.signature(written).parameters.values()
     except (TypeError, ValueError):
         return (), math.inf
     positional = [a for a in arguments if a.kind in (a.POSITIONAL_ONLY, a.POSITIONAL_OR_KEYWORD)]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from typing import Any
 
 import attrs
@@ -11,11 +13,16 @@ from .arrays import HUGE, Array
 
 # Beyond this a double, which is what a density computes with, skips integers.
 LARGEST_INTEGER = 2.0**53 - 1
+# Trial points keep this share of the width from the ends. Where an end is beyond _FAR they lie in
+# a window near the origin, or near the other end.
+_MARGIN, _WINDOW = 0.03, 8.0
+_NEAR, _FAR = 1e-2, 1e6
+_GOLDEN = 1.618
 
 
 @attrs.frozen(eq=False)
 class Support:
-    """Closed bounds, of shape ``()`` on the line and ``(d,)`` in d dimensions."""
+    """Closed bounds, of shape ``()`` for one variable and ``(d,)`` in d dimensions."""
 
     low: Array
     high: Array
@@ -84,15 +91,29 @@ class Support:
 
     def spread(self, n: int) -> Array:
         """n unremarkable points inside, on which to try a function out."""
-        axes = np.arange(1, self.low.size + 1).reshape(self.shape)
-        u = 0.03 + 0.94 * (np.multiply.outer(np.arange(1, n + 1), np.sqrt(axes + 1.618)) % 1)
+        u = _MARGIN + (1 - 2 * _MARGIN) * _fractions(n, self.shape)
+        reach = _WINDOW if self.integer else _WINDOW / 2
+        low, high = self.low, self.high
         with np.errstate(all="ignore"):
-            reach = 4.0 * (1 + self.integer)
-            low = np.where(
-                self.low > -1e6, self.low, np.maximum(self.low, np.minimum(self.high, reach) - 8)
-            )
-            high = np.where(
-                self.high < 1e6, self.high, np.minimum(self.high, np.maximum(low, -reach) + 8)
-            )
-            points: Array = np.clip(low * (1 - u) + high * u, self.low, self.high)
+            low = np.where(low > -_FAR, low, np.maximum(low, np.minimum(high, reach) - _WINDOW))
+            high = np.where(high < _FAR, high, np.minimum(high, np.maximum(low, -reach) + _WINDOW))
+            return self._nearest(low * (1 - u) + high * u)
+
+    def around(self, centre: Array, n: int) -> Array:
+        """n points inside, at every scale of distance from the centre."""
+        scales = np.geomspace(_NEAR, _FAR, n).reshape(-1, *[1] * len(self.shape))
+        with np.errstate(all="ignore"):
+            offsets = scales * (2 * _fractions(n, self.shape) - 1) * (1 + np.abs(centre))
+            return self.interior()._nearest(centre + offsets)
+
+    def _nearest(self, x: Array) -> Array:
+        points: Array = np.minimum(np.maximum(x, self.low), self.high)
         return np.round(points) if self.integer else points
+
+
+@functools.lru_cache(maxsize=8)
+def _fractions(n: int, shape: tuple[int, ...]) -> Array:
+    """A Weyl sequence in the unit cube: well spread, and never at a round number."""
+    axes = np.arange(1, math.prod(shape) + 1).reshape(shape)
+    fractions: Array = np.multiply.outer(np.arange(1, n + 1), np.sqrt(axes + _GOLDEN)) % 1
+    return fractions

@@ -297,7 +297,7 @@ class FunctionTarget(Target):
             x, more = np.stack(np.broadcast_arrays(x, *more), axis=-1), ()
         x = as_points(x)
         if any(isinstance(value, Traced) for value in (x, *more)):
-            values = written.given(*more)(x) if more else self._traced(x)
+            values = written.given(*more)(x) if more else self._traced(written, x)
             return np.where(support.contains(x), values, nothing)
         if more:
             x = np.stack(np.broadcast_arrays(x, *map(as_points, more)), axis=-1)
@@ -314,15 +314,21 @@ class FunctionTarget(Target):
             values[inside] = (joint or self._caller)(points)
         return values[()]
 
-    def _traced(self, x: Any) -> Any:
+    def _traced(self, written: Formula, x: Any) -> Any:
         """The function at traced points, each given in the form in which it takes real ones."""
         caller = self._caller
-        leading = x.shape[: x.ndim - len(caller.support.shape)]
-        points = x.reshape(-1, *caller.support.shape)
+        support = caller.support
+        # Clipped, so that a cell across an end is bounded by the values inside.
+        x = np.maximum(x, support.low) if np.isfinite(support.low).any() else x
+        x = np.minimum(x, support.high) if np.isfinite(support.high).any() else x
+        leading = x.shape[: x.ndim - len(support.shape)]
+        points = x.reshape(-1, *support.shape)
+        points = points.typed(np.dtype(int)) if caller.wants_integers else points
+        formula = Formula(written.function, written.name, written.args, caller.formula.names)
         if caller.batched:
-            return np.reshape(caller.formula(points), leading)
+            return np.reshape(formula(points), leading)
         singly = points[:, None] if caller.wants_array else points
-        values = [np.reshape(caller.formula(singly[i]), ()) for i in range(len(singly))]
+        values = [np.reshape(formula(singly[i]), ()) for i in range(len(singly))]
         return np.reshape(np.stack(values), leading)
 
     def __repr__(self) -> str:

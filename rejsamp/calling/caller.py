@@ -10,10 +10,11 @@ import attrs
 import numpy as np
 
 from ..arrays import EPS, Array
+from ..errors import DensityError
 from ..formula import Formula
 from ..support import Support
 from .convention import NUMERICAL, Convention
-from .independence import BatchDependence, Singles
+from .independence import Singles, batch_dependence
 from .learning import conventions, explain_failure, learn, repeated, with_python_floats
 from .quiet import floating_point_events, quietly
 from .results import agree, has_mass, precision
@@ -23,12 +24,11 @@ __all__ = ["Caller", "agree", "quietly"]
 
 TRIAL_POINTS = 8
 _REPEATED_POINTS = 4
+_DISTANT_POINTS = 24
 # On a wider range of integers, a function that needs them gets Python's, which cannot overflow.
 _INT64_RANGE = 2**24
 # Enough to hide the cost of a call, and few enough for the function's arrays to stay in cache.
 LARGEST_BATCH = 4096
-# How far on either side of the mass a guard is looked for, in units of the mass's own place.
-_FAR = 4.0 ** np.arange(-1, 11)
 
 
 @attrs.frozen(eq=False, init=False)
@@ -82,10 +82,14 @@ class Caller:
             singles = _singles(convention, x, results)
             narrow = np.all(support.high - support.low < _INT64_RANGE) or bool(support.shape)
             settled = convention.integers and not narrow
-            batched, known = False, (singles.epsilon, (x, singles.values))
+            batched, known = (
+                _batches_agree(singles, settled),
+                (singles.epsilon, (x, singles.values)),
+            )
             try:
-                batched = _takes_batches(singles, settled)
-            except BatchDependence:
+                if batched is False:
+                    singles.require_meant_singly()
+            except DensityError:
                 self.__attrs_init__(convention, support, 0, *known)
                 if np.ndim(results[0]) or convention.in_array or not is_for_one_point(self):
                     raise
@@ -201,26 +205,25 @@ class Caller:
         with quietly():
             points = x if self.control is None else np.concatenate([x, self.control[0]])
             singles = _singles(self.convention, points, self.convention.results(points))
-            batched = _takes_batches(singles, self.settled) and self.batched
-            caller = self.replace(
-                batch_size=self.batch_size if batched else 0,
-                epsilon=max(self.epsilon, singles.epsilon),
-                control=_control(singles),
-            )
-            if batched and self.control is None:
-                caller._require_no_guard()
+            batched = _batches_agree(singles, self.settled)
+            if batched is False:
+                singles.require_meant_singly()
+        caller = self.replace(
+            batch_size=self.batch_size if batched else 0,
+            epsilon=max(self.epsilon, singles.epsilon),
+            control=_control(singles),
+        )
         return caller, singles.values[: len(x)]
 
-    def _require_no_guard(self) -> None:
-        """With no control, a guard may have blanked whole batches of probes unseen."""
-        if self.control is None:
+    def require_no_guard(self) -> None:
+        """For when probes were made with no control: a guard may have blanked them unseen."""
+        if self.control is None or not self.batched:
             return
         (centre,), value = self.control
-        offsets = np.multiply.outer(np.concatenate([-_FAR, _FAR]), 1 + np.abs(centre))
-        far = np.round(centre + offsets) if self.support.integer else centre + offsets
-        points = np.concatenate([np.clip(far, self.support.low, self.support.high), [centre]])
+        points = np.concatenate([self.support.around(centre, _DISTANT_POINTS), [centre]])
         try:
-            values = self.convention.batch(points)
+            with quietly():
+                values = self.convention.batch(points)
         except NUMERICAL:
             return
         floor = float(self.formula.is_log)
@@ -229,7 +232,7 @@ class Caller:
                 f"at {self.formula.at(centre)} it is {value:.10g} alone but {values[-1]:.10g} "
                 "among distant points"
             )
-            raise BatchDependence.of(self.formula, evidence, centre)
+            raise batch_dependence(self.formula, evidence, centre)
 
     def exception_at(self, point: Array) -> Exception | None:
         with quietly():
@@ -260,15 +263,13 @@ def _singles(convention: Convention, x: Array, results: list[Any]) -> Singles:
     )
 
 
-def _takes_batches(singles: Singles, settled: bool) -> bool:
-    """Whether batches give these values. If not, raise unless they are fixed and were meant."""
+def _batches_agree(singles: Singles, settled: bool) -> bool | None:
+    """None if there are none to compare. Unless they agree, the values must be repeatable."""
     agreed = None if settled else singles.batches_agree()
     if not agreed:
         best = singles[np.argsort(-singles.values)[:_REPEATED_POINTS]]
         repeated(best.convention, best.x, best.values, best.epsilon)
-    if agreed is False:
-        singles.require_meant_singly()
-    return bool(agreed)
+    return agreed
 
 
 def _control(singles: Singles) -> tuple[Array, float] | None:

@@ -24,19 +24,15 @@ _SOLVER_EPSILON = 1e-5
 _COPIES, _FASTER = (3, 9), 1.5
 
 
-class BatchDependence(DensityError):
-    """The function's value at a point depends on the other points passed with it."""
-
-    @classmethod
-    def of(cls, formula: Formula, evidence: str, x: Array | None = None) -> BatchDependence:
-        return cls(
-            f"The {formula.name}'s value at a point depends on the other points in its batch: "
-            f"{evidence}. Compute each value from its own point alone. There is no need to "
-            "normalise: for exp(ll - ll.max()) give ll as a logpdf, and for like / like.sum() "
-            "give like. For `if np.any(x > c)` write np.where(x > c, ...), give a sum or maximum "
-            "over data or coordinates its axis, and give np.vectorize otypes=[float].",
-            x=x,
-        )
+def batch_dependence(formula: Formula, evidence: str, x: Array | None = None) -> DensityError:
+    return DensityError(
+        f"The {formula.name}'s value at a point depends on the other points in its batch: "
+        f"{evidence}. Compute each value from its own point alone. There is no need to "
+        "normalise: for exp(ll - ll.max()) give ll as a logpdf, and for like / like.sum() "
+        "give like. For `if np.any(x > c)` write np.where(x > c, ...), give a sum or maximum "
+        "over data or coordinates its axis, and give np.vectorize otypes=[float].",
+        x=x,
+    )
 
 
 @attrs.frozen(eq=False)
@@ -151,10 +147,10 @@ class Singles:
         except NUMERICAL:
             return None
 
-    def _dependence(self, i: int, batch: Array) -> BatchDependence:
+    def _dependence(self, i: int, batch: Array) -> DensityError:
         formula = self.convention.formula
         evidence = (
             f"at {formula.at(self.x[i])} it is {self.values[i]:.10g} alone but {batch[i]:.10g} "
             "among others"
         )
-        return BatchDependence.of(formula, evidence, self.x[i])
+        return batch_dependence(formula, evidence, self.x[i])

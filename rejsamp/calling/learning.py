@@ -14,7 +14,7 @@ from ..errors import DensityError
 from ..formula import Formula
 from ..support import Support
 from .convention import Convention
-from .independence import BatchDependence
+from .independence import batch_dependence
 from .results import agree, significant
 from .tally import Tally
 
@@ -60,23 +60,25 @@ def explain_failure(formula: Formula, support: Support, x: Array, cause: Excepti
     reading = formula.readings(support.shape)[0]
     if isinstance(cause, TypeError) and reading.parameters:
         raise _unfilled(reading, support) from None
-    if support.shape:
-        return
-    convention = Convention(formula, Tally())
-    # Of lengths 2 and 3, so that a vector of coordinates cannot pass for a batch.
-    with contextlib.suppress(Exception):
-        pair, triple = (convention.batch(np.resize(x, n)) for n in (2, 3))
-        if pair is not None and triple is not None and np.isfinite(triple).any():
-            cause = BatchDependence.of(formula, "it takes several points, but not one alone")
-    if isinstance(cause, BatchDependence):
-        raise cause
-    for d in range(2, _LONGEST_VECTOR + 1):
-        if _takes_coordinates(convention, np.full(d, x[0])):
+    convention = Convention(reading, Tally())
+    if _takes_batches(convention, x):
+        raise batch_dependence(formula, "it takes several points, but not one alone")
+    has = support.low.size
+    for d in () if reading.names else range(has + 1, _LONGEST_VECTOR + 1):
+        if _takes_coordinates(convention, np.resize(x[0], d)):
             raise DensityError(
-                f"The {formula.name} fails on a number but takes a vector of {d} coordinates, and "
-                f"its support {support.pairs()} has one axis. Give a support with one (low, high) "
-                f"pair for each axis, such as support=[(None, None)] * {d}."
+                f"The {formula.name} takes a vector of {d} coordinates, but its support "
+                f"{support.pairs()} has {has}. Give a support with one (low, high) pair for each "
+                f"axis, such as support=[(None, None)] * {d}."
             ) from cause
+
+
+def _takes_batches(convention: Convention, x: Array) -> bool:
+    # Two lengths, so that a vector of coordinates cannot pass for a batch.
+    with contextlib.suppress(Exception):
+        batches = [convention.batch(np.resize(x, (n, *x.shape[1:]))) for n in (5, 7)]
+        return all(batch is not None and np.isfinite(batch).any() for batch in batches)
+    return False
 
 
 def _takes_coordinates(convention: Convention, point: Array) -> bool:

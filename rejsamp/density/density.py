@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Callable
 
 import attrs
 import numpy as np
 
-from ..arrays import Array, exp
+from ..arrays import HUGE, Array, exp
 from ..calling.batch_size import batch_size
 from ..calling.caller import Caller
 from ..calling.results import agree
@@ -20,6 +19,7 @@ from ..support import Support
 from ..tracing.trace import Graph, columns
 from . import invalid
 from .agreement import avoids_cancellation, disagreement
+from .reductions import reduces_data, require_independent
 from .rounding import LOG_UNDERFLOW, Rounding, roughness
 from .sentinels import Sentinels
 
@@ -55,6 +55,8 @@ class Density:
         A typical log f where the mass is, against which a negative value is judged.
     has_faded : callable or None
         In several dimensions, which points lie beyond the mass. Overflow there counts as zero.
+    declared : Support or None
+        The user's support, if the graph has shown a smaller box to hold all the mass.
     """
 
     caller: Caller
@@ -65,6 +67,7 @@ class Density:
     negative_is_zero: bool = False
     log_scale: float | None = None
     has_faded: Callable[[Density, Array], Array] | None = None
+    declared: Support | None = None
     sentinels: Sentinels = attrs.Factory(Sentinels)
 
     @classmethod
@@ -72,7 +75,23 @@ class Density:
         formula = source._formula()
         support = support or Support.parse(source.support, formula.integer)
         name = f"{owner}'s {formula.name}" if owner else formula.name
-        return cls(Caller(formula, support, is_for_one_point=_reduces_data), name).traced()
+        density = cls(Caller(formula, support, is_for_one_point=reduces_data), name).traced()
+        return density._on_occupied() if support.shape and not owner else density
+
+    def _on_occupied(self) -> Density:
+        """On the box outside which its guards make it zero, where they fold away in a new trace."""
+        if self.graph is None or self.graph.occupied is self.support:
+            return self
+        caller = Caller(self.caller.formula, self.graph.occupied, is_for_one_point=reduces_data)
+        caller.tally.add(self.n_evaluations)
+        return Density(caller, self.name, declared=self.support).traced()
+
+    @classmethod
+    def jointly(
+        cls, formula: Formula, support: Support, x: Array, trace: Callable[[Caller], Graph]
+    ) -> Density:
+        """Of x and its parameters together, tried out at the points ``x``."""
+        return cls(Caller(formula, support, x, reduces_data), formula.name).traced(trace)
 
     @classmethod
     def pointwise(cls, formula: Formula, support: Support, x: Array) -> tuple[Density, Array]:
@@ -82,21 +101,22 @@ class Density:
         density = cls(caller, formula.name, sentinels=Sentinels(x[best], values[best]))
         return density, density._log_of(x, values)
 
-    def traced(self) -> Density:
+    def traced(self, trace: Callable[[Caller], Graph] = Graph) -> Density:
         """With a graph, or with the reason that there can be none."""
         caller = self.caller
         try:
-            graph = Graph(caller)
+            graph = trace(caller)
         except Untraceable as error:
             return self._untraced(f"the {self.name} cannot be traced because of {error}")
+        require_independent(caller, graph)
         if caller.batched and (size := _CACHED // graph.as_written.width) != caller.batch_size:
             caller = caller.replace(batch_size=max(1, size))
-        trusted = not caller.batched or getattr(graph, "replaces_function", False)
+        trusted = not caller.batched or graph.replaces_function
         density = attrs.evolve(self, caller=caller, graph=graph, trusts_graph=trusted)
         return density._compared(*caller.trial, at_mass=False)
 
     def _untraced(self, obstacle: str) -> Density:
-        caller = self.caller
+        caller = self.caller.replace(support=self.declared or self.support)
         if caller.batched:
             caller = caller.replace(batch_size=batch_size(caller))
         return attrs.evolve(self, caller=caller, graph=None, obstacle=obstacle, trusts_graph=False)
@@ -117,7 +137,9 @@ class Density:
             return self
         caller, values = self.caller.confirmed(x)
         density = attrs.evolve(self, caller=caller)._compared(x, values, at_mass=True)
-        trusted = density.trusts_graph
+        caller, trusted = density.caller, density.trusts_graph
+        if self.caller.control is None and not trusted:
+            caller.require_no_guard()
         if density.graph is not None and not trusted:
             # As in log(exp(-x²/2)) at x = 38, where the function itself has few digits left.
             precise = agree(density._log_of(x, values), density.exact(x), floor=100.0).all()
@@ -231,9 +253,10 @@ class Density:
         """The width of the graph's bounds at a point."""
         points = columns(x)
         size = graph.program.bound(Interval(points, points))[0]
-        noise: Array = np.where(size.hi == size.lo, 0.0, size.hi - size.lo) + np.zeros(len(x))
+        # Rounded outwards, the log of an exact zero is at most the least double.
+        noise: Array = np.where(size.hi > -HUGE, size.hi - size.lo, 0.0) + np.zeros(len(x))
         # A branch that intervals cannot decide widens them, and is no rounding error.
-        undecided = np.isnan(noise) | (size.flaw is not None and size.flaw > 0)
+        undecided = np.isnan(size.hi + noise) | (size.flaw is not None and size.flaw > 0)
         if undecided.any():
             noise[undecided] = self._measured_noise(x[undecided])
         return noise
@@ -288,13 +311,3 @@ class Density:
                 i = np.flatnonzero(true)[np.argmin(np.abs(size[true] - scale))]
                 raise invalid.negative(self.caller, self.name, x[i], -exp(size[i]))
         return np.where(negative, -np.inf, size)
-
-
-def _reduces_data(caller: Caller) -> bool:
-    """Whether every sum or maximum in the function has several terms even for one point.
-
-    One that is taken over a batch is left with a single term.
-    """
-    with contextlib.suppress(Untraceable):
-        return min(getattr(Graph(caller), "reduced_sizes", ()), default=1) > 1
-    return False

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
+from ..calling.quiet import quietly
 from ..distributions import (
     Beta,
     Cauchy,
@@ -20,7 +21,7 @@ from ..distributions import (
     as_proposal,
     as_target,
 )
-from ..distributions.base import Univariate
+from ..distributions.base import Distribution, Univariate
 from ..errors import DensityError, show
 from ..proposal import Proposal
 from ..support import Support
@@ -31,7 +32,7 @@ from .density import Density
 _FAMILIES = (Beta, Cauchy, Exponential, Gamma, Normal, StudentT, Uniform, Weibull)
 
 
-def _is_whole_line(support: Support) -> bool:
+def _is_undeclared(support: Support) -> bool:
     return not support.shape and support.low == -np.inf and support.high == np.inf
 
 
@@ -62,13 +63,16 @@ class Pair:
                 "both must have a pmf, or both a pdf"
             )
         supports = [Support.parse(part.support, integer) for part in (target, proposal)]
+        if isinstance(proposal, Distribution):
+            with quietly():
+                proposal._require_agreement()
         shape = np.shape(proposal.sample(3, np.random.default_rng(0)))
         if shape[:1] != (3,) or len(shape) > 2:
             raise TypeError(
                 f"the proposal's sample(3, rng) must have shape (3,) or (3, d), got {shape}"
             )
         for i, support in enumerate(supports):
-            if _is_whole_line(support) and shape[1:]:
+            if _is_undeclared(support) and shape[1:]:
                 supports[i] = Support.parse([(None, None)] * shape[1], integer)
             elif support.shape != shape[1:]:
                 raise ValueError(

@@ -16,7 +16,11 @@ from ..formula import Formula, any_signature
 from ..proposal import Proposal
 from ..support import Support
 from ..target import Target
+from .numerics import is_fixed_at
 from .tails import log_integral, log_series
+
+# A difference of two probabilities that is a smaller share of them has lost too many digits.
+LEAST_DIFFERENCE = 1e-5
 
 
 class Distribution(Target, Proposal):
@@ -37,6 +41,19 @@ class Distribution(Target, Proposal):
         """The log of the mass in a part of the support; NaN where it is not known."""
         return np.nan
 
+    def _require_agreement(self) -> None:
+        """Raise if draws that are made by others' code do not follow the density."""
+
+    def __getstate__(self) -> Any:
+        """Without what can be computed again, which for a large table is most of its size."""
+        state = super().__getstate__()
+        if not isinstance(state, dict):
+            return state
+        cls = type(self)
+        return {
+            k: v for k, v in state.items() if not isinstance(getattr(cls, k, 0), cached_property)
+        }
+
     def sample(self, size: Size = None, rng: Any = None) -> Any:
         """Draw directly, with no rejection step.
 
@@ -51,6 +68,17 @@ class Distribution(Target, Proposal):
         -------
         scalar or ndarray
             Of shape ``size``, with a last axis of length d in d dimensions.
+
+        Raises
+        ------
+        TypeError, ValueError
+            If ``size`` is not made of whole numbers, or is negative.
+
+        Examples
+        --------
+        >>> import rejsamp as rs
+        >>> rs.Gamma(2).sample((2, 3), rng=0).shape
+        (2, 3)
         """
         shape = as_shape(size)
         with np.errstate(all="ignore"):
@@ -59,12 +87,10 @@ class Distribution(Target, Proposal):
 
     @any_signature
     def logpdf(self, x: Any) -> Any:
-        """The log of the density at ``x``: −inf outside the support."""
         return self._derive("logpdf", x) if self._integer else self._evaluate(x)
 
     @any_signature
     def logpmf(self, x: Any) -> Any:
-        """The log of the probability of the integer ``x``: −inf outside the support."""
         return self._evaluate(x) if self._integer else self._derive("logpmf", x)
 
     def _log_mass_within(self, support: Support) -> float | None:
@@ -79,8 +105,22 @@ class Distribution(Target, Proposal):
     def _formula(self) -> Formula:
         return Formula(self.logpmf, "logpmf") if self._integer else super()._formula()
 
+    @property
+    def _point_shape(self) -> tuple[int, ...]:
+        return self._box.shape
+
+    @cached_property
+    def _traced_parameter(self) -> Any:
+        """One of its parameters, if a user's density has made it depend on the traced point."""
+        return next((value for value in vars(self).values() if isinstance(value, Traced)), None)
+
+    def _as_points(self, x: Any) -> Any:
+        """Data are traced too if a parameter is, so that a family meets only two cases."""
+        traced = self._traced_parameter
+        return as_points(x) if traced is None else traced.lift(x)
+
     def _evaluate(self, x: Any) -> Any:
-        x, shape = as_points(x), self._box.shape
+        x, shape = self._as_points(x), self._point_shape
         if shape and not isinstance(x, Traced) and x.shape[-1:] != shape:
             raise ValueError(
                 f"this {type(self).__name__} takes points of shape (..., {shape[0]}), "
@@ -104,10 +144,14 @@ class Distribution(Target, Proposal):
 
 
 class Univariate(Distribution):
-    """A distribution on the line, with a cdf."""
+    """A distribution of one variable, with a cdf."""
 
     # The least value of `_cdf` and `_sf` that still has nearly all its digits.
     _tail_floor = 1e-300
+
+    @property
+    def _point_shape(self) -> tuple[int, ...]:
+        return ()
 
     @abc.abstractmethod
     def _log_inside(self, x: Any) -> Any:
@@ -122,16 +166,31 @@ class Univariate(Distribution):
         return np.full_like(x, np.nan)
 
     def cdf(self, x: Any) -> Any:
-        """The probability of a draw at or below ``x``."""
-        x = np.asarray(x, dtype=float)
+        """The probability of a draw at or below ``x``.
+
+        Parameters
+        ----------
+        x : array_like
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import rejsamp as rs
+        >>> rs.Uniform(0, 4).cdf([-1, 1, 9])
+        array([0.  , 0.25, 1.  ])
+        """
+        x = self._as_points(x)
         low, high = self.support
-        with np.errstate(all="ignore"):
+        with quietly():
             inside = np.clip(self._cdf(np.clip(x, low, high)), 0.0, 1.0)
         return np.where(x < low, 0.0, np.where(x >= high, 1.0, inside))[()]
 
     def _log_density(self, x: Any) -> Any:
         low, high = self.support
-        if low == -np.inf and high == np.inf:
+        if is_fixed_at(low, -np.inf) and is_fixed_at(high, np.inf):
             return self._log_inside(x)
         if isinstance(x, Traced):
             return self._traced_within(x, low, high)
@@ -147,7 +206,7 @@ class Univariate(Distribution):
 
     def _traced_within(self, x: Any, low: float, high: float) -> Any:
         # Clipped, so that a cell across an end of the support is not bounded by log(negative).
-        if high == np.inf:
+        if is_fixed_at(high, np.inf):
             return np.where(x < low, -np.inf, self._log_inside(np.maximum(x, low)))
         return np.where((x < low) | (x > high), -np.inf, self._log_inside(np.clip(x, low, high)))
 
@@ -155,7 +214,7 @@ class Univariate(Distribution):
         ends = np.array([low - self._integer, high])
         below, above = self.cdf(ends), self._sf(ends)
         inner, outer = above[::-1] if above[0] < below[1] else below
-        if outer - inner > max(1e-5 * outer, self._tail_floor):
+        if outer - inner > max(LEAST_DIFFERENCE * outer, self._tail_floor):
             return math.log(outer - inner)
         return self._log_mass_from_density(low, high)
 

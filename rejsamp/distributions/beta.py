@@ -12,6 +12,7 @@ from scipy import special
 from ..arrays import Array
 from .base import Univariate
 from .fields import positive, to_float
+from .numerics import is_fixed_at
 
 
 @attrs.frozen(slots=False)
@@ -30,10 +31,21 @@ class Beta(Univariate):
     support : (float, float)
     mean, var : float
 
+    Raises
+    ------
+    TypeError, ValueError
+        If a parameter is not a real number, or is not finite or out of range.
+
     Notes
     -----
     The rounding error of ``logpdf`` is about 10⁻¹⁶·(a + b)·log(a + b). Doubles are sparse near
     1, so a share of about 10^(−16·b) of the draws is exactly 1.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> rs.Beta(2, 6).mean, float(rs.Beta(2, 1).pdf(0.25).round(6))
+    (0.25, 0.5)
     """
 
     a: float = attrs.field(converter=to_float, validator=positive)
@@ -52,18 +64,20 @@ class Beta(Univariate):
         return self.mean * self.b / (self.a + self.b) / (self.a + self.b + 1)
 
     @cached_property
-    def _log_constant(self) -> float:
-        return -float(special.betaln(self.a, self.b))
+    def _log_constant(self) -> Any:
+        return -special.betaln(self.a, self.b)
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         return rng.beta(self.a, self.b, n)
 
     def _log_inside(self, x: Any) -> Any:
         # A zero exponent is left out: at the end of the support it would give 0·inf.
-        if self.a == 1:
-            return (self.b - 1) * (x if self.b == 1 else np.log1p(-x)) + self._log_constant
+        if is_fixed_at(self.a, 1):
+            return (self.b - 1) * (
+                x if is_fixed_at(self.b, 1) else np.log1p(-x)
+            ) + self._log_constant
         values = (self.a - 1) * np.log(x)
-        if self.b != 1:
+        if not is_fixed_at(self.b, 1):
             values += (self.b - 1) * np.log1p(-x)
         values += self._log_constant
         return values

@@ -33,10 +33,24 @@ class Cauchy(Univariate):
     support : (float, float)
     mean, var : float
 
+    Raises
+    ------
+    TypeError, ValueError
+        If a parameter is not a real number, or is not finite or out of range.
+
     Notes
     -----
     The mean and variance do not exist, and are NaN. ``logpdf`` is finite wherever x − loc is. A
     draw is the tangent of one of 2⁵³ angles, so draws near z are 3·10⁻¹⁶·(1 + z²) scales apart.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+
+    Its heavy tails make it a safe proposal:
+
+    >>> round(rs.RejectionSampler(rs.Normal(), rs.Cauchy()).M, 2)
+    1.52
     """
 
     loc: float = attrs.field(default=0.0, converter=to_float, validator=finite)
@@ -51,8 +65,8 @@ class Cauchy(Univariate):
         return np.nan
 
     @cached_property
-    def _log_constant(self) -> float:
-        return -math.log(math.pi) - math.log(self.scale)
+    def _log_constant(self) -> Any:
+        return -math.log(math.pi) - np.log(self.scale)
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         # Faster than NumPy's ratio of two normals. Any range of angles of length π will do.

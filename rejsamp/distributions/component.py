@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Traced
 from ..proposal import Proposal
 from ..target import Target
 from .base import Distribution
@@ -68,6 +68,11 @@ def to_components(
 
 def as_distribution(proposal: Proposal) -> Distribution:
     return proposal if isinstance(proposal, Distribution) else _Written(proposal)
+
+
+def traced_parameter(parts: Iterable[Distribution], *own: Any) -> Any:
+    parameters = (*own, *(part._traced_parameter for part in parts))
+    return next((value for value in parameters if isinstance(value, Traced)), None)
 
 
 def moments(parts: Iterable[Distribution], name: str) -> Array:

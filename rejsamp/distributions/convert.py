@@ -24,8 +24,8 @@ def as_target(obj: Any) -> Target:
     Returns
     -------
     Target
-        One of this package's families where that is the same distribution, since their
-        envelopes can be proven; otherwise a wrapper with ``cdf``, ``mean`` and ``var``.
+        One of this package's families where that is the same distribution, since they are
+        quicker; otherwise a wrapper with ``cdf``, ``mean`` and ``var``.
 
     Raises
     ------
@@ -34,6 +34,15 @@ def as_target(obj: Any) -> Target:
     ValueError
         If its parameters are invalid or are arrays, or its points are not integers though it
         is discrete.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> from scipy import stats
+    >>> rs.as_target(stats.chi2(4))
+    Gamma(shape=2.0, scale=2.0, loc=0.0)
+    >>> rs.as_target(stats.poisson(3)).truncate(1).support
+    (1, inf)
     """
     obj = from_scipy_mixture(obj)
     if isinstance(obj, Target):
@@ -66,5 +75,12 @@ def as_proposal(obj: Any) -> Proposal:
         If ``obj`` is neither; for instance a `Target` that cannot be sampled directly.
     ValueError
         As for `as_target`, and if SciPy would draw from a density that is not normalised.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> from scipy import stats
+    >>> rs.as_proposal(stats.laplace()).sample(3, rng=0).shape
+    (3,)
     """
     return to_proposal(from_scipy_mixture(obj))

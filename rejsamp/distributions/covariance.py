@@ -58,7 +58,7 @@ class Covariance:
 
     def square_distance(self, x: Any, centre: Array) -> Any:
         """The squared Mahalanobis distance, as a new array."""
-        z = (x - centre if centre.any() else x) @ self.whitening
+        z = (x - centre if isinstance(centre, Traced) or centre.any() else x) @ self.whitening
         if isinstance(x, Traced):
             return np.sum(np.square(z), axis=-1)
         squares = np.einsum("...i,...i->...", z, z)

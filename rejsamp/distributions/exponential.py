@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -33,9 +32,21 @@ class Exponential(Univariate):
     support : (float, float)
     mean, var : float
 
+    Raises
+    ------
+    TypeError, ValueError
+        If a parameter is not a real number, or is not finite or out of range.
+
     Notes
     -----
     ``logpdf`` is finite wherever z is; ``pdf`` underflows to 0 beyond about z = 745.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> waits = rs.Exponential(2, loc=1)
+    >>> waits.support, waits.mean
+    ((1.0, inf), 3.0)
     """
 
     scale: float = attrs.field(default=1.0, converter=to_float, validator=positive)
@@ -57,7 +68,7 @@ class Exponential(Univariate):
         return place(rng.standard_exponential(n), self.loc, self.scale)
 
     def _log_inside(self, x: Any) -> Any:
-        return -math.log(self.scale) - standardise(x, self.loc, self.scale)
+        return -np.log(self.scale) - standardise(x, self.loc, self.scale)
 
     def _cdf(self, x: Array) -> Any:
         return -np.expm1(-standardise(x, self.loc, self.scale))

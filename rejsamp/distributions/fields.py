@@ -12,13 +12,17 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Traced
 
 same_array = attrs.cmp_using(eq=np.array_equal)
 
 
 def to_array(value: Any) -> Any:
-    """A read-only copy in doubles, with missing values as NaN."""
+    """A read-only copy in doubles, with missing values as NaN. A traced value stays as it is."""
+    if isinstance(value, Traced):
+        return value
+    if isinstance(value, list | tuple) and any(isinstance(item, Traced) for item in value):
+        return np.stack(value)
     try:
         if value is None or np.asarray(value).dtype.kind not in "biufO":
             return value
@@ -33,6 +37,8 @@ def to_array(value: Any) -> Any:
 
 def to_float(value: Any) -> Any:
     array = to_array(value)
+    if isinstance(array, Traced) and array.size == 1:  # type: ignore[attr-defined]
+        return np.reshape(array, ())  # type: ignore[call-overload]
     return float(array) if _converted(array) and not array.ndim else value
 
 
@@ -44,6 +50,8 @@ def brief(array: Any) -> str:
 
 
 def finite(owner: Any, field: attrs.Attribute[Any], value: Any) -> None:
+    if isinstance(value, Traced):
+        return
     if not isinstance(value, float):
         raise TypeError(f"{_name(owner, field)} must be one real number, got {reprlib.repr(value)}")
     if not np.isfinite(value):
@@ -57,6 +65,8 @@ def positive(owner: Any, field: attrs.Attribute[Any], value: Any) -> None:
 
 
 def finite_array(owner: Any, field: attrs.Attribute[Any], value: Any) -> None:
+    if isinstance(value, Traced):
+        return
     if not _converted(value):
         raise TypeError(
             f"{_name(owner, field)} must be an array of real numbers, got {reprlib.repr(value)}"
@@ -74,6 +84,8 @@ def finite_vector(owner: Any, field: attrs.Attribute[Any], value: Any) -> None:
 
 def masses(owner: Any, field: attrs.Attribute[Any], value: Any) -> None:
     finite_vector(owner, field, value)
+    if isinstance(value, Traced):
+        return
     _require(value >= 0, f"{_name(owner, field)} must not be negative", value)
     if not value.any():
         raise ValueError(f"{_name(owner, field)} must not all be zero, got {brief(value)}")

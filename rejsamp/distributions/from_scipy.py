@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import sys
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from ..support import LARGEST_INTEGER
 from .base import Distribution
 from .beta import Beta
 from .cauchy import Cauchy
+from .copies import in_scipy, is_a, is_newer_kind
 from .exponential import Exponential
 from .gamma import Gamma
 from .histogram import Histogram
@@ -26,7 +28,10 @@ from .numerics import shares
 from .student_t import StudentT
 from .uniform import Uniform
 from .weibull import Weibull
-from .wrapped import Wrapped, WrappedCircular, WrappedFrozen
+from .wrapped import Wrapped, WrappedCircular, WrappedFrozen, WrappedPointwise
+
+# A total mass this near to 1 may be that of a constant typed to six digits.
+_NORMALISED = 1e-5
 
 
 def _student_t(df: float, loc: float, scale: float) -> Distribution:
@@ -65,17 +70,17 @@ def from_scipy(obj: Any) -> Distribution | None:
         return _from_frozen(obj, stats)
     if isinstance(obj, stats.gaussian_kde):
         return _from_kde(obj, stats)
-    if _is_a(obj, "multivariate_normal_frozen"):
+    if is_a(obj, "multivariate_normal_frozen"):
         return _elliptical(np.inf, obj.mean, obj.cov)
-    if _is_a(obj, "multivariate_t_frozen"):
+    if is_a(obj, "multivariate_t_frozen"):
         return _elliptical(obj.df, obj.loc, obj.shape)
-    if _is_a(obj, "ContinuousDistribution", "DiscreteDistribution"):
+    if is_newer_kind(obj):
         return _from_newer(obj, stats)
     return None
 
 
 def is_scipy_mixture(obj: Any) -> bool:
-    return _is_a(obj, "Mixture")
+    return is_a(obj, "Mixture")
 
 
 def require_drawable(converted: Distribution) -> None:
@@ -92,21 +97,12 @@ def require_drawable(converted: Distribution) -> None:
             from scipy.integrate import quad
 
             total = quad(converted.pdf, low, high)[0]
-    if abs(total - 1) > 1e-5:
+    if abs(total - 1) > _NORMALISED:
         raise ValueError(
             f"a proposal must be normalised, but SciPy finds a total mass of {total:.6g} for "
             f"{converted.name}, and would draw from it wrongly. Normalise it, or use it as the "
             "target."
         )
-
-
-def _is_a(obj: Any, *names: str) -> bool:
-    """isinstance, for classes that SciPy does not export or that older releases lack."""
-    return any(cls.__name__ in names and _in_scipy(cls) for cls in type(obj).__mro__)
-
-
-def _in_scipy(definition: Any) -> bool:
-    return str(getattr(definition, "__module__", "")).startswith("scipy.")
 
 
 def _freeze(generator: Any) -> Any:
@@ -123,12 +119,26 @@ def _freeze(generator: Any) -> Any:
     return frozen
 
 
+def _in_doubles(frozen: Any) -> Any:
+    """With Python's numbers as parameters: arithmetic on int8 or float32 stays in that type."""
+
+    def plain(value: Any) -> Any:
+        is_numpy = isinstance(value, np.generic | np.ndarray) and not value.ndim
+        return value.item() if is_numpy else value
+
+    frozen = copy.copy(frozen)
+    frozen.args = tuple(map(plain, frozen.args))
+    frozen.kwds = {name: plain(value) for name, value in frozen.kwds.items()}
+    return frozen
+
+
 def _from_frozen(frozen: Any, stats: Any) -> Distribution:
+    frozen = _in_doubles(frozen)
     generator = frozen.dist
     integer = isinstance(generator, stats.rv_discrete)
     names = [*(generator.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = {**dict(zip(names, frozen.args, strict=False)), **frozen.kwds}
-    family = generator.name if _in_scipy(type(generator)) else type(generator).__name__
+    family = generator.name if in_scipy(type(generator)) else type(generator).__name__
     name = f"{family}({', '.join(f'{key}={value}' for key, value in given.items())})"
     _require_one_valid(frozen, name)
     parameters = {"loc": 0.0, "scale": 1.0, **given}
@@ -147,7 +157,12 @@ def _from_frozen(frozen: Any, stats: Any) -> Distribution:
             return ours
         if family in ("vonmises", "vonmises_line"):
             return WrappedCircular(frozen, name, False, 0.0, parameters["kappa"], loc, scale)
-    return WrappedFrozen(frozen, name, integer, 0.0 if _is_in_catalogue(generator, stats) else None)
+        return WrappedFrozen(frozen, name, integer, 0.0)
+    written = WrappedFrozen(frozen, name, integer, None)
+    if written.takes_arrays():
+        return written
+    shapes = tuple(parameters[shape] for shape in names[:-2])
+    return WrappedPointwise(frozen, name, integer, None, shapes, loc, scale)
 
 
 def _is_in_catalogue(generator: Any, stats: Any) -> bool:
@@ -171,9 +186,10 @@ def _require_one_valid(source: Any, name: str) -> None:
 
 def _from_values(generator: Any, loc: float) -> Distribution:
     points = np.asarray(generator.xk, dtype=float) + loc
-    for i in np.flatnonzero((points != np.floor(points)) | (np.abs(points) > LARGEST_INTEGER)):
+    wrong = points[(points != np.floor(points)) | (np.abs(points) > LARGEST_INTEGER)]
+    if len(wrong):
         raise ValueError(
-            f"rv_discrete's values must be integers below 2**53 in size, got {points[i]}. "
+            f"rv_discrete's values must be integers below 2**53 in size, got {wrong[0]}. "
             "Draw their indices instead, and look the values up."
         )
     return IntegerTable(points, shares(np.asarray(generator.pk, dtype=float)))
@@ -200,12 +216,12 @@ def _elliptical(df: float, loc: Any, shape: Any) -> Distribution:
 def _from_newer(obj: Any, stats: Any) -> Distribution:
     name = str(obj)
     _require_one_valid(obj, name)
-    if _in_scipy(type(obj)):
+    if in_scipy(type(obj)):
         if isinstance(obj, stats.Normal):
             return Normal(obj.mu, obj.sigma)
-        if _is_a(obj, "Uniform"):
+        if is_a(obj, "Uniform"):
             return Uniform(obj.a, obj.b)
-    integer = _is_a(obj, "DiscreteDistribution")
+    integer = is_a(obj, "DiscreteDistribution")
     return Wrapped(obj, name, integer, 0.0 if _written_in_scipy(obj) else None)
 
 
@@ -214,4 +230,4 @@ def _written_in_scipy(obj: Any) -> bool:
     while hasattr(obj, "_dist"):
         obj = obj._dist
     names = [f"_{form}_formula" for form in ("pdf", "logpdf", "pmf", "logpmf")]
-    return all(_in_scipy(getattr(obj, name)) for name in names if hasattr(obj, name))
+    return all(in_scipy(getattr(obj, name)) for name in names if hasattr(obj, name))

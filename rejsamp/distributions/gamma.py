@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +12,7 @@ from scipy import special
 from ..arrays import Array
 from .base import Univariate
 from .fields import finite, positive, to_float
-from .numerics import place, standardise
+from .numerics import is_fixed_at, place, standardise
 
 
 @attrs.frozen(slots=False)
@@ -36,10 +35,21 @@ class Gamma(Univariate):
     support : (float, float)
     mean, var : float
 
+    Raises
+    ------
+    TypeError, ValueError
+        If a parameter is not a real number, or is not finite or out of range.
+
     Notes
     -----
     The rounding error of ``logpdf`` is about 10⁻¹⁶·shape·log(shape). A draw nearer to loc than
     doubles can tell is loc itself: with loc = 0, 6 draws in 10,000 at shape 0.01.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> rs.Gamma(3, 2).mean, rs.Gamma(3, 2).var
+    (6.0, 12.0)
     """
 
     shape: float = attrs.field(converter=to_float, validator=positive)
@@ -59,8 +69,8 @@ class Gamma(Univariate):
         return self.shape * self.scale * self.scale
 
     @cached_property
-    def _log_constant(self) -> float:
-        return -float(special.gammaln(self.shape)) - self.shape * math.log(self.scale)
+    def _log_constant(self) -> Any:
+        return -special.gammaln(self.shape) - self.shape * np.log(self.scale)
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         return place(rng.standard_gamma(self.shape, n), self.loc, self.scale)
@@ -68,7 +78,7 @@ class Gamma(Univariate):
     def _log_inside(self, x: Any) -> Any:
         offset = standardise(x, self.loc)
         values = self._log_constant - standardise(offset, 0.0, self.scale)
-        if self.shape != 1:
+        if not is_fixed_at(self.shape, 1):
             # The log of the offset, not of z: where z overflows, that would give inf − inf.
             values += (self.shape - 1) * np.log(offset)
         return values

@@ -36,10 +36,21 @@ class Histogram(Univariate):
         The outermost edges.
     mean, var : float
 
+    Raises
+    ------
+    TypeError, ValueError
+        If an array is not of finite real numbers, or breaks a rule above.
+
     Notes
     -----
     Both arrays are copied. Set-up takes linear time, and a draw or an evaluation one binary
     search. `sample` never picks a bin that holds less than about 10⁻¹⁶ of the mass.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> rs.Histogram(counts=[1, 1], edges=[0, 1, 3]).pdf([0.5, 2])
+    array([0.5 , 0.25])
     """
 
     counts: Array = attrs.field(

@@ -14,7 +14,15 @@ from ..arrays import Array, Traced, log_sum
 from .base import Distribution
 from .covariance import Covariance
 from .fields import brief, finite_array, masses, same_array, to_array
-from .numerics import LOG_SQRT_2PI, choose, in_blocks, log_sum_along, running_total, shares
+from .numerics import (
+    LARGEST_ROOT,
+    LOG_SQRT_2PI,
+    choose,
+    in_blocks,
+    log_sum_along,
+    running_total,
+    shares,
+)
 from .tails import log_normal_mass
 
 
@@ -41,10 +49,27 @@ class KernelDensity(Distribution):
     cdf : callable
         For data of shape (n,) only.
 
+    Raises
+    ------
+    TypeError, ValueError
+        If an array is not of finite real numbers, or breaks a rule above, or if no bandwidth
+        is given and the data do not vary in every direction.
+
     Notes
     -----
     The data are copied. A draw does not evaluate the density. An evaluation takes time in
     proportion to n, and memory that does not grow with the number of points asked for.
+
+    References
+    ----------
+    D. W. Scott, *Multivariate Density Estimation*, Wiley, 1992.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> smoothed = rs.KernelDensity([1.0, 2.0, 6.0], bandwidth=0.5)
+    >>> float(smoothed.mean.round(6)), smoothed.sample(4, rng=0).shape
+    (3.0, (4,))
     """
 
     # Drawing is far cheaper than evaluating, so a sampler uses this as its own envelope.
@@ -103,7 +128,9 @@ class KernelDensity(Distribution):
 
     def _given(self, bandwidth: Array) -> Covariance:
         name, d = "KernelDensity's bandwidth", self._rows.shape[1]
-        if bandwidth.ndim < 2 and not np.all((bandwidth > 1e-150) & (bandwidth < 1e150)):
+        if bandwidth.ndim < 2 and not np.all(
+            (bandwidth > 1 / LARGEST_ROOT) & (bandwidth < LARGEST_ROOT)
+        ):
             raise ValueError(
                 f"{name} must be positive, from 1e-150 to 1e150, got {brief(bandwidth)}"
             )
@@ -156,7 +183,8 @@ class KernelDensity(Distribution):
     @cached_property
     def _log_peaks(self) -> Array:
         log_volume = self._rows.shape[1] * LOG_SQRT_2PI + self._kernel.log_scale
-        peaks: Array = np.log(self._shares[self._shares > 0]) - log_volume
+        shares = self._shares[:1] if self.weights is None else self._shares[self._shares > 0]
+        peaks: Array = np.log(shares) - log_volume
         return peaks
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:

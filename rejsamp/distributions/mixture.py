@@ -14,10 +14,20 @@ from ..arrays import Array, Traced, log_sum
 from ..proposal import Proposal
 from ..support import Support
 from .base import Distribution
-from .component import as_distribution, member, moments, to_components, to_proposal
+from .component import (
+    as_distribution,
+    member,
+    moments,
+    to_components,
+    to_proposal,
+    traced_parameter,
+)
 from .fields import brief, masses, same_array, to_array
 from .from_scipy import is_scipy_mixture
 from .numerics import in_blocks, log_sum_along, shares
+
+# With more components than this, blocks that fit the cache would not pay for the calls.
+_WIDEST = 16
 
 
 def from_scipy_mixture(obj: Any) -> Any:
@@ -52,9 +62,23 @@ class Mixture(Distribution):
     cdf : callable
         These three exist if every component has them.
 
+    Raises
+    ------
+    TypeError
+        If a component cannot be a proposal, or only some are on the integers.
+    ValueError
+        If the components differ in dimension, or the weights break a rule above.
+
     Notes
     -----
     Evaluation takes time in proportion to the number of components.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> both = rs.Mixture([rs.Normal(0, 1), rs.Uniform(3, 5)], weights=[3, 1])
+    >>> both.weights, float(both.mean)
+    (array([0.75, 0.25]), 1.0)
     """
 
     components: tuple[Proposal, ...] = attrs.field(converter=as_components)
@@ -115,16 +139,29 @@ class Mixture(Distribution):
         return self._cdf
 
     @cached_property
+    def _weighted(self) -> Array:
+        traced = isinstance(self.weights, Traced)
+        return np.arange(len(self.components)) if traced else np.flatnonzero(self.weights)
+
+    @cached_property
     def _parts(self) -> list[Distribution]:
-        return [as_distribution(self.components[i]) for i in np.flatnonzero(self.weights)]
+        return [as_distribution(self.components[i]) for i in self._weighted]
 
     @cached_property
     def _shares(self) -> Array:
-        return self.weights[self.weights > 0]
+        return self.weights[self._weighted]
 
     @cached_property
     def _integer(self) -> bool:
         return bool(self._parts[0]._integer)
+
+    @cached_property
+    def _traced_parameter(self) -> Any:
+        return traced_parameter(self._parts, self.weights)
+
+    def _require_agreement(self) -> None:
+        for part in self._parts:
+            part._require_agreement()
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         counts = rng.multinomial(n, self._shares).tolist()
@@ -140,18 +177,15 @@ class Mixture(Distribution):
     def _log_density(self, x: Any) -> Any:
         if isinstance(x, Traced):
             return functools.reduce(np.logaddexp, self._terms(x))
-        # Capped, or with many components the blocks would be too short to pay for the calls.
-        width = min(len(self._parts), 16)
+        width = min(len(self._parts), _WIDEST)
         return in_blocks(self._log_block, x, self._box.shape, width)
 
     def _log_block(self, x: Array) -> Any:
         return log_sum_along(np.stack(self._terms(x)), axis=0)
 
     def _terms(self, x: Any) -> list[Any]:
-        return [
-            part._log_density(x) + log_share
-            for part, log_share in zip(self._parts, np.log(self._shares).tolist(), strict=True)
-        ]
+        log_shares = np.log(self._shares)
+        return [part._log_density(x) + log_shares[i] for i, part in enumerate(self._parts)]
 
     def _cdf(self, x: Any) -> Any:
         x = np.asarray(x, dtype=float)

@@ -35,10 +35,23 @@ class MultivariateNormal(Distribution):
     var : ndarray, shape (d,)
         The variance along each axis.
 
+    Raises
+    ------
+    TypeError, ValueError
+        If a parameter is not finite and real, or the matrix is of the wrong size or not positive
+        definite.
+
     Notes
     -----
     A matrix that is singular to within rounding is refused, since it has no density.
     After `truncate`, ``log_normalizer`` is None.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> plane = rs.MultivariateNormal([0, 0], [[1, 0.5], [0.5, 2]])
+    >>> plane.var, plane.sample(5, rng=0).shape
+    (array([1., 2.]), (5, 2))
     """
 
     mean: Array = attrs.field(

@@ -40,10 +40,22 @@ class MultivariateT(Distribution):
     mean, var : ndarray, shape (d,)
         Along each axis; NaN or inf where they do not exist, as for `StudentT`.
 
+    Raises
+    ------
+    TypeError, ValueError
+        If a parameter is not finite and real, or the matrix is of the wrong size or not positive
+        definite.
+
     Notes
     -----
     ``logpdf`` is −inf where q overflows, 10¹⁵⁴ widths from loc. Below about df = 0.05 some
     draws overflow. After `truncate`, ``log_normalizer`` is None.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> rs.MultivariateT(4, loc=[0, 0], shape=[1, 3]).var
+    array([2., 6.])
     """
 
     df: float = attrs.field(converter=to_float, validator=positive)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -35,9 +34,21 @@ class Normal(Univariate):
     support : (float, float)
     mean, var : float
 
+    Raises
+    ------
+    TypeError, ValueError
+        If a parameter is not a real number, or is not finite or out of range.
+
     Notes
     -----
     ``logpdf`` is finite up to |z| = 10¹⁵⁴; ``pdf`` underflows to 0 beyond about |z| = 38.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> heights = rs.Normal(170, 10)
+    >>> float(heights.cdf(170)), heights.sample(3, rng=0).shape
+    (0.5, (3,))
     """
 
     loc: float = attrs.field(default=0.0, converter=to_float, validator=finite)
@@ -52,8 +63,8 @@ class Normal(Univariate):
         return self.scale * self.scale
 
     @cached_property
-    def _log_constant(self) -> float:
-        return -LOG_SQRT_2PI - math.log(self.scale)
+    def _log_constant(self) -> Any:
+        return -LOG_SQRT_2PI - np.log(self.scale)
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         return place(rng.standard_normal(n), self.loc, self.scale)

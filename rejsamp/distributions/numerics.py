@@ -12,14 +12,21 @@ from ..arrays import Array, Traced
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 
+# Its square is safely finite, and its inverse's square a normal double.
+LARGEST_ROOT = 1e150
 # Doubles in the largest temporary: 512 kB, which stays in cache.
 _BLOCK = 2**16
 
 
+def is_fixed_at(parameter: Any, value: float) -> bool:
+    """For shortcuts. A test of a traced parameter would put a jump into its graph."""
+    return not isinstance(parameter, Traced) and parameter == value
+
+
 def standardise(x: Any, loc: float, scale: float = 1.0) -> Any:
     """(x − loc) / scale, without the passes that do nothing. It may be ``x`` itself."""
-    offset = x - loc if loc else x
-    return offset if scale == 1 else offset / scale
+    offset = x if is_fixed_at(loc, 0) else x - loc
+    return offset if is_fixed_at(scale, 1) else offset / scale
 
 
 def place(draws: Array, loc: float, scale: float) -> Array:
@@ -37,7 +44,7 @@ def log1p_square(offset: Any, scale: float) -> Any:
     near = np.log1p(np.square(z))
     if not isinstance(offset, Traced) and near.max(initial=0.0) < np.inf:
         return near
-    return np.where(np.abs(z) < 1e150, near, 2 * (np.log(np.abs(offset)) - math.log(scale)))
+    return np.where(np.abs(z) < LARGEST_ROOT, near, 2 * (np.log(np.abs(offset)) - np.log(scale)))
 
 
 def log_sum_along(terms: Any, axis: int) -> Any:
@@ -65,7 +72,7 @@ def in_blocks(
 def shares(masses: Array) -> Array:
     """Masses scaled to sum to 1, even if their own sum overflows."""
     with np.errstate(under="ignore"):
-        scaled = masses / masses.max()
+        scaled = masses if isinstance(masses, Traced) else masses / masses.max()
         result: Array = scaled / scaled.sum()
     return result
 

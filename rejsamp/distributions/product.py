@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Array, Traced
 from ..proposal import Proposal
 from .base import Distribution
-from .component import as_distribution, moments
+from .component import as_distribution, moments, traced_parameter
 from .mixture import as_components
 
 
@@ -34,9 +34,21 @@ class Product(Distribution):
     mean, var : ndarray, shape (d,)
         They exist if every component has them.
 
+    Raises
+    ------
+    TypeError, ValueError
+        If a component cannot be a proposal, is on the integers, or has several axes.
+
     Notes
     -----
     Where one factor is zero the density is zero, even at a pole of another.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> pair = rs.Product([rs.Normal(), rs.Exponential(2)])
+    >>> pair.mean, pair.sample(5, rng=0).shape
+    (array([0., 2.]), (5, 2))
     """
 
     components: tuple[Proposal, ...] = attrs.field(converter=as_components)
@@ -69,6 +81,14 @@ class Product(Distribution):
     @cached_property
     def _parts(self) -> list[Distribution]:
         return [as_distribution(component) for component in self.components]
+
+    @cached_property
+    def _traced_parameter(self) -> Any:
+        return traced_parameter(self._parts)
+
+    def _require_agreement(self) -> None:
+        for part in self._parts:
+            part._require_agreement()
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         return np.stack([part._draw(n, rng) for part in self._parts], axis=-1)

@@ -32,12 +32,20 @@ class Region(Target):
         Written either for one point of shape ``(d,)`` or for a batch of shape ``(n, d)``, or
         with one argument for each axis.
         It is tried on a few points of the box at construction.
-    support : list of d pairs, or one pair on the line
+    support : list of d pairs, or one pair
         A finite box around the region.
+
+    Raises
+    ------
+    TypeError
+        If ``contains`` is not a function, or returns anything but true and false.
+    ValueError
+        If the box is not finite.
 
     Examples
     --------
-    >>> disk = Region(lambda x: np.sum(x**2) < 1, [(-1, 1), (-1, 1)])
+    >>> import rejsamp as rs
+    >>> disk = rs.Region(lambda x, y: x**2 + y**2 < 1, [(-1, 1), (-1, 1)])
     >>> disk.pdf([[0.0, 0.5], [0.9, 0.9]])
     array([1., 0.])
     """
@@ -63,7 +71,6 @@ class Region(Target):
 
     @any_signature
     def logpdf(self, x: Any, *more: Any) -> Any:
-        """0 inside the region and −inf outside."""
         return self._derive("logpdf", x, *more)
 
     @cached_property

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -37,10 +36,21 @@ class StudentT(Univariate):
     support : (float, float)
     mean, var : float
 
+    Raises
+    ------
+    TypeError, ValueError
+        If a parameter is not a real number, or is not finite or out of range.
+
     Notes
     -----
     The mean is NaN for df ≤ 1. The variance is NaN there too, and inf for df ≤ 2. ``logpdf`` is
     finite wherever x − loc is. Below about df = 0.05 some draws overflow to ±inf.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> rs.StudentT(4).var, float(rs.StudentT(4, loc=1).cdf(1))
+    (2.0, 0.5)
     """
 
     df: float = attrs.field(converter=to_float, validator=positive)
@@ -56,12 +66,12 @@ class StudentT(Univariate):
         return self.scale * self.scale * variance_factor(self.df)
 
     @cached_property
-    def _width(self) -> float:
-        return self.scale * math.sqrt(self.df)
+    def _width(self) -> Any:
+        return self.scale * np.sqrt(self.df)
 
     @cached_property
-    def _log_constant(self) -> float:
-        return -float(special.betaln(self.df / 2, 0.5)) - math.log(self._width)
+    def _log_constant(self) -> Any:
+        return -special.betaln(self.df / 2, 0.5) - np.log(self._width)
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         return place(rng.standard_t(self.df, n), self.loc, self.scale)

@@ -32,10 +32,21 @@ class Tabulated(Univariate):
         The least and the greatest x.
     mean, var : float
 
+    Raises
+    ------
+    TypeError, ValueError
+        If an array is not of finite real numbers, or breaks a rule above.
+
     Notes
     -----
     The table is copied. Set-up takes one sort, and a draw or an evaluation one binary search.
     `sample` never picks a stretch that holds less than about 10⁻¹⁶ of the mass.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> rs.Tabulated([0, 1, 2], [0, 5, 0]).pdf([0.5, 1, 3])
+    array([0.5, 1. , 0. ])
     """
 
     x: Array = attrs.field(

@@ -31,9 +31,20 @@ class Uniform(Univariate):
     support : (float, float)
     mean, var : float
 
+    Raises
+    ------
+    TypeError, ValueError
+        If a parameter is not a real number, or is not finite or out of range.
+
     Notes
     -----
     Draws lie on a grid of 2⁵³ points. The width high − low must not overflow.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> rs.Uniform(0, 4).pdf([1, 5])
+    array([0.25, 0.  ])
     """
 
     low: float = attrs.field(default=0.0, converter=to_float, validator=finite)
@@ -67,7 +78,7 @@ class Uniform(Univariate):
         return np.full(x.shape, -math.log(self._width))
 
     def _traced_within(self, x: Any, low: float, high: float) -> Any:
-        return np.where((x < low) | (x > high), -np.inf, -math.log(self._width))
+        return np.where((x < low) | (x > high), -np.inf, -np.log(self._width))
 
     def _cdf(self, x: Array) -> Any:
         return (x - self.low) / self._width

@@ -13,7 +13,7 @@ from scipy import special
 from ..arrays import Array, exp
 from .base import Univariate
 from .fields import finite, positive, to_float
-from .numerics import place, standardise
+from .numerics import is_fixed_at, place, standardise
 
 
 @attrs.frozen(slots=False)
@@ -36,10 +36,21 @@ class Weibull(Univariate):
     support : (float, float)
     mean, var : float
 
+    Raises
+    ------
+    TypeError, ValueError
+        If a parameter is not a real number, or is not finite or out of range.
+
     Notes
     -----
     ``logpdf`` is −inf where z^shape overflows. Below about shape 0.02 some draws underflow to
     loc, and below 0.005 some overflow. ``var`` has a relative error of about 10⁻¹⁶·shape².
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> float(rs.Weibull(2, 10).cdf(10).round(4))
+    0.6321
     """
 
     shape: float = attrs.field(converter=to_float, validator=positive)
@@ -65,13 +76,13 @@ class Weibull(Univariate):
         return place(draws, self.loc, self.scale)
 
     def _log_inside(self, x: Any) -> Any:
-        if self.shape == 1:
-            return -math.log(self.scale) - standardise(x, self.loc, self.scale)
+        if is_fixed_at(self.shape, 1):
+            return -np.log(self.scale) - standardise(x, self.loc, self.scale)
         # Through log z, which is finite where z overflows.
-        log_z = standardise(np.log(standardise(x, self.loc)), math.log(self.scale))
+        log_z = standardise(np.log(standardise(x, self.loc)), np.log(self.scale))
         values = (self.shape - 1) * log_z
         values -= np.exp(self.shape * log_z)
-        values += math.log(self.shape) - math.log(self.scale)
+        values += np.log(self.shape) - np.log(self.scale)
         return values
 
     def _cdf(self, x: Array) -> Any:

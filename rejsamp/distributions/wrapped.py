@@ -10,8 +10,14 @@ import numpy as np
 
 from ..arrays import Array, Traced
 from ..calling.quiet import quietly
+from ..errors import DensityError
+from ..formula import Formula
 from ..support import LARGEST_INTEGER, Support
-from .base import Univariate
+from ..target import FunctionTarget, Target
+from .agreement import N_DRAWS, N_RANGES, require_agreement
+from .base import LEAST_DIFFERENCE, Univariate
+from .copies import faithful
+from .numerics import standardise
 
 # Up to this many weights are quicker and safer to add up than to take from SciPy's cdf.
 _FEW_TERMS = 2**14
@@ -44,6 +50,10 @@ class Wrapped(Univariate):
     def __repr__(self) -> str:
         return f"<SciPy's {self.name}>"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        source, *others = attrs.astuple(self, recurse=False)
+        return type(self), (faithful(source), *others)
+
     @cached_property
     def support(self) -> Any:
         return Support.parse(self.source.support(), self._integer).pairs()
@@ -70,11 +80,16 @@ class Wrapped(Univariate):
             raise OverflowError(f"{self.name} drew an integer beyond 2**53, which doubles skip")
         return draws.astype(self._box.dtype, copy=False)
 
+    def _require_agreement(self) -> None:
+        if self.log_normalizer is None:
+            self._compare(self._draw(N_DRAWS, np.random.default_rng(0)))
+
+    def _compare(self, draws: Array) -> None:
+        require_agreement(self.name, self.pmf if self._integer else self.pdf, draws)
+
     def _log_inside(self, x: Any) -> Any:
-        if isinstance(x, Traced):
-            raise x.refusal(f"a call into SciPy's {self.name}")
         values = self.source.logpmf(x) if self._integer else self.source.logpdf(x)
-        return np.where(np.isinf(x), -np.inf, values)
+        return values if isinstance(x, Traced) else np.where(np.isinf(x), -np.inf, values)
 
     def _cdf(self, x: Array) -> Any:
         # The newer discrete kind interpolates between integers.
@@ -97,6 +112,42 @@ class WrappedFrozen(Wrapped):
         classes = [cls for cls in type(self.source.dist).__mro__ if cls.__name__ not in generic]
         return any(method in vars(cls) for cls in classes for method in methods)
 
+    def takes_arrays(self) -> bool:
+        """SciPy passes arrays even for one point, which `math` and `if` may refuse."""
+        try:
+            with quietly():
+                self._log_inside(self._box.spread(2))
+        except (TypeError, ValueError):
+            return False
+        return True
+
+    def _require_agreement(self) -> None:
+        if self.writes("rvs") and not self.writes("pdf"):
+            self._require_placed()
+        if self.writes("rvs", "_rvs"):
+            self._compare(self._draw(N_DRAWS, np.random.default_rng(0)))
+        elif self.log_normalizer is None and self.writes("_ppf", "_cdf"):
+            # It draws by inversion, which may be slow and adds no error of its own.
+            quantiles = self.source.ppf((np.arange(N_RANGES) + 0.5) / N_RANGES)
+            self._compare(quantiles.astype(self._box.dtype))
+
+    def _require_placed(self) -> None:
+        """SciPy shifts and scales the density. A class's own ``rvs`` may not do the same."""
+        source, generator = self.source, self.source.dist
+        names = [*(generator.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        shapes = dict(zip(names, source.args, strict=False)) | source.kwds
+        loc, scale = shapes.pop("loc", 0), shapes.pop("scale", 1)
+        if (loc, scale) == (0, 1):
+            return
+        standard = generator.rvs(**shapes, size=N_DRAWS, random_state=np.random.default_rng(0))
+        draws = self._draw(N_DRAWS, np.random.default_rng(0))
+        if not np.allclose(draws, loc + scale * standard, atol=0):
+            raise DensityError(
+                f"The draws of the proposal {self.name} disagree with its density: SciPy's rvs "
+                "does not apply loc and scale as its pdf does. Use another proposal, or leave "
+                "the proposal out."
+            )
+
     def _variance(self) -> Any:
         return self.source.var()
 
@@ -113,9 +164,30 @@ class WrappedFrozen(Wrapped):
             # The tail is too long to add up, but this survival function is not 1 − cdf.
             with quietly():
                 outer, inner = self.source.logsf([low - self._integer, high])
-            if outer - inner > 1e-5:
+            if outer - inner > LEAST_DIFFERENCE:
                 return float(outer + np.log(-np.expm1(inner - outer)))
         return log_mass
+
+
+@attrs.frozen(slots=False, eq=False, repr=False)
+class WrappedPointwise(WrappedFrozen):
+    """A user's subclass whose ``_pdf`` or its like was written for one number."""
+
+    shapes: tuple[Any, ...]
+    loc: float
+    scale: float
+
+    @cached_property
+    def _standard(self) -> Target:
+        name = "pmf" if self._integer else "pdf"
+        name = f"log{name}" if self.writes(f"_log{name}") else name
+        generator = self.source.dist
+        formula = Formula(getattr(generator, f"_{name}"), name, self.shapes)
+        return FunctionTarget(formula, generator.support(*self.shapes))
+
+    def _log_inside(self, x: Any) -> Any:
+        log_density = self._standard.logpmf if self._integer else self._standard.logpdf
+        return log_density(standardise(x, self.loc, self.scale)) - np.log(self.scale)
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
@@ -133,6 +205,9 @@ class WrappedCircular(WrappedFrozen):
     @cached_property
     def support(self) -> tuple[float, float]:
         return (self.loc - np.pi * self.scale, self.loc + np.pi * self.scale)
+
+    def _require_agreement(self) -> None:
+        """The draws are NumPy's."""
 
     def _variates(self, n: int, rng: np.random.Generator) -> Any:
         return self.loc + self.scale * rng.vonmises(0.0, self.kappa, n)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy
-from checks import assert_law, grid_cdf
+from checks import assert_law, grid_cdf, untraceable
 from scipy import interpolate, special, stats
 
 import rejsamp as rs
@@ -113,7 +113,7 @@ def test_a_sum_over_data_is_read_point_by_point(n, total):
     data = DATA[:n]
     target = rs.Target.from_logpdf(lambda mu: -total((data - mu) ** 2) / 2 - mu**2 / 2)
     sampler = rs.RejectionSampler(target, rng=0)
-    assert sampler.guarantee == ("proven" if total is np.sum else "estimated")
+    assert sampler.guarantee == "proven"
     assert_law(sampler.sample(20_000), stats.norm(data.sum() / (n + 1), (n + 1) ** -0.5).cdf)
 
 
@@ -200,7 +200,7 @@ def test_truncation_keeps_the_values():
         (lambda x: None, "must return numbers"),
         (lambda x: math.sqrt(1 - x * x), "ValueError.*declare the support"),
         (lambda x: math.exp(50 * x * x), "not integrable"),
-        (lambda x: math.exp(-((x - 123456789.123) ** 2) * 1e6), "declare a narrower support"),
+        (untraceable(lambda x: np.exp(-((x - 123456789.1) ** 2) * 1e6)), "a narrower support"),
         (interpolate.interp1d([-1, 0, 1], [1, 2, 1]), "declare the support"),
     ],
 )

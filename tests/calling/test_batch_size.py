@@ -1,0 +1,58 @@
+"""Batches are sized by the memory that they take."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+import pytest
+from checks import untraceable
+
+import rejsamp as rs
+from rejsamp.density.density import Density
+
+ROWS = np.random.default_rng(0).normal(size=20_000)
+
+
+def likelihood(mu, rows):
+    return -np.sum(np.log1p((np.asarray(rows) - mu[..., None]) ** 2), axis=-1)
+
+
+class Model:
+    def __init__(self):
+        self.frame = pd.DataFrame({"y": ROWS.copy()})
+
+    def __call__(self, mu):
+        return likelihood(mu, self.frame["y"])
+
+
+def longest_batch(function, n):
+    lengths = []
+
+    def logpdf(x):
+        lengths.append(x.size)
+        return function(x)
+
+    Density.of(rs.Target.from_logpdf(untraceable(logpdf))).probe(np.linspace(0, 1, n))
+    return max(lengths)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda mu: likelihood(mu, ROWS),
+        functools.partial(likelihood, rows=ROWS.tolist()),
+        Model(),
+    ],
+    ids=["global", "list", "table in an object"],
+)
+def test_a_temporary_of_a_likelihood_takes_a_few_megabytes(function):
+    assert 1e6 < longest_batch(function, 200) * ROWS.nbytes < 1e7
+
+
+def test_a_grid_made_inside_the_function_is_noticed():
+    assert longest_batch(lambda mu: likelihood(mu, np.linspace(0, 1, 40_000)), 300) <= 257
+
+
+def test_a_table_that_is_only_looked_up_does_not_shorten_them():
+    table = np.zeros(5_000_000)
+    assert longest_batch(lambda x: table[(np.abs(x) * 1000).astype(int)], 5000) >= 4096

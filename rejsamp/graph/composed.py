@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .composed_special import SPECIAL_FUNCTIONS
+from .composed_special import log_abs_gamma as log_abs_gamma
 from .rules import softplus, times, undefined_where
 
 
@@ -23,6 +25,16 @@ def _weighted(log: Any) -> Any:
 
 def _ignoring_nan(choose: Any) -> Any:
     return lambda a, b: np.where(np.isnan(a), b, np.where(np.isnan(b), a, choose(a, b)))
+
+
+def _scaled(function: Any, x: Any, power: Any) -> Any:
+    """function(power·x)/power, which tends to x with the power."""
+    return np.where(power == 0, x, function(power * x) / power)
+
+
+def _huber(delta: Any, r: Any) -> Any:
+    inner = np.minimum(abs(r), delta)
+    return np.where(delta < 0, np.inf, inner * (abs(r) - 0.5 * inner))
 
 
 def _gamma_ratio(above: list[Any], below: list[Any]) -> Any:
@@ -76,6 +88,9 @@ COMPOSED: dict[Any, Callable[..., Any]] = {
     np.rad2deg: lambda x: times(x, 180 / math.pi),
     np.degrees: np.rad2deg,
     np.heaviside: lambda x, at_zero: np.where(x == 0, at_zero, np.maximum(np.sign(x * 1.0), 0)),
+    np.signbit: lambda x: x < 0,
+    np.copysign: lambda a, b: np.where(b < 0, -abs(a), abs(a)),
+    np.fmod: lambda a, b: np.where(a < 0, -(-a % abs(b)), a % abs(b)),
     np.fmax: _ignoring_nan(np.maximum),
     np.fmin: _ignoring_nan(np.minimum),
     np.isfinite: lambda x: abs(x) < np.inf,
@@ -101,9 +116,16 @@ COMPOSED: dict[Any, Callable[..., Any]] = {
     special.poch: _poch,
     special.rgamma: lambda x: _gamma_ratio([], [x]),
     special.loggamma: lambda x: special.gammaln(x) + undefined_where(x < 0),
-    special.i0: lambda x: special.i0e(x) * np.exp(abs(x)),
-    special.i1e: lambda x: special.i0e(x) * x.apply("bessel_ratio"),
-    special.i1: lambda x: special.i1e(x) * np.exp(abs(x)),
-    special.k0: lambda x: special.k0e(x) * np.exp(-x),
-    special.k1: lambda x: special.k1e(x) * np.exp(-x),
+    special.gammasgn: lambda x: x.apply("gamma_sign"),
+    special.exp10: lambda x: 10.0**x,
+    special.cosm1: lambda x: -2 * np.sin(0.5 * x) ** 2,
+    special.powm1: lambda x, p: np.where(x > 0, np.expm1(p * np.log(x)), x**p - 1),
+    special.exprel: lambda x: np.where(x == 0, 1.0, np.expm1(x) / x),
+    special.entr: lambda x: np.where(x < 0, -np.inf, -special.xlogy(x, x)),
+    special.boxcox: lambda x, power: _scaled(np.expm1, np.log(x), power),
+    special.boxcox1p: lambda x, power: _scaled(np.expm1, np.log1p(x), power),
+    special.inv_boxcox: lambda y, power: np.exp(_scaled(np.log1p, y, power)),
+    special.inv_boxcox1p: lambda y, power: np.expm1(_scaled(np.log1p, y, power)),
+    special.huber: _huber,
+    **SPECIAL_FUNCTIONS,
 }

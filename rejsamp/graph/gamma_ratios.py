@@ -16,11 +16,11 @@ from typing import Any
 import numpy as np
 
 from .affine import MOST_EXACT_ELEMENTS, Affine, AffineForms, as_fractions
-from .gamma import LEAST_RISE, MOST_RISE
 from .integers import whole_nodes
 from .interval import Interval
 from .program import Program
 from .rewrite import rewritten
+from .rules.pochhammer import LEAST_RISE, MOST_RISE
 from .symbol import Symbol
 from .tape import Node, Tape
 

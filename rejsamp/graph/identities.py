@@ -33,6 +33,12 @@ _BESIDE_ONE: dict[tuple[int, str], Callable[[Any], Any]] = {
     (-1, "square of sin"): lambda u: np.cos(u) ** 2,
     (-1, "square of tanh"): lambda u: 1 / np.cosh(u) ** 2,
 }
+_COMPLEMENTS: dict[str, Callable[..., Any]] = {
+    "log_gammainc": lambda x, a: x.apply("log_gammaincc", a),
+    "log_gammaincc": lambda x, a: x.apply("log_gammainc", a),
+    "log_betainc": lambda x, a, b: (1 - x).apply("log_betainc", b, a),
+    "log_stdtr": lambda t, df: (-t).apply("log_stdtr", df),
+}
 
 
 def simplified(tape: Tape, output: int, is_log: bool) -> int:
@@ -56,6 +62,8 @@ class _Simplifier:
         if node.op in ("add", "subtract"):
             collected = self._collected(new) if old in self.decisive else None
             return self._beside_one(node) if collected is None else collected
+        if node.op == "expm1":
+            return self._complement(self.tape[node.args[0]])
         if node.op == "log" and not self.is_log:
             return self._log1p(self.tape[node.args[0]])
         if node.args and self.tape[old].args[-1] in self.whole:
@@ -123,6 +131,12 @@ class _Simplifier:
                 if form is not None and abs(scale) == abs(constant):
                     return constant * form(Symbol(self.tape, inner.args[0]))
         return None
+
+    def _complement(self, inner: Node) -> Any:
+        """exp(log P) - 1, for a probability P whose complement has a rule."""
+        if inner.op not in _COMPLEMENTS:
+            return None
+        return -np.exp(_COMPLEMENTS[inner.op](*(Symbol(self.tape, arg) for arg in inner.args)))
 
     def _log1p(self, inner: Node) -> Any:
         if inner.op == "subtract" and self.tape.is_all(inner.args[0], 1):

@@ -10,7 +10,7 @@ from ..arrays import EPS, TINY, Array, step
 from .interval import JUMP, UNDEFINED, Interval, exactly, flag, worst
 
 
-def _extremes(values: Array, first: Array, last: Array) -> tuple[Array, Array]:
+def extremes(values: Array, first: Array, last: Array) -> tuple[Array, Array]:
     """The least and greatest of ``values[first : last + 1]``."""
     shape, first, last = first.shape, first.ravel(), last.ravel()
     lo, hi = np.minimum(values[first], values[last]), np.maximum(values[first], values[last])
@@ -39,7 +39,7 @@ class Steps:
 
     def bound(self, a: Interval) -> Interval:
         first, last = (np.searchsorted(self.knots, end, side="right") for end in (a.lo, a.hi))
-        lo, hi = _extremes(self.values, first, last)
+        lo, hi = extremes(self.values, first, last)
         jump = flag(lo != hi, JUMP)
         if self._is_finite:
             return Interval(lo, hi, jump)
@@ -85,6 +85,6 @@ class Lines(Steps):
             hi = np.maximum(hi, np.minimum(value + slack, most))
             places.append(after)
         between = places[0] < places[1]
-        least, most = _extremes(self.values, places[0][between], places[1][between] - 1)
+        least, most = extremes(self.values, places[0][between], places[1][between] - 1)
         lo[between], hi[between] = np.minimum(lo[between], least), np.maximum(hi[between], most)
         return Interval(lo, hi)

@@ -1,10 +1,12 @@
 """Random expressions and cells, and the contract that their bounds must keep."""
 
+import contextlib
 import functools
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import graph_special_oracle  # noqa: F401  (adds to the operations)
 import numpy as np
 from graph_oracle import KNOTS, OPERATIONS, NoVerdict
 from mpmath import mp  # type: ignore[import-untyped]
@@ -15,7 +17,6 @@ from rejsamp.graph.derivative import differentiate
 from rejsamp.graph.interval import UNDEFINED, Interval
 from rejsamp.graph.logspace import in_log_space
 from rejsamp.graph.program import Program
-from rejsamp.graph.rules import RULES
 from rejsamp.graph.symbol import Symbol
 from rejsamp.graph.tape import Tape, Untraceable
 
@@ -166,8 +167,8 @@ def check_bounds(expression: Expression, cells: Interval, points: Array) -> Coun
     try:
         first = [differentiate(tape, [output], axis)[0] for axis in np.eye(d)]
         second = [number for axis in np.eye(d) for number in differentiate(tape, first, axis)]
-    except Untraceable:
-        assert any(node.op in RULES and not RULES[node.op].partials for node in tape.nodes)
+    except Untraceable as error:
+        assert "derivative" in str(error)
     centre = points[0]
     slopes, curvatures = bound(tape, first, cells), bound(tape, second, cells)
     taylor = bound(tape, first, Interval(centre, centre)) + curvatures
@@ -251,3 +252,41 @@ def check_log_space(
             claim = functools.partial(_holds_in_logs, expression, point, form, is_log, i)
             _verify(claim, tally, "log form", expression, point.tolist(), is_log)
     return tally
+
+
+def shares_used(name: str, x: Array) -> list[float]:
+    """At each point, the error of the computed value as a share of what the bounds allow."""
+    tape, output = trace((name, *range(len(x))), len(x))
+    ((lo, hi, flaw),) = bound(tape, [output], Interval(x, x))
+    (value,) = Program(tape, [output]).evaluate(x)
+    shares = []
+    for i in np.flatnonzero((flaw == 0) & np.isfinite(lo) & np.isfinite(hi) & (lo < hi)):
+        with contextlib.suppress(NoVerdict), mp.workprec(160):
+            error = OPERATIONS[name].real(*map(mp.mpf, x[:, i].tolist())) - float(value[i])
+            shares.append(float(abs(error) / max(hi[i] - value[i], value[i] - lo[i])))
+    return shares
+
+
+def cell(low: Any, high: Any) -> Interval:
+    return Interval(*(np.array(end, float).reshape(1, -1) for end in (low, high)))
+
+
+class LogOf:
+    """A univariate density in log space."""
+
+    def __init__(
+        self, f: Any, support: Any = (-HUGE, HUGE), integer: bool = False, is_log: bool = False
+    ) -> None:
+        self.tape = tape = Tape()
+        x = Symbol(tape, tape.record("input", (), (), np.array(True) if integer else None))
+        self.size, self.sign = in_log_space(tape, f(x).number, is_log, cell(*support))
+
+    def on(self, low: Any, high: Any) -> Interval:
+        return bound(self.tape, [self.size.number], cell(low, high))[0]
+
+    def slope_on(self, low: Any, high: Any) -> Interval:
+        slope = differentiate(self.tape, [self.size.number], np.ones(()))
+        return bound(self.tape, slope, cell(low, high))[0]
+
+    def at(self, x: Any) -> Any:
+        return Program(self.tape, [self.size.number]).evaluate(cell(x, x).lo)[0]

@@ -24,6 +24,7 @@ class Operation(NamedTuple):
 
 
 OPERATIONS: dict[str, Operation] = {}
+COVERED: set[Any] = set()
 
 
 def _tame(x: Any) -> Any:
@@ -32,17 +33,24 @@ def _tame(x: Any) -> Any:
     return x
 
 
-def _define(
-    function: Any, real: Any, arity: int = 1, name: str = "", total: bool = False, raw: bool = False
+def define(
+    function: Any,
+    real: Any,
+    arity: int = 1,
+    name: str = "",
+    total: bool = False,
+    raw: bool = False,
+    covers: Any = None,
 ) -> None:
     """``total`` functions take arguments of any size, and ``raw`` ones NaN too."""
+    COVERED.add(covers or function)
 
     def checked(*args: Any) -> Any:
         if not raw and any(map(mp.isnan, args)):
             return mp.nan
         try:
             value = real(*(args if total or raw else map(_tame, args)))
-        except (ZeroDivisionError, ValueError, OverflowError):
+        except (ZeroDivisionError, ValueError, OverflowError, mp.NoConvergence):
             raise NoVerdict from None
         return mp.nan if isinstance(value, mp.mpc) else mp.mpf(value)
 
@@ -50,7 +58,7 @@ def _define(
     OPERATIONS[name + "_" * (name in OPERATIONS)] = Operation(function, checked, arity)
 
 
-def _inner(name: str, real: Any, arity: int = 1) -> None:
+def inner(name: str, real: Any, arity: int = 1) -> None:
     """A rule that only derivatives and rewrites reach."""
 
     def function(x: Any, *others: Any) -> Any:
@@ -58,7 +66,7 @@ def _inner(name: str, real: Any, arity: int = 1) -> None:
             return x.apply(name, *others)  # type: ignore[attr-defined]
         return RULES[name].evaluate(x, *others)
 
-    _define(function, real, arity, name)
+    define(function, real, arity, name)
 
 
 def _of_pochhammer(function: Any) -> Any:
@@ -71,7 +79,7 @@ def _of_pochhammer(function: Any) -> Any:
     return real
 
 
-def _within(low: float, high: float, function: Any) -> Any:
+def within(low: float, high: float, function: Any) -> Any:
     def restricted(*args: Any) -> Any:
         if not all(low < arg < high for arg in args):
             raise NoVerdict
@@ -125,14 +133,12 @@ def _gammaln(x: Any) -> Any:
 
 
 def _polygamma(order: int) -> Any:
-    return _within(0, mp.inf, lambda x: mp.psi(order, x))
+    return within(0, mp.inf, lambda x: mp.psi(order, x))
 
 
 def _trigamma(x: Any) -> Any:
     """By its series where that is quick: mpmath's own is slow at thousands of bits."""
     if x < 1e9:
-        if mp.prec > 1500:
-            raise NoVerdict
         return mp.psi(1, x)
     return (
         1 / x + 1 / (2 * x * x) + mp.fsum(mp.bernoulli(n) / x ** (n + 1) for n in range(2, 60, 2))
@@ -141,6 +147,10 @@ def _trigamma(x: Any) -> Any:
 
 def _unless_both_zero(function: Any) -> Any:
     return lambda a, b: function(a, b) if a or b > 0 else 1 / a
+
+
+def _box_cox(log: Any) -> Any:
+    return lambda x, p: mp.expm1(p * log(x)) / p if p else log(x)
 
 
 def _fmax(sign: int) -> Any:
@@ -167,7 +177,7 @@ for _function, _real in [
     (np.add, operator.add), (np.subtract, operator.sub), (np.multiply, operator.mul),
     (np.divide, operator.truediv), (np.maximum, max), (np.minimum, min),
 ]:
-    _define(_function, _real, 2, total=True)
+    define(_function, _real, 2, total=True)
 for _function, _real in [
     (np.less, operator.lt), (np.less_equal, operator.le), (np.equal, operator.eq),
     (np.greater, operator.gt), (np.greater_equal, operator.ge), (np.not_equal, operator.ne),
@@ -177,20 +187,20 @@ for _function, _real in [
     (np.fmax, _fmax(1)), (np.fmin, _fmax(-1)),
     (np.heaviside, lambda x, h: x if mp.isnan(x) else h if x == 0 else x > 0),
 ]:
-    _define(_function, _real, 2, raw=True)
+    define(_function, _real, 2, raw=True)
 for _function, _real in [
     (np.isnan, mp.isnan), (np.isinf, mp.isinf), (np.isfinite, mp.isfinite),
     (np.logical_not, lambda x: x == 0),
 ]:
-    _define(_function, _real, raw=True)
-_define(np.where, lambda c, a, b: a if c != 0 else b, 3, raw=True)
+    define(_function, _real, raw=True)
+define(np.where, lambda c, a, b: a if c != 0 else b, 3, raw=True)
 for _function, _real in [
     (np.negative, operator.neg), (np.positive, operator.pos), (np.conjugate, operator.pos),
     (np.absolute, abs), (np.fabs, abs), (np.sign, mp.sign), (np.square, lambda x: x * x),
     (np.reciprocal, lambda x: 1 / x), (np.sqrt, mp.sqrt),
     (np.log, lambda x: mp.nan if x < 0 else mp.log(x)),
 ]:
-    _define(_function, _real, total=True)
+    define(_function, _real, total=True)
 for _function, _real in [
     (np.power, _power), (np.float_power, _power), (np.hypot, mp.hypot),
     (np.arctan2, _unless_both_zero(mp.atan2)),
@@ -201,12 +211,20 @@ for _function, _real in [
     (special.xlogy, lambda x, y: x and x * mp.log(y)),
     (special.xlog1py, lambda x, y: x and x * mp.log1p(y)),
     (special.betaln, lambda a, b: _gammaln(a) + _gammaln(b) - _gammaln(a + b)),
-    (special.beta, _within(-1e9, 1e9, lambda a, b: mp.gamma(a) * mp.gamma(b) / mp.gamma(a + b))),
-    (special.poch, _within(-1e9, 1e9, mp.rf)),
-    (special.binom, _within(-1e9, 1e9,
+    (special.beta, within(-1e9, 1e9, lambda a, b: mp.gamma(a) * mp.gamma(b) / mp.gamma(a + b))),
+    (np.copysign, lambda a, b: abs(a) * (-1 if b < 0 else 1)),
+    (np.fmod, lambda a, b: mp.sign(a) * (abs(a) % abs(b)) if b else mp.nan),
+    (special.powm1, lambda x, p: mp.expm1(p * mp.log(x)) if x > 0 else _power(x, p) - 1),
+    (special.boxcox, _box_cox(mp.log)), (special.boxcox1p, _box_cox(mp.log1p)),
+    (special.inv_boxcox, lambda y, p: mp.exp(mp.log1p(p * y) / p if p else y)),
+    (special.inv_boxcox1p, lambda y, p: mp.expm1(mp.log1p(p * y) / p if p else y)),
+    (special.huber, lambda d, r: mp.inf if d < 0 else r * r / 2 if abs(r) <= d
+                                 else d * (abs(r) - d / 2)),
+    (special.poch, within(-1e9, 1e9, mp.rf)),
+    (special.binom, within(-1e9, 1e9,
                             lambda n, k: mp.gamma(n + 1) / mp.gamma(k + 1) / mp.gamma(n - k + 1))),
 ]:
-    _define(_function, _real, 2)
+    define(_function, _real, 2)
 for _function, _real in [
     (np.cbrt, lambda x: mp.sign(x) * mp.cbrt(abs(x))),
     (special.cbrt, lambda x: mp.sign(x) * mp.cbrt(abs(x))),
@@ -222,8 +240,13 @@ for _function, _real in [
     (np.trunc, lambda x: mp.sign(x) * mp.floor(abs(x))),
     (np.deg2rad, mp.radians), (np.radians, mp.radians),
     (np.rad2deg, mp.degrees), (np.degrees, mp.degrees), (np.sinc, mp.sincpi),
-    (special.gammaln, _gammaln), (special.gamma, _within(-1e9, 1e20, mp.gamma)),
-    (special.rgamma, _within(-1e9, 1e20, mp.rgamma)),
+    (special.gammaln, _gammaln), (special.gamma, within(-1e9, 1e20, mp.gamma)),
+    (special.gammasgn, lambda x: -1 if x < 0 and mp.floor(x) % 2 else 1),
+    (np.signbit, lambda x: x < 0), (special.exp10, lambda x: _power(mp.mpf(10), x)),
+    (special.cosm1, lambda x: -2 * mp.sin(x / 2) ** 2),
+    (special.exprel, lambda x: mp.expm1(x) / x if x else 1),
+    (special.entr, lambda x: -mp.inf if x < 0 else x and -x * mp.log(x)),
+    (special.rgamma, within(-1e9, 1e20, mp.rgamma)),
     (special.loggamma, lambda x: mp.nan if x < 0 else _gammaln(x)),
     (special.erf, lambda x: mp.erf(x) if abs(x) < 1 else 1 - _erfc(x)),
     (special.erfc, _erfc), (special.erfcx, _erfcx), (special.ndtr, _ndtr),
@@ -236,57 +259,55 @@ for _function, _real in [
     (special.k0, _bessel_k(0)), (special.k0e, lambda x: _bessel_k(0)(x) * mp.exp(x)),
     (special.k1, _bessel_k(1)), (special.k1e, lambda x: _bessel_k(1)(x) * mp.exp(x)),
 ]:
-    _define(_function, _real)
+    define(_function, _real)
 # fmt: on
-_define(composed.factorial, _within(-1e9, 1e20, lambda n: 0 if n < 0 else mp.factorial(n)))
-_define(
+define(composed.factorial, within(-1e9, 1e20, lambda n: 0 if n < 0 else mp.factorial(n)))
+define(
     composed.comb,
-    lambda n, k: _within(-1, 1e9, mp.binomial)(n, k) if 0 <= k <= n else 0,
+    lambda n, k: within(-1, 1e9, mp.binomial)(n, k) if 0 <= k <= n else 0,
     2,
     raw=True,
 )
-_define(
-    composed.perm, lambda n, k: _within(-1, 1e9, mp.ff)(n, k) if 0 <= k <= n else 0, 2, raw=True
-)
-_define(lambda x: np.interp(x, KNOTS, HEIGHTS), _lines, name="lines")
-_define(
+define(composed.perm, lambda n, k: within(-1, 1e9, mp.ff)(n, k) if 0 <= k <= n else 0, 2, raw=True)
+define(lambda x: np.interp(x, KNOTS, HEIGHTS), _lines, name="lines")
+define(
     lambda x: step(x, KNOTS, LEVELS),
     lambda x: LEVELS[sum(x >= knot for knot in KNOTS.tolist())],
     name="steps",
 )
-_define(special.digamma, _within(-100, mp.inf, mp.digamma), name="digamma")
-_inner("rounded", operator.pos)
-_inner("gamma_sign", lambda x: -1 if x < 0 and mp.floor(x) % 2 else 1)
-_inner("trigamma", _polygamma(1))
-_inner("tetragamma", _polygamma(2))
-_inner("logsubexp", lambda a, b: max(a, b) + mp.log(-mp.expm1(-abs(a - b))), 2)
-_inner("log_pochhammer", _of_pochhammer(lambda z, m: _gammaln(z + m) - _gammaln(z)), 2)
-_inner("pochhammer_slope", _of_pochhammer(lambda z, m: z * (mp.psi(0, z + m) - mp.psi(0, z))), 2)
-_inner("pochhammer_bend", _of_pochhammer(lambda z, m: z * z * (_trigamma(z) - _trigamma(z + m))), 2)
-_inner("mills", _mills)
-_inner("bessel_ratio", _ratio)
-_inner("bessel_slope", lambda x: 1 - _ratio(x) / x - _ratio(x) ** 2 if x else 0.5)
+define(special.digamma, within(-100, mp.inf, mp.digamma), name="digamma")
+inner("rounded", operator.pos)
+inner("gamma_sign", lambda x: -1 if x < 0 and mp.floor(x) % 2 else 1)
+inner("trigamma", _polygamma(1))
+inner("tetragamma", _polygamma(2))
+inner("logsubexp", lambda a, b: max(a, b) + mp.log(-mp.expm1(-abs(a - b))), 2)
+inner("log_pochhammer", _of_pochhammer(lambda z, m: _gammaln(z + m) - _gammaln(z)), 2)
+inner("pochhammer_slope", _of_pochhammer(lambda z, m: z * (mp.psi(0, z + m) - mp.psi(0, z))), 2)
+inner("pochhammer_bend", _of_pochhammer(lambda z, m: z * z * (_trigamma(z) - _trigamma(z + m))), 2)
+inner("mills", _mills)
+inner("bessel_ratio", _ratio)
+inner("bessel_slope", lambda x: 1 - _ratio(x) / x - _ratio(x) ** 2 if x else 0.5)
 
 # Structural operations, and the patterns that the tape simplifies.
 _MATRIX = np.array([[0.3, -1.7, 0.0], [2.0, 0.0, 1e-3]])
-_define(lambda *xs: np.sum(np.stack(xs), axis=0), lambda a, b, c: a + b + c, 3, "sum", total=True)
-_define(
+define(lambda *xs: np.sum(np.stack(xs), axis=0), lambda a, b, c: a + b + c, 3, "sum", total=True)
+define(
     lambda *xs: (_MATRIX @ np.stack(xs))[0],
     lambda a, b, c: 0.3 * a - 1.7 * b + 0 * c,
     3,
     "linear",
     total=True,
 )
-_define(
+define(
     lambda *xs: abs(_MATRIX[0, :2]) @ np.stack(xs), lambda a, b: 0.3 * a + 1.7 * b, 2, "mix", True
 )
-_define(lambda x: 1 - np.exp(x), lambda x: -mp.expm1(x), name="one_less_exp")
-_define(lambda x: np.exp(x) - 1, mp.expm1, name="exp_less_one")
-_define(lambda x: 1 - special.ndtr(x), lambda x: _ndtr(-x), name="one_less_ndtr")
-_define(lambda x: 1 - special.expit(x), lambda x: 1 / (1 + mp.exp(x)), name="one_less_expit")
-_define(lambda x: 1 / (1 + np.exp(x)), lambda x: 1 / (1 + mp.exp(x)), name="falling_logistic")
-_define(lambda x: np.exp(x) / (np.exp(x) + 1), lambda x: 1 / (1 + mp.exp(-x)), name="logistic")
-_define(lambda x: -0.7 * x * x, lambda x: -0.7 * x * x, name="scaled_square")
-_define(lambda x: -x * x, lambda x: -x * x, name="negated_square")
+define(lambda x: 1 - np.exp(x), lambda x: -mp.expm1(x), name="one_less_exp")
+define(lambda x: np.exp(x) - 1, mp.expm1, name="exp_less_one")
+define(lambda x: 1 - special.ndtr(x), lambda x: _ndtr(-x), name="one_less_ndtr")
+define(lambda x: 1 - special.expit(x), lambda x: 1 / (1 + mp.exp(x)), name="one_less_expit")
+define(lambda x: 1 / (1 + np.exp(x)), lambda x: 1 / (1 + mp.exp(x)), name="falling_logistic")
+define(lambda x: np.exp(x) / (np.exp(x) + 1), lambda x: 1 / (1 + mp.exp(-x)), name="logistic")
+define(lambda x: -0.7 * x * x, lambda x: -0.7 * x * x, name="scaled_square")
+define(lambda x: -x * x, lambda x: -x * x, name="negated_square")
 for _p in (0.0, 1.0, 2.0, 3.0, 4.0, -1.0, -2.0, -3.0, 0.5, 1.5, -0.5, 1 / 3, 2.3, 1e10):
-    _define(lambda x, p=_p: x**p, lambda x, p=_p: _power(x, mp.mpf(p)), name=f"power_{_p:.2g}")
+    define(lambda x, p=_p: x**p, lambda x, p=_p: _power(x, mp.mpf(p)), name=f"power_{_p:.2g}")

@@ -16,7 +16,8 @@ from graph_checks import (
     random_expression,
     trace,
 )
-from graph_oracle import OPERATIONS
+from graph_oracle import COVERED, OPERATIONS
+from graph_special_oracle import SPECIAL
 from scipy import special
 
 from rejsamp.arrays import HUGE, TINY
@@ -30,14 +31,16 @@ def _check_alone(name: str, n_cells: int) -> Counter[str]:
     rng, arity = np.random.default_rng(zlib.crc32(name.encode())), OPERATIONS[name].arity
     expression = (name, *range(arity))
     if name in RULES or name.startswith("power"):
-        # np.interp can stray by a rounding outside the rows that it lies between.
-        check_floats(expression, *random_cells(rng, arity, 3000), own=name == "lines")
+        # np.interp can stray by a rounding outside its rows, and PPoly overflows early.
+        check_floats(expression, *random_cells(rng, arity, 3000), own=name in ("lines", "pieces"))
     return check_bounds(expression, *random_cells(rng, arity, n_cells))
 
 
 def test_the_oracle_covers_every_rule() -> None:
     assert set(RULES) <= set(OPERATIONS)
-    assert set(COMPOSED) <= {operation.numpy for operation in OPERATIONS.values()}
+    # The rest are recorded with rounded constants, and have tests of their own.
+    rest = {function.__name__ for function in set(COMPOSED) - COVERED}
+    assert {name for name in rest if not name.startswith("eval_")} == {"lpmv", "voigt_profile"}
 
 
 @pytest.mark.parametrize("name", OPERATIONS)
@@ -151,7 +154,8 @@ def test_flaws_are_no_worse_than_they_must_be(
 def test_bounds_close_on_a_point(name: str) -> None:
     arity = OPERATIONS[name].arity
     tape, output = trace((name, *range(arity)), arity)
-    x = np.array([[0.7], [0.4], [0.2]])[:arity] + (name == "arccosh")
+    x = np.array([[0.7], [0.4], [0.2]])[:arity] + (name in ("arccosh", "hurwitz"))
+    x[1:] += 0.6 * name.startswith(("gamma_modulus", "scaled_expn"))
     ((lo, hi, flaw),) = bound(tape, [output], Interval(x, x))
     assert flaw == 0
-    assert hi - lo <= 1e-11 * (1 + abs(hi))
+    assert hi - lo <= (1e-8 if name in SPECIAL else 1e-11) * (1 + abs(hi))

@@ -4,46 +4,16 @@ from typing import Any
 
 import numpy as np
 import pytest
-from graph_checks import bound
+from graph_checks import LogOf, bound, cell
 from mpmath import mp  # type: ignore[import-untyped]
 from scipy import special, stats
 
 from rejsamp.arrays import HUGE
 from rejsamp.graph.composed import comb, factorial, perm
-from rejsamp.graph.derivative import differentiate
-from rejsamp.graph.interval import JUMP, UNDEFINED, Interval
-from rejsamp.graph.logspace import in_log_space
-from rejsamp.graph.program import Program
-from rejsamp.graph.symbol import Symbol
-from rejsamp.graph.tape import Tape
+from rejsamp.graph.interval import JUMP, UNDEFINED
 
 LAST = 2.0**53
 LOG_ZERO = -1e290
-
-
-def cell(low: Any, high: Any) -> Interval:
-    return Interval(*(np.array(end, float).reshape(1, -1) for end in (low, high)))
-
-
-class LogOf:
-    """A univariate density in log space."""
-
-    def __init__(
-        self, f: Any, support: Any = (-HUGE, HUGE), integer: bool = False, is_log: bool = False
-    ) -> None:
-        self.tape = tape = Tape()
-        x = Symbol(tape, tape.record("input", (), (), np.array(True) if integer else None))
-        self.size, self.sign = in_log_space(tape, f(x).number, is_log, cell(*support))
-
-    def on(self, low: Any, high: Any) -> Interval:
-        return bound(self.tape, [self.size.number], cell(low, high))[0]
-
-    def slope_on(self, low: Any, high: Any) -> Interval:
-        slope = differentiate(self.tape, [self.size.number], np.ones(()))
-        return bound(self.tape, slope, cell(low, high))[0]
-
-    def at(self, x: Any) -> Any:
-        return Program(self.tape, [self.size.number]).evaluate(cell(x, x).lo)[0]
 
 
 def bi(k: Any, n: Any, p: float) -> Any:

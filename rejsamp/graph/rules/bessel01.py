@@ -1,32 +1,19 @@
-"""Values and bounds for the special functions that are not simply monotone or not in SciPy."""
+"""Rules for the modified Bessel functions of orders 0 and 1, which SciPy computes quickly."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ..arrays import HUGE, TINY, Array
-from . import interval as iv
-from .interval import FLUSHED, SPECIAL, Interval
+from ...arrays import TINY, Array
+from .. import interval as iv
+from ..interval import SPECIAL, Interval, monotone
+from .table import SUBNORMAL, UNIT, rising, rule
 
 _LEAST_NORMAL = 2.0**-1022
-
-
-def log_ndtr_bound(a: Interval) -> Interval:
-    lo, hi, _ = iv.outward(special.log_ndtr(a.lo), special.log_ndtr(a.hi), SPECIAL)
-    # SciPy squares x before halving it, and so overflows early.
-    return Interval(lo - FLUSHED, np.clip(hi + FLUSHED, -HUGE / 4, 0.0))
-
-
-def mills(x: Array) -> Array:
-    """φ/Φ, the derivative of log Φ."""
-    left = math.sqrt(2 / math.pi) / special.erfcx(-x / math.sqrt(2))
-    right = np.exp(-x * x / 2) / math.sqrt(2 * math.pi) / special.ndtr(x)
-    return np.asarray(np.where(x < 0, left, right))
 
 
 def bessel_ratio(x: Array) -> Array:
@@ -54,5 +41,14 @@ def scaled_bessel_k(function: Any) -> Callable[[Interval], Interval]:
     return bound
 
 
-def expit(x: Array) -> Array:
-    return np.asarray(1 / (1 + np.exp(-x)))
+# fmt: off
+rule(special.i0e, monotone(special.i0e, even=True, falling=True, values=(0.0, 1.0), error=SPECIAL),
+     lambda y, x: y * (x.apply("bessel_ratio") - np.sign(x)), name="i0e")
+rule(special.k0e, scaled_bessel_k(special.k0e), lambda y, x: y - special.k1e(x), name="k0e")
+rule(special.k1e, scaled_bessel_k(special.k1e), lambda y, x: y - special.k0e(x) - y / x,
+     name="k1e")
+rising(bessel_ratio, lambda y, x: x.apply("bessel_slope"), values=UNIT, error=SPECIAL,
+       slack=SUBNORMAL)
+rule(bessel_slope, monotone(bessel_slope, even=True, falling=True, values=(0.0, 0.5),
+     slack=SPECIAL))
+# fmt: on

@@ -1,4 +1,4 @@
-"""Values and bounds for the gamma function and its kin."""
+"""Rules for the gamma function and its kin."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..arrays import EPS, TINY, Array
-from . import interval as iv
-from .interval import FLUSHED, JUMP, SPECIAL, UNDEFINED, Interval
+from ...arrays import EPS, HUGE, TINY, Array
+from .. import interval as iv
+from ..interval import FLUSHED, JUMP, SPECIAL, UNDEFINED, Interval
+from .table import rule, unknown
 
 GAMMALN_ERROR = 1e-14
 
@@ -21,16 +22,10 @@ _LEAST_GAMMA, _LEAST_GAMMALN = 0.8856031, -0.1214863
 _SMALLEST, _LARGEST, _GAMMALN_OF_SMALLEST = 1e-300, 1e305, 690.0
 # Beyond this the first term of a polygamma function's series is right to a rounding.
 _FIRST_TERM_SUFFICES = 1e17
-
-# From here on, five terms of Stirling's series are right to a rounding.
-_STIRLING_FROM = 16.0
-_BERNOULLI = {2: 1 / 6, 4: -1 / 30, 6: 1 / 42, 8: -1 / 30, 10: 5 / 66}
-# Past this log z, m/z is lost in rounding for every m allowed, and z² is still a double.
-_LOG_FAR = 300.0
-# The range of m, besides 0, for which Γ(z + m)/Γ(z) has bounds.
-LEAST_RISE, MOST_RISE = 1e-9, 1e15
-# Errors allowed in the log of that ratio, relative to its largest term, and in its derivatives.
-_POCHHAMMER_ERROR, _SLOPE_ERROR = 1e-13, 2e-12
+# Past this exponent zeta is 1 or 0 in doubles. Past this q, two terms of its series suffice.
+_STEEPEST_ZETA, _FAR_ZETA = 1100.0, 1e8
+# SciPy's sum for zeta underflows term by term.
+_ZETA_FLUSHED = 1e-290
 
 
 def _valley(function: Any, a: Interval, least: float, error: float) -> Interval:
@@ -138,82 +133,31 @@ def tetragamma(x: Array) -> Array:
     return np.where(x > _FIRST_TERM_SUFFICES, -1 / x / x, series)
 
 
-def _stirling(y: Array, order: int) -> Array:
-    """The size of the Bernoulli terms in the series for a derivative of log Γ(y)."""
-    inverse = 1 / y
-    square = inverse * inverse
-    total: Any = 0.0
-    for n in reversed(_BERNOULLI):
-        total = total * square + _BERNOULLI[n] / (n * (n - 1), n, 1)[order]
-    return np.asarray(total * inverse ** (order + 1))
+def hurwitz(s: Array, q: Array) -> Array:
+    """ζ(s, q), for s >= 1 and q >= 1."""
+    inside = (s >= 1) & (q >= 1)
+    s, q = np.minimum(s, _STEEPEST_ZETA), np.where(inside, q, 1.0)
+    far = q ** (1 - s) * (1 / (s - 1) + 0.5 / q)
+    return np.where(inside, np.where(q > _FAR_ZETA, far, special.zeta(s, q)), np.nan)
 
 
-def _by_size(near: Any, far: Any, t: Array, m: Array) -> Array:
-    """A function of z = eᵗ and m that is 0 at m = 0, by its formulas for small and large z."""
-    z = np.exp(np.minimum(t, _LOG_FAR))
-    small = z < _STIRLING_FROM
-    value = near(z) if small.all() else np.where(small, near(z), far(z)) if small.any() else far(z)
-    return np.where(m > 0, value, np.where(m == 0, 0 * z, np.nan))
+def hurwitz_bound(s: Interval, q: Interval) -> Interval:
+    """It falls in both arguments."""
+    s, q = iv.restricted(s, 1.0, np.inf, poles=True), iv.restricted(q, 1.0, np.inf, poles=False)
+    least = np.where(s.hi < _STEEPEST_ZETA, hurwitz(s.hi, np.minimum(q.hi, HUGE)), 0.0)
+    lo, hi, _ = iv.outward(np.where(q.hi < np.inf, least, 0.0), hurwitz(s.lo, q.lo), SPECIAL)
+    lo, hi = np.maximum(lo - _ZETA_FLUSHED, 0.0), hi + _ZETA_FLUSHED
+    return Interval(lo, hi, iv.worst(s.flaw, q.flaw))
 
 
-def log_pochhammer(t: Array, m: Array) -> Array:
-    """log Γ(z + m) - log Γ(z) at z = eᵗ, for m >= 0, with no cancellation or overflow in z."""
-    return _by_size(
-        lambda z: special.gammaln(z + m) - special.gammaln(z + 1) + t,
-        lambda z: (
-            ((z + m - 0.5) * np.log1p(m / z) - m) + m * t + (_stirling(z + m, 0) - _stirling(z, 0))
-        ),
-        t,
-        m,
-    )
-
-
-def pochhammer_slope(t: Array, m: Array) -> Array:
-    """Its derivative in t, z·(ψ(z + m) - ψ(z))."""
-    return _by_size(
-        lambda z: 1 + z * (special.digamma(z + m) - special.digamma(z + 1)),
-        lambda z: z * (np.log1p(m / z) + _stirling(z, 1) - _stirling(z + m, 1)) + m / (z + m) / 2,
-        t,
-        m,
-    )
-
-
-def pochhammer_bend(t: Array, m: Array) -> Array:
-    """The first derivative less the second, z²·(ψ'(z) - ψ'(z + m))."""
-
-    def far(z: Array) -> Any:
-        ratio = z / (z + m)
-        return m * ratio + (1 - ratio**2) / 2 + z * z * (_stirling(z, 2) - _stirling(z + m, 2))
-
-    return _by_size(lambda z: 1 + z * z * (trigamma(z + 1) - trigamma(z + m)), far, t, m)
-
-
-def _for_usable_rises(m: Interval, bounds: Interval) -> Interval:
-    usable = ((m.lo >= LEAST_RISE) & (m.hi <= MOST_RISE)) | (iv.magnitude(m) == 0)
-    return iv.unbounded_where(~usable, bounds, UNDEFINED)
-
-
-def log_pochhammer_bound(t: Interval, m: Interval) -> Interval:
-    """It rises with t, and is convex in m."""
-    lo, hi = log_pochhammer(t.lo, m.lo), log_pochhammer(t.hi, m.hi)
-    lo, hi, _ = iv.outward(lo, hi, _POCHHAMMER_ERROR)
-    if m.lo is not m.hi:
-        # Its slope in m is ψ(z + m), which is above -1/m.
-        fall = 2 * (m.hi - m.lo) / np.maximum(m.lo, LEAST_RISE)
-        lo, hi, _ = iv.outward(lo - fall, hi + fall)
-    slack = _POCHHAMMER_ERROR * (m.hi + _STIRLING_FROM) * np.log(m.hi + _STIRLING_FROM)
-    return _for_usable_rises(m, Interval(lo - slack, hi + slack))
-
-
-def between_corners(function: Any) -> Callable[[Interval, Interval], Interval]:
-    """Bounds for the slope or the bend, which are monotone in t and in m.
-
-    Each is an average over u of h(u/z), where h(s) = (1 - exp(-ms))/(1 - exp(-s)) is monotone.
-    """
-
-    def bound(t: Interval, m: Interval) -> Interval:
-        lo, hi = iv.hull_of_corners(function, t, m)
-        slack = _SLOPE_ERROR * (1 + hi)
-        return _for_usable_rises(m, Interval(lo - slack, hi + slack))
-
-    return bound
+# fmt: off
+rule(special.gammaln, gammaln_bound, lambda y, x: special.digamma(x), name="gammaln")
+rule(special.gamma, gamma_bound, lambda y, x: y * special.digamma(x), name="gamma",
+     log=special.gammaln)
+rule(gamma_sign, gamma_sign_bound, None, hides_nan=lambda x: True)
+rule(special.digamma, digamma_bound, lambda y, x: x.apply("trigamma"), name="digamma")
+rule(trigamma, on_positive_axis(trigamma, falling=True),
+     lambda y, x: x.apply("tetragamma"))
+rule(tetragamma, on_positive_axis(tetragamma))
+rule(hurwitz, hurwitz_bound, unknown, lambda y, s, q: -s * (s + 1).apply("hurwitz", q))
+# fmt: on

@@ -17,6 +17,7 @@ class BuildKernel(build_ext):
 KERNEL = Extension(
     "rejsamp.envelopes.steps._kernel",
     ["rejsamp/envelopes/steps/_kernel.c"],
+    depends=["rejsamp/envelopes/steps/_kernel_loops.h"],
     define_macros=[("Py_LIMITED_API", "0x030B0000")],
     py_limited_api=True,
     optional=True,

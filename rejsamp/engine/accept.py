@@ -166,15 +166,19 @@ class Run:
             return self.at_least(len(out), len(out), out)[1]
         batch = envelope.propose_into(out, self.rng)
         passed = judge(envelope, batch, self.evaluations)
-        tested = np.arange(len(out)) if batch.tested is None else batch.tested
-        failed = (~passed).nonzero()[0]
+        tested, failed = batch.tested, (~passed).nonzero()[0]
+        assert tested is not None, "an envelope that works in place has a squeeze"
         holes = tested[failed]
+        if not len(holes):
+            return DrawCosts(holes, holes, tested, envelope.log_M)
         # A rejected draw restarts from the whole table: retrying inside its own cell would
         # overweight loose cells.
-        out[holes], refill = self.at_least(len(holes), len(holes))
-        rejected = refill.rejected + np.arange(1, len(holes) + 1)
-        passed[failed if refill.tested_at is None else failed[refill.tested_at]] = True
-        return DrawCosts(holes, rejected, tested.compress(passed), envelope.log_M)
+        draws = np.empty((len(holes), *out.shape[1:]), out.dtype)
+        refill = self.fill(draws)
+        out[holes] = draws
+        passed[failed[refill.tested_at]] = True
+        rejected = refill.proposed(np.arange(1, len(holes) + 1))
+        return DrawCosts(holes, rejected, tested[passed.nonzero()[0]], envelope.log_M)
 
     def at_least(self, least: int, most: int, out: Array | None = None) -> tuple[Array, DrawCosts]:
         """Between ``least`` and ``most`` draws, in the order in which they were proposed."""
@@ -198,7 +202,10 @@ class Run:
                 evaluated[batch.tested] = True
                 tested_at.append(evaluated[kept].nonzero()[0] + done)
             rows = slice(done, done + len(kept))
-            out[rows] = batch.points.take(kept, axis=0)
+            if out.dtype == batch.points.dtype:
+                batch.points.take(kept, axis=0, out=out[rows], mode="wrap")
+            else:
+                out[rows] = batch.points.take(kept, axis=0)
             np.add(kept, proposed, out=places[rows])
             done, proposed = rows.stop, proposed + n
             if done < least:

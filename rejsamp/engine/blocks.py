@@ -6,11 +6,12 @@ import threading
 from typing import NamedTuple
 
 import attrs
-import numpy as np
 
 from ..arrays import Array
+from ..calling.quiet import quietly
 from ..envelopes.base import Envelope
 from .accept import Budget, Evaluations, Run
+from .buffer import empty_draws
 from .counts import DrawCosts
 from .repair import correct
 from .streams import DRAWS, Key, stream
@@ -53,11 +54,11 @@ class Job:
         """One block, written into ``out`` if given. There it finds the draws to correct."""
         support, rows = self.envelope.density.support, self.rows(block)
         if out is None:
-            out = np.empty((rows.stop - rows.start, *support.shape), support.dtype)
+            out = empty_draws(rows.stop - rows.start, support)
         rng = stream(self.key, DRAWS, self.call, block)
         run = Run(self.envelope, rng, self.budget, Evaluations(), stop)
         earlier = None if self.violated is None else out.astype(float)
-        with np.errstate(all="ignore"):
+        with quietly():
             costs = run.fill(out)
             if self.violated is not None and earlier is not None:
                 fresh = out.astype(float)

@@ -1,15 +1,38 @@
-"""The buffer from which small calls are served."""
+"""Memory for draws: the arrays that large calls fill, and the buffer that serves small ones."""
 
 from __future__ import annotations
 
+import math
 import operator
+import sys
 from collections.abc import Iterator
 from typing import Any
 
 import attrs
+import numpy as np
 
 from ..arrays import Array
+from ..support import Support
 from .counts import Counts, DrawCosts
+
+# On Linux, NumPy asks for huge pages for an array that is at least two of them long.
+_HUGE_PAGE = 2**21
+
+
+def empty_draws(n: int, support: Support) -> Array:
+    """An array for n draws. A large one is laid on whole huge pages.
+
+    Otherwise its ends lie on hundreds of small pages, which take the system as long to supply as
+    it takes the kernel to make a million draws.
+    """
+    shape, item = (n, *support.shape), np.dtype(support.dtype).itemsize
+    size = math.prod(shape)
+    if size * item < 2 * _HUGE_PAGE or sys.platform != "linux":
+        return np.empty(shape, support.dtype)
+    n_pages = -(-size * item // _HUGE_PAGE) + 1
+    memory: Array = np.empty(n_pages * _HUGE_PAGE // item, support.dtype)
+    start = -memory.ctypes.data % _HUGE_PAGE // item
+    return memory[start : start + size].reshape(shape)
 
 
 @attrs.define(eq=False)

@@ -25,9 +25,8 @@ class AliasTable:
     ----------
     span : int
         The words that fall in each column.
-    borders : ndarray of int64
-        The word at which each column passes from its own item to the other.
-    others : ndarray
+    columns : ndarray of int64
+        For each, the word at which it passes from its own item to the other, and the other.
     """
 
     def __init__(self, weights: Array) -> None:
@@ -44,15 +43,19 @@ class AliasTable:
         filled = np.zeros(len(heavy) + 1, np.intp)
         filled[1:-1], filled[-1] = needed[:-1].searchsorted(spare[:-1]), len(light)
         area[heavy] = np.minimum(np.maximum(1 + spare - needed[filled[1:]], 0.0), 1.0)
-        self.others = np.full(n, heavy[-1])
-        self.others[light] = heavy.repeat(filled[1:] - filled[:-1])
-        self.others[heavy[:-1]] = heavy[1:]
-        self.span = -(-(2**WORD_BITS) // n)
-        self.borders = np.arange(n) * self.span + (area * self.span + 0.5).astype(np.int64)
+        self.span, self.columns = -(-(2**WORD_BITS) // n), np.empty((n, 2), np.int64)
+        borders, others = self.columns.T
+        others[light] = heavy.repeat(filled[1:] - filled[:-1])
+        others[heavy[:-1]], others[heavy[-1]] = heavy[1:], heavy[-1]
+        borders[:] = np.arange(n) * self.span + (area * self.span + 0.5).astype(np.int64)
 
     def choose(self, n: int, rng: np.random.Generator) -> Array:
         """n items, in proportion to their weights."""
-        words = random_words(n, rng) & (2**WORD_BITS - 1)
-        column = words // self.span
+        return self.look_up(random_words(n, rng))
+
+    def look_up(self, words: Array) -> Array:
+        words = words & (2**WORD_BITS - 1)
+        own = words // self.span
+        border, other = self.columns.take(own, axis=0).T
         # Arithmetic, since `where` would branch at random.
-        return np.asarray(column + (words >= self.borders[column]) * (self.others[column] - column))
+        return np.asarray(own + (words >= border) * (other - own))

@@ -17,10 +17,11 @@ WEIGHTS = st.lists(
 def test_shares(weights, repeats):
     weights = np.tile(weights, repeats)
     table = AliasTable(weights)
+    borders, others = table.columns.T
     starts = np.arange(len(weights)) * table.span
-    own = (table.borders - starts) / 2.0**WORD_BITS
-    rest = (starts + table.span - table.borders) / 2.0**WORD_BITS
-    shares = own + np.bincount(table.others, rest, len(weights))
+    own = (borders - starts) / 2.0**WORD_BITS
+    rest = (starts + table.span - borders) / 2.0**WORD_BITS
+    shares = own + np.bincount(others, rest, len(weights))
     assert len(shares) == len(weights)
     assert np.abs(shares - weights / weights.sum()).max() < 1e-12
     assert not shares[weights == 0].any()

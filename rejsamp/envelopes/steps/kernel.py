@@ -1,24 +1,17 @@
-"""The draw loops: random words become points under the squeeze, or places that fell in the gap.
-
-They are written here in NumPy and again in ``_kernel.c``, which is optional and gives the same
-bits. Slots come in two kinds:
-
-- Rows of (scale, centre). A word's low bits choose the row, and the whole word, as a signed
-  number, the place in it. A centre of NaN stands for the gap.
-- An urn of integers, in which `NO_INTEGER` stands for the gap. Each 16 bits of a word choose one.
-"""
+"""The draw loops of a step envelope, in NumPy or, with the same bits, in compiled code."""
 
 from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ..alias import random_words
+from ..alias import AliasTable
+from ..base import Batch
 
 try:
     from . import _kernel
@@ -30,10 +23,8 @@ else:
 NO_INTEGER = np.iinfo(np.int64).min
 # Streams that run side by side, and the words that seed each.
 LANES, SEED_WORDS = 8, 3
-# For fewer draws than this, one stream in NumPy is done sooner than NumPy could seed eight.
-_DRAWS_THAT_REPAY_LANES = 8192
-# Draws at a time from each lane in NumPy: their arrays stay in the cache.
-_PIECE = 2**14
+# Draws at a time in NumPy: their arrays stay in the cache.
+_PIECE = 2**15
 # Draws from an urn for each word.
 _PARTS = 4
 
@@ -79,26 +70,61 @@ def active_kernel() -> str:
     raise ValueError(f"REJSAMP_KERNEL must be one of {names} on this machine, got {choice!r}")
 
 
-def draw(slots: Array, gap: float, out: Array, rng: np.random.Generator) -> Array:
-    """Fill ``out``, and return the places that fell in the gap, about a share ``gap`` of all."""
-    kernel = active_kernel()
-    if len(out) < _DRAWS_THAT_REPAY_LANES:
-        return _draw_in_numpy([lambda n: random_words(n, rng)], slots, out)
-    return draw_in_lanes(kernel, random_words(LANES * SEED_WORDS, rng), slots, gap, out)
+def draw(kernel: str, seeds: Array, slots: Array, gap: float, out: Array) -> Array:
+    """Fill ``out`` from the slots, and return the places that fell in the gap.
 
-
-def draw_in_lanes(kernel: str, seeds: Array, slots: Array, gap: float, out: Array) -> Array:
-    """`draw` with word i from stream i mod `LANES`."""
+    Parameters
+    ----------
+    seeds : ndarray
+        For `LANES` streams of SFC64. Word i comes from stream i mod `LANES`.
+    slots : ndarray
+        Either rows of (scale, centre): a word's low bits choose the row, and the whole word, as a
+        signed number, the place in it. A centre of NaN stands for the gap.
+        Or an urn of integers, with `NO_INTEGER` for the gap: each 16 bits of a word choose one.
+    gap : float
+        The share of the slots that stand for the gap.
+    """
     if kernel == "numpy":
-        rows: Any = map(_Seeds, seeds.reshape(LANES, SEED_WORDS))
-        return _draw_in_numpy([np.random.SFC64(row).random_raw for row in rows], slots, out)
+        return _draw_in_numpy(seeds, slots, out)
     expected = gap * len(out)
-    places = np.empty(int(expected + 5 * math.sqrt(expected)), np.int64)
+    places = np.empty(int(expected + 5 * math.sqrt(expected)) + 1, np.int64)
     count = _kernel.draw(kernel, seeds, slots, out, places)
     if count > len(places):
         places = np.empty(count, np.int64)
         _kernel.draw(kernel, seeds, slots, out, places)
     return places[:count]
+
+
+def draw_gap(
+    kernel: str, words: Array, weights: AliasTable, pieces: Array, out: Array, places: Array
+) -> Batch:
+    """Fill ``out[places]`` from the gap. ``places`` is used up.
+
+    Parameters
+    ----------
+    words : ndarray
+        Three rows, for each draw's piece, its place in that, and its height.
+    pieces : ndarray
+        A row for each: its left end, its width, and the greatest number in its cell; the heights
+        of its slot and of the squeeze, as fractions of the hat; the log hat and the log squeeze.
+    """
+    if kernel != "numpy":
+        tests = np.empty(words.shape)
+        n = _kernel.draw_gap(words, weights.columns, pieces, out, places, tests)
+        return Batch(out, places[:n], tests[0, :n], tests[1, :n], tests[2, :n])
+    chosen = pieces.take(weights.look_up(words[0]), axis=0)
+    left, width, last, floor, squeeze, log_hat, log_squeeze = chosen.T
+    x, level = (words[1:].view(np.uint64) >> np.uint64(11)).view(np.int64) * 2.0**-53
+    x *= width
+    if out.dtype != float:
+        # The whole part is added last, so that large integers are not rounded.
+        whole = np.floor(left)
+        left, x = whole, np.floor(x + (left - whole))
+    x += left
+    out[places] = np.where(x < last, x, last)
+    level += floor * (1 - level)
+    above = (level >= squeeze).nonzero()[0]
+    return Batch(out, places[above], level[above], log_hat[above], log_squeeze[above])
 
 
 class _Seeds(np.random.bit_generator.ISeedSequence):
@@ -111,39 +137,34 @@ class _Seeds(np.random.bit_generator.ISeedSequence):
         return np.asarray(self._words.view(dtype)[:n_words])
 
 
-def _draw_in_numpy(lanes: Sequence[Callable[[int], Array]], slots: Array, out: Array) -> Array:
-    """Each lane is a function that returns so many of its next words."""
-    fill = _from_urn if slots.ndim == 1 else _from_rectangles
-    in_gap, step = np.empty(len(out), bool), _PIECE * len(lanes)
-    for start in range(0, len(out), step):
-        fill(lanes, slots, out[start : start + step], in_gap[start : start + step])
-    return in_gap.nonzero()[0]
+def _next_words(streams: Sequence[np.random.SFC64], n: int) -> Array:
+    """At least n words: as many from each stream."""
+    words = np.empty((-(-n // LANES), LANES), np.uint64)
+    for i, stream in enumerate(streams):
+        words[:, i] = stream.random_raw(len(words))
+    return words.view(np.int64).ravel()
 
 
-def _from_rectangles(
-    lanes: Sequence[Callable[[int], Array]], slots: Array, out: Array, in_gap: Array
-) -> None:
-    # As complex numbers, a slot's scale and centre come in one look-up.
-    pairs, points = slots.view(complex).ravel(), out.view(float)
-    for i, lane in enumerate(lanes):
-        own = points[i :: len(lanes)]
-        words = lane(len(own)).view(np.int64)
-        x = words.astype(float)
+def _draw_in_numpy(seeds: Array, slots: Array, out: Array) -> Array:
+    rows: Any = map(_Seeds, seeds.reshape(LANES, SEED_WORDS))
+    streams, in_gap = list(map(np.random.SFC64, rows)), np.empty(len(out), bool)
+    for start in range(0, len(out), _PIECE):
+        x, flags = out[start : start + _PIECE], in_gap[start : start + _PIECE]
+        if slots.ndim == 1:
+            parts = _next_words(streams, -(-len(x) // _PARTS)).view(np.uint16)[: len(x)]
+            parts &= np.uint16(len(slots) - 1)
+            slots.take(parts, out=x, mode="wrap")
+            np.equal(x, NO_INTEGER, out=flags)
+            continue
+        words, points = _next_words(streams, len(x))[: len(x)], x.view(float)
+        points[:] = words
         words &= len(slots) - 1
-        chosen = pairs.take(words, mode="wrap")
-        x *= chosen.real
-        np.add(x, chosen.imag, out=own)
-    np.isnan(points, out=in_gap)
-    if out.dtype != float:
-        with np.errstate(invalid="ignore"):
-            out[:] = np.floor(points)
-
-
-def _from_urn(
-    lanes: Sequence[Callable[[int], Array]], slots: Array, out: Array, in_gap: Array
-) -> None:
-    n_rounds = -(-len(out) // (_PARTS * len(lanes)))
-    parts = np.stack([lane(n_rounds) for lane in lanes], axis=1).view(np.uint16).ravel()
-    parts &= np.uint16(len(slots) - 1)
-    slots.take(parts[: len(out)], out=out, mode="wrap")
-    np.equal(out, NO_INTEGER, out=in_gap)
+        # As complex numbers, a slot's scale and centre come in one look-up.
+        chosen = slots.view(complex).take(words, mode="wrap")
+        points *= chosen.real
+        points += chosen.imag
+        np.isnan(points, out=flags)
+        if x.dtype != float:
+            with np.errstate(invalid="ignore"):
+                x[:] = np.floor(points)
+    return in_gap.nonzero()[0]

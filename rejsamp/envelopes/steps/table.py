@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from ...arrays import EPS, Array
-from ..alias import AliasTable
+from ..alias import AliasTable, random_words
 from ..base import Batch
 from . import kernel
 from .cells import Segments
@@ -46,7 +46,7 @@ class Table:
     Attributes
     ----------
     slots : ndarray
-        In either of the forms that `kernel` takes.
+        In either of the forms that `kernel.draw` takes.
     gap : float
         The share of the slots that stand for the gap.
     """
@@ -114,27 +114,25 @@ class Table:
 
     @functools.cached_property
     def _gap_table(self) -> tuple[AliasTable, Array]:
-        """The pieces' weights in the gap, and their widths."""
-        edges, cell, floor = self.pieces
-        width, log_top = edges[1:] - edges[:-1], (self.cells.top - self.log_M)[cell]
-        weights = np.exp(log_top + np.log(width)) * np.maximum(1 - floor, _LEAST_GAP)
-        return AliasTable(np.fmax(weights, 0.0)), width
+        """The pieces' weights in the gap, and the rows that `kernel.draw_gap` takes."""
+        cells, (edges, cell, floor) = self.cells, self.pieces
+        rows = np.empty((len(cells.top), 7))
+        rows[:, 2], rows[:, 5], rows[:, 6] = cells.last, cells.top, cells.lower
+        with np.errstate(all="ignore"):
+            rows[:, 4] = np.exp(cells.lower - cells.top)
+            rows, width = rows.take(cell, axis=0), edges[1:] - edges[:-1]
+            rows[:, 0], rows[:, 1], rows[:, 3] = edges[:-1], width, floor
+            hat = np.exp(rows[:, 5] - self.log_M + np.log(width))
+        return AliasTable(np.fmax(hat * np.maximum(1 - floor, _LEAST_GAP), 0.0)), rows
 
     def propose_into(self, out: Array, rng: np.random.Generator) -> Batch:
-        in_gap = kernel.draw(self.slots, self.gap, out, rng)
+        name = kernel.active_kernel()
+        if self.gap == 1:
+            in_gap = np.arange(len(out), dtype=np.int64)
+        else:
+            seeds = random_words(kernel.LANES * kernel.SEED_WORDS, rng)
+            in_gap = kernel.draw(name, seeds, self.slots, self.gap, out)
         if not len(in_gap):
             return Batch.all_accepted(out)
-        cells, pieces, (weights, widths) = self.cells, self.pieces, self._gap_table
-        piece = weights.choose(len(in_gap), rng)
-        left, cell, floor = pieces.edges[piece], pieces.cell[piece], pieces.floor[piece]
-        x, level = rng.random((2, len(in_gap)))
-        x *= widths[piece]
-        if cells.domain.integer:
-            # The whole part is added last, so that large integers are not rounded.
-            left, x = np.floor(left), np.floor(x + left % 1)
-        x += left
-        out[in_gap] = np.minimum(x, cells.last[cell], out=x)
-        level += floor * (1 - level)
-        lower, upper = cells.lower[cell], cells.top[cell]
-        above = (level >= np.exp(lower - upper)).nonzero()[0]
-        return Batch(out, in_gap[above], level[above], upper[above], lower[above])
+        words = random_words(3 * len(in_gap), rng).reshape(3, -1)
+        return kernel.draw_gap(name, words, *self._gap_table, out, in_gap)

@@ -54,7 +54,7 @@ def test_the_bits_at_lengths_around_every_boundary(name, kind, n_slots, gap):
     for n in LENGTHS:
         draws, places = expected(kind, slots, n)
         out = np.empty(n, draws.dtype)
-        assert np.array_equal(kernel.draw_in_lanes(name, WORDS, slots, gap, out), places), n
+        assert np.array_equal(kernel.draw(name, WORDS, slots, gap, out), places), n
         assert np.delete(out, places).tobytes() == draws.tobytes(), n
 
 
@@ -76,7 +76,7 @@ def test_nothing_is_written_beside_the_arrays_at_any_alignment(name, kind):
 @pytest.mark.parametrize("name", KERNELS)
 def test_a_gap_far_wider_than_expected_is_listed_whole(name):
     slots, out = make_slots("doubles", 64, 0.5), np.empty(10_000)
-    places = kernel.draw_in_lanes(name, WORDS, slots, 1e-3, out)
+    places = kernel.draw(name, WORDS, slots, 1e-3, out)
     assert np.array_equal(places, expected("doubles", slots, len(out))[1])
 
 

@@ -253,8 +253,8 @@ class Density:
         """The width of the graph's bounds at a point."""
         points = columns(x)
         size = graph.program.bound(Interval(points, points))[0]
-        # Rounded outwards, the log of an exact zero is at most the least double.
-        noise: Array = np.where(size.hi > -HUGE, size.hi - size.lo, 0.0) + np.zeros(len(x))
+        # Rounded outwards, the log of an exact zero is bounded by about the least double.
+        noise: Array = np.where(size.hi > -HUGE / 2, size.hi - size.lo, 0.0) + np.zeros(len(x))
         # A branch that intervals cannot decide widens them, and is no rounding error.
         undecided = np.isnan(size.hi + noise) | (size.flaw is not None and size.flaw > 0)
         if undecided.any():

@@ -79,6 +79,31 @@ def test_an_object_that_plain_pickle_changes_gives_no_wrong_draws(proposal, pool
         assert_law(x, stats.truncnorm(-0.5, 2.5, loc=0.5).cdf)
 
 
+def correlated_normal(p):
+    return -p @ (np.eye(3) + 0.3) @ p / 2
+
+
+HONEST = {
+    "a pole": lambda: (rs.Beta(0.5, 2),),
+    "estimated steps": lambda: (rs.Target.from_pdf(untraceable(lambda x: np.exp(-x * x))),),
+    "single precision": lambda: (rs.Target.from_logpdf(lambda x: np.float32(-x * x)), rs.Cauchy()),
+    "SciPy's integers": lambda: (stats.binom(10, 0.3), stats.poisson(3)),
+    "SciPy's own sampler": lambda: (rs.Normal(), stats.laplace()),
+    "a region": lambda: (rs.Region(lambda p: np.sum(p**2, axis=-1) < 1, [(-1, 1)] * 2),),
+    "a normal on a box": lambda: (rs.Target.from_logpdf(correlated_normal, [(2, None)] * 3),),
+    "a fitted proposal": lambda: (
+        rs.Target.from_logpdf(untraceable(lambda p: -np.sum(p**4, axis=-1)), [(None, None)] * 2),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", HONEST)
+def test_every_kind_of_envelope_passes_the_check(name, pool):
+    sampler = rs.RejectionSampler(*HONEST[name](), rng=0)
+    twin = rs.RejectionSampler(*HONEST[name](), rng=0)
+    assert np.array_equal(sampler.sample(5000, workers=pool), twin.sample(5000))
+
+
 class Metered(Executor):
     """Records the bytes of each task."""
 

@@ -142,7 +142,7 @@ def test_evaluations_are_those_that_the_function_sees(proposal):
         calls.append(x)
         return value
 
-    sampler = rs.RejectionSampler(rs.Target.from_pdf(pdf), proposal, rng=0)
+    sampler = rs.RejectionSampler(rs.Target.from_pdf(untraceable(pdf)), proposal, rng=0)
     in_setup = len(calls)
     before = sampler.diagnostics
     assert before.n_evaluations == before.n_setup_evaluations == pytest.approx(in_setup, abs=30)

@@ -74,6 +74,8 @@ def _reaches_symbol(value: Any, seen: set[int], or_fixed: bool = False) -> bool:
         inside = () if isinstance(original_of(value), type) else read.values()
     elif isinstance(value, list | tuple | dict):
         inside = value.values() if isinstance(value, dict) else value
+    elif isinstance(value, types.SimpleNamespace):
+        inside = vars(value).values()
     elif isinstance(value, types.FunctionType) and type(value.__globals__) is Scope:
         with contextlib.suppress(ValueError):  # an empty cell
             inside = [cell.cell_contents for cell in value.__closure__ or ()]
@@ -219,8 +221,11 @@ class Rebinder:
 
     def _natively(self, function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
         named = {key: _for_library(value) for key, value in options.items()}
-        result = function(*map(_for_library, args), **named)
-        return result if isinstance(result, _MUTABLE) else self(result)
+        return self.fresh(function(*map(_for_library, args), **named))
+
+    def fresh(self, value: Any) -> Any:
+        """A value made during the trace. A container is not copied, since it may have an alias."""
+        return value if isinstance(value, _MUTABLE) else self(value)
 
     def _copy(self, original: types.FunctionType, remember: bool) -> types.FunctionType:
         if remember and handles_numpy_errors(original.__code__):

@@ -100,7 +100,8 @@ class Shadow:
         elif isinstance(defined := _defined(kind, name), property):
             replace(defined.fset)(self, value)
         else:
-            _get(self, "__dict__")[name] = value
+            # A new object may have been made through `__class__`, and so have no shadow yet.
+            _get(self, "__dict__")[name] = replace.fresh(value)
 
 
 class _ShadowType(type):

@@ -111,8 +111,8 @@ def by_struve(x):
     return special.struve(0, x)
 
 
-def by_kolmogorov(x):
-    return stats.kstwobign.pdf(x)
+def by_tukey(x):
+    return stats.tukeylambda.pdf(x, 0.5)
 
 
 def by_median(x):
@@ -128,7 +128,7 @@ def by_median(x):
         (by_solve_ivp, "the call to scipy.integrate.solve_ivp"),
         (by_brentq, "the call to scipy.optimize.brentq"),
         (by_struve, "the function struve"),
-        (by_kolmogorov, "the function _kolmogp inside scipy.stats.kstwobign_gen._pdf"),
+        (by_tukey, "the function tklmbda inside scipy.stats.tukeylambda_gen._pdf"),
         (by_median, "np.median"),
     ],
 )

@@ -14,8 +14,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ...arrays import HUGE
 from ...graph.dispatch import holds_symbol
 from ...graph.linalg import cholesky, inverse
+from ...graph.reductions import logsumexp
 from ...graph.rules import undefined_where
 from ...graph.symbol import Symbol
 from ..paths import Paths
@@ -190,6 +192,26 @@ def _noncentral_chi2(paths: Paths, x: Any, df: Any, nc: Any) -> Any:
     return np.exp(log_size) * special.ive(order, root) / 2
 
 
+def _kolmogorov_slope(paths: Paths, x: Any) -> Any:
+    """Kolmogorov's two series, each where its sixth term is below a rounding."""
+    k, x = np.arange(1.0, 6), x[..., None]
+    t = np.minimum(((2 * k - 1) * np.pi / x) ** 2 / 8, HUGE)
+    near = np.sqrt(2 * np.pi) * (t - 0.5) * 2 * np.exp(-t) / x**2
+    far = 8 * k**2 * x * np.exp(-2 * (k * x) ** 2)
+    return -np.where(x[..., 0] < 1, near.sum(-1), far[..., ::2].sum(-1) - far[..., 1::2].sum(-1))
+
+
+def _log_kernel_density(paths: Paths, kde: Any, points: Any) -> Any:
+    paths.replaces_function = True
+    points = np.atleast_2d(paths.x.lift(points))
+    points = points.T if len(points) != kde.d else points
+    factor = np.linalg.cholesky(kde.covariance)
+    whiten = np.linalg.inv(factor)
+    offsets = (whiten @ points)[:, :, None] - (whiten @ kde.dataset)[:, None, :]
+    log_constant = kde.d / 2 * np.log(2 * np.pi) + np.log(np.diagonal(factor)).sum()
+    return logsumexp(np.log(kde.weights) - (offsets**2).sum(0) / 2, axis=1) - log_constant
+
+
 STAND_INS: dict[str, Callable[..., Any]] = {
     **{f"rv_continuous.{name}": _method(name) for name in _OUTSIDE},
     **{f"rv_discrete.{name}": _method(name) for name in _OUTSIDE},
@@ -207,6 +229,9 @@ STAND_INS: dict[str, Callable[..., Any]] = {
     "_log_gauss_mass": _log_normal_mass,
     "truncnorm_gen._logcdf": _truncated_normal_cdf,
     "truncnorm_gen._logsf": lambda paths, d, x, a, b: _truncated_normal_cdf(paths, d, -x, -b, -a),
+    "_kolmogp": _kolmogorov_slope,
+    "gaussian_kde.logpdf": _log_kernel_density,
+    "gaussian_kde.evaluate": lambda *args, **options: np.exp(_log_kernel_density(*args, **options)),
     "_PSD": _factored,
     "_ncx2_pdf": _noncentral_chi2,
     "_beta_cdf": lambda paths, x, a, b: special.betainc(a, b, x),

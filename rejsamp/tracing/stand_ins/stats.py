@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...arrays import HUGE
 from ...graph.dispatch import holds_symbol
 from ...graph.linalg import cholesky, inverse
 from ...graph.reductions import logsumexp
@@ -192,15 +191,6 @@ def _noncentral_chi2(paths: Paths, x: Any, df: Any, nc: Any) -> Any:
     return np.exp(log_size) * special.ive(order, root) / 2
 
 
-def _kolmogorov_slope(paths: Paths, x: Any) -> Any:
-    """Kolmogorov's two series, each where its sixth term is below a rounding."""
-    k, x = np.arange(1.0, 6), x[..., None]
-    t = np.minimum(((2 * k - 1) * np.pi / x) ** 2 / 8, HUGE)
-    near = np.sqrt(2 * np.pi) * (t - 0.5) * 2 * np.exp(-t) / x**2
-    far = 8 * k**2 * x * np.exp(-2 * (k * x) ** 2)
-    return -np.where(x[..., 0] < 1, near.sum(-1), far[..., ::2].sum(-1) - far[..., 1::2].sum(-1))
-
-
 def _log_kernel_density(paths: Paths, kde: Any, points: Any) -> Any:
     paths.replaces_function = True
     points = np.atleast_2d(paths.x.lift(points))
@@ -229,7 +219,6 @@ STAND_INS: dict[str, Callable[..., Any]] = {
     "_log_gauss_mass": _log_normal_mass,
     "truncnorm_gen._logcdf": _truncated_normal_cdf,
     "truncnorm_gen._logsf": lambda paths, d, x, a, b: _truncated_normal_cdf(paths, d, -x, -b, -a),
-    "_kolmogp": _kolmogorov_slope,
     "gaussian_kde.logpdf": _log_kernel_density,
     "gaussian_kde.evaluate": lambda *args, **options: np.exp(_log_kernel_density(*args, **options)),
     "_PSD": _factored,

@@ -219,9 +219,11 @@ class Symbol(Conversions, NDArrayOperatorsMixin):
                     return None
                 numbers.append(value.storage.read())
                 is_python &= value.is_python
-            elif kind is float or kind is int or kind is np.float64:
+            elif kind is float or kind is int:
                 numbers.append(tape.constant(value))
-                is_python &= kind is not np.float64
+            elif kind is np.float64 or (kind is np.ndarray and value.dtype.kind in "if"):
+                numbers.append(tape.constant(value))
+                is_python = False
             else:
                 return None
         result = Symbol(tape, tape.elementwise(name, tuple(numbers)), RULES[name].boolean)

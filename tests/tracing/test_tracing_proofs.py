@@ -162,7 +162,7 @@ def test_M_is_proven_for_code_with_branches_and_a_frozen_proposal():
     target = rs.Target.from_pdf(lambda x: triangle(x) + 1e-9 * spike(x))
     proposal = stats.laplace(1, 100)
     sampler = rs.RejectionSampler(target, proposal, require_proof=True)
-    assert sampler.M == pytest.approx(1 / proposal.pdf(1), rel=0.02)
+    assert pytest.approx(1 / proposal.pdf(1), rel=0.02) == sampler.M
     heavier = rs.Target.from_pdf(lambda x: triangle(x) + 1e-6 * spike(x))
     least = 1e-6 * spike(FAR) / proposal.pdf(FAR)
     assert least <= rs.RejectionSampler(heavier, proposal, require_proof=True).M < 1.02 * least

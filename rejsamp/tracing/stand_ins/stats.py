@@ -7,6 +7,7 @@ code, so no family needs an entry here unless SciPy computes it in C.
 
 from __future__ import annotations
 
+import functools
 import types
 from collections.abc import Callable
 from typing import Any
@@ -46,6 +47,10 @@ def _is_scipys(dist: Any, method: str) -> bool:
     return str(_definer(dist, method).__module__).startswith("scipy.")
 
 
+def _is_discrete(dist: Any) -> bool:
+    return hasattr(dist.__class__, "pmf")
+
+
 def _formula(dist: Any, name: str, z: Any, shapes: list[Any]) -> Any:
     """The subclass's own method, at points of the standard support."""
     method = f"_{name}"
@@ -55,68 +60,69 @@ def _formula(dist: Any, name: str, z: Any, shapes: list[Any]) -> Any:
         if _definer(dist, f"_log{name}") is family and not family.__name__.startswith("rv_"):
             return np.exp(getattr(dist, f"_log{name}")(z, *shapes))
     value = getattr(dist, method)(z, *shapes)
-    is_clipped = hasattr(dist, "pmf") and not name.startswith("log")
+    is_clipped = _is_discrete(dist) and not name.startswith("log")
     return np.clip(value, 0, 1) if is_clipped and not _is_scipys(dist, method) else value
 
 
-def _ends(dist: Any, name: str, z: Any, low: Any, high: Any) -> tuple[Any, Any]:
-    """Where z is below and above the range on which SciPy calls the formula."""
+def _is_closed(dist: Any, name: str) -> tuple[bool, bool]:
+    """Whether SciPy calls the formula at the lower end of the support, and at the upper."""
     is_density = name.endswith(("pdf", "pmf"))
-    if hasattr(dist, "pmf"):
-        return z < low, (z > high) if is_density else (z >= high)
+    if _is_discrete(dist):
+        return True, is_density
     mask = vars(_definer(dist, "_support_mask"))["_support_mask"].__name__
-    if is_density and mask == "_support_mask":
-        return z < low, z > high
-    return z <= low, z >= high
+    return (is_density and mask == "_support_mask",) * 2
 
 
-def _method(name: str) -> Callable[..., Any]:
-    def stand_in(paths: Paths, dist: Any, x: Any, /, *args: Any, **options: Any) -> Any:
-        paths.replaces_function = True
-        shapes, loc, scale = dist._parse_args(*args, **options)
-        x, loc, scale, *shapes = (_array(paths, value) for value in (x, loc, scale, *shapes))
-        shape = np.broadcast_shapes(*map(np.shape, (x, loc, scale, *shapes)))
-        # SciPy hands its formulas arrays, which they may index and change.
-        z, *shapes = map(np.atleast_1d, ((x * 1.0 - loc) / scale, *shapes))
-        value = _standard(paths, dist, name, z, shapes)
-        if name == "logpdf":
-            value = value - np.log(scale)
-        elif name == "pdf":
-            value = value / scale
-        invalid = np.logical_not(np.logical_and(dist._argcheck(*shapes), scale > 0))
-        invalid = paths.x.lift(invalid)
-        if paths.knows(invalid.number) is not False:
-            missing = undefined_where(invalid)
+def _may_hold(paths: Paths, condition: Any) -> bool:
+    if isinstance(condition, Symbol):
+        return paths.knows(condition.number) is not False
+    return bool(np.any(condition))
+
+
+def _public(name: str, paths: Paths, dist: Any, /, *args: Any, **options: Any) -> Any:
+    """``dist.pdf(x, *shapes, loc=0, scale=1)``, or another of the methods in `_OUTSIDE`."""
+    paths.replaces_function = True
+    x = args[0] if args else options.pop("k" if _is_discrete(dist) else "x")
+    shapes, loc, scale = dist._parse_args(*args[1:], **options)
+    x, loc, scale, *shapes = (_array(paths, value) for value in (x, loc, scale, *shapes))
+    shape = np.broadcast_shapes(*(value.shape for value in (x, loc, scale, *shapes)))
+    # SciPy hands its formulas arrays, which they may index and change.
+    z, *shapes = (v if v.ndim else v[None] for v in ((x.astype(float) - loc) / scale, *shapes))
+    value = _standard(paths, dist, name, z, shapes)
+    if name == "logpdf":
+        value = value - np.log(scale)
+    elif name == "pdf":
+        value = value / scale
+    for invalid in (np.logical_not(dist._argcheck(*shapes)), scale <= 0):
+        if _may_hold(paths, invalid):
+            missing = undefined_where(paths.x.lift(invalid))
             value = value + missing if name.startswith("log") else value * np.exp(missing)
-        return np.broadcast_to(paths.x.lift(value), shape or (1,)).reshape(shape).copy()[()]
-
-    return lambda paths, dist, *args, **options: stand_in(
-        paths, dist, *([options.pop(key) for key in "xk" if key in options and not args]), *args,
-        **options
-    )  # fmt: skip
+    value = paths.x.lift(value).astype(float)
+    return value.rearranged(lambda p: np.broadcast_to(p, shape or (1,)).reshape(shape))
 
 
 def _standard(paths: Paths, dist: Any, name: str, z: Any, shapes: list[Any]) -> Any:
     """The method for loc = 0 and scale = 1."""
-    low, high = dist._get_support(*shapes)
-    nothing = _OUTSIDE[name]
+    (low, high), (below, above) = dist._get_support(*shapes), _OUTSIDE[name]
+    has_low, has_high = _is_closed(dist, name)
     cuts, inside = [], z
-    sides = zip(_ends(dist, name, z, low, high), (low, high), (np.maximum, np.minimum), nothing,
-                strict=True)  # fmt: skip
-    for beyond, end, clip, value in sides:
+    for end, is_beyond, clip, value in (
+        (low, np.less if has_low else np.less_equal, np.maximum, below),
+        (high, np.greater if has_high else np.greater_equal, np.minimum, above),
+    ):
         is_infinite = not isinstance(end, Symbol) and np.isinf(end).all()
-        if not is_infinite and paths.knows(paths.x.lift(beyond).number) is not False:
+        if not is_infinite and _may_hold(paths, beyond := is_beyond(z, end)):
             # Clipped, so that a cell across an end of the support is not bounded by log(negative).
             inside = clip(inside, end)
             cuts.append((beyond, value))
     if name.endswith("pmf") and not hasattr(dist, "xk"):
-        cuts.append((np.logical_not(dist._nonzero(z, *shapes)) & ~np.isnan(z), nothing[0]))
+        cuts.append((np.logical_not(dist._nonzero(z, *shapes)) & ~np.isnan(z), below))
     elif name.endswith("pdf") and not _is_scipys(dist, "_support_mask"):
-        cuts = [(np.logical_not(dist._support_mask(z, *shapes)), nothing[0])]
-        inside = z
+        cuts, inside = [(np.logical_not(dist._support_mask(z, *shapes)), below)], z
     result = _formula(dist, name, inside, shapes)
     for beyond, value in cuts:
-        result = paths.choose(np.logical_not(beyond), result, value)
+        if _may_hold(paths, beyond):
+            result = np.where(np.logical_not(beyond), result, value)
     return result
 
 
@@ -203,8 +209,8 @@ def _log_kernel_density(paths: Paths, kde: Any, points: Any) -> Any:
 
 
 STAND_INS: dict[str, Callable[..., Any]] = {
-    **{f"rv_continuous.{name}": _method(name) for name in _OUTSIDE},
-    **{f"rv_discrete.{name}": _method(name) for name in _OUTSIDE},
+    **{f"rv_continuous.{name}": functools.partial(_public, name) for name in _OUTSIDE},
+    **{f"rv_discrete.{name}": functools.partial(_public, name) for name in _OUTSIDE},
     # SciPy's helpers, which insist on NumPy's own arrays.
     "apply_where": _apply_where,
     "_lazywhere": lambda paths, cond, arrays, f, fillvalue=None, f2=None: _apply_where(

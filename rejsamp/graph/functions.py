@@ -19,7 +19,7 @@ from .dispatch import FUNCTIONS
 from .lookup import Lines
 from .reductions import accumulate, lifted, reduction
 from .rules import rounded
-from .symbol import Symbol
+from .symbol import Positions, Symbol
 
 
 def _array(x: Any) -> Symbol:
@@ -50,6 +50,14 @@ def _moving(function: Any) -> Callable[..., Symbol]:
         return x.viewed(lambda p: function(p, *args, **options), by_layout)
 
     return move
+
+
+def _nonzero(x: Any) -> tuple[Any, ...]:
+    if x.is_fixed:
+        return np.nonzero(x.fixed("np.nonzero"))
+    if x.ndim != 1:
+        raise x.tape.refuse("the positions from np.where(mask): use the mask itself")
+    return (Positions(x.copy() if x.boolean else x != 0),)
 
 
 def _where(condition: Any, a: Any, b: Any) -> Symbol:
@@ -239,7 +247,9 @@ FUNCTIONS.update(
         np.trace: lambda x: np.sum(np.diagonal(x), axis=-1),
         np.diff: _difference,
         np.append: lambda arr, values, axis=None: FUNCTIONS[np.concatenate]([arr, values], axis),
-        np.where: _where,
+        np.where: lambda *args: _where(*args) if args[1:] else _nonzero(*args),
+        np.nonzero: _nonzero,
+        np.flatnonzero: lambda x: _nonzero(x)[0],
         np.select: _select,
         np.piecewise: _piecewise,
         np.copyto: _copyto,
@@ -257,7 +267,9 @@ FUNCTIONS.update(
         np.count_nonzero: lambda x, axis=None: np.sum(x != 0, axis),
         np.nansum: lambda x, axis=None: np.sum(np.where(np.isnan(x), 0.0, x), axis),
         np.diag: _diagonal_matrix,
-        np.result_type: lambda *parts: np.result_type(*(getattr(p, "dtype", p) for p in parts)),
+        np.result_type: lambda *parts: np.result_type(
+            *(p.dtype if isinstance(p, Symbol) else p for p in parts)
+        ),
         np.iscomplexobj: lambda x: False,
         np.clip: _clip,
         np.round: _round,

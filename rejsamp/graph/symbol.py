@@ -34,6 +34,23 @@ def _is_series(value: Any) -> bool:
     return type(value).__name__ == "Series" and type(value).__module__.startswith("pandas")
 
 
+class Positions:
+    """What ``np.nonzero`` gives for a vector. It can serve only as an index."""
+
+    def __init__(self, mask: Symbol) -> None:
+        self.mask = mask
+
+    def __getattr__(self, name: str) -> Any:
+        raise self.mask.tape.refuse("the positions from np.where(mask): use the mask itself")
+
+    __len__ = __bool__ = __iter__ = __eq__ = __array__ = lambda self, *_, **__: self.refused  # type: ignore[assignment]
+
+
+def _as_mask(key: Any) -> Any:
+    only = key[0] if type(key) is tuple and len(key) == 1 else key
+    return only.mask if type(only) is Positions else key
+
+
 def _attempted(method: Callable[..., Symbol]) -> Callable[..., Symbol]:
     """For a method that takes fewer options than an array's does."""
 
@@ -202,9 +219,10 @@ class Symbol(Conversions, NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **options: Any) -> Any:
         result = None if options or method != "__call__" else self._of_doubles(ufunc, inputs)
-        return (
-            dispatch.call_ufunc(self, ufunc, method, inputs, options) if result is None else result
-        )
+        if result is None:
+            result = dispatch.call_ufunc(self, ufunc, method, inputs, options)
+        is_eager = self.tape.listener.branches_at_once and isinstance(result, Symbol)
+        return bool(result) if is_eager and result.is_python and result.boolean else result
 
     def _of_doubles(self, ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Symbol | None:
         """A short way for the commonest call, whose time counts in set-up. None for any other."""
@@ -246,6 +264,7 @@ class Symbol(Conversions, NDArrayOperatorsMixin):
         return is_mask and key.shape == self.unmasked().shape
 
     def __getitem__(self, key: Any) -> Symbol:
+        key = _as_mask(key)
         if self._is_selected_by(key):
             return Symbol(self.tape, self.number, mask=key.number).typed(self.dtype)
         if isinstance(key, Symbol) and key.varies and key.dtype.kind == "i":
@@ -255,7 +274,7 @@ class Symbol(Conversions, NDArrayOperatorsMixin):
         return self.viewed(lambda positions: positions[key])
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        value = self.lift(value)
+        key, value = _as_mask(key), self.lift(value)
         if self._is_selected_by(key):
             if value.mask != key.number and value.ndim:
                 raise self.tape.refuse("assignment through another mask")

@@ -30,7 +30,15 @@ class TooLarge(Untraceable):
 
 
 class Listener:
-    """Follows a user's function while it is traced. This one stands for no function at all."""
+    """Follows a user's function while it is traced. This one stands for no function at all.
+
+    Attributes
+    ----------
+    branches_at_once : bool
+        Whether a comparison of Python's numbers must give `True` or `False` itself.
+    """
+
+    branches_at_once = False
 
     def decide(self, condition: int) -> bool | None:
         """The way that Python takes at a branch, or None if it must not branch."""

@@ -84,6 +84,18 @@ def handles_numpy_errors(code: types.CodeType) -> bool:
     return bool(_protected(code))
 
 
+@functools.lru_cache(maxsize=1024)
+def tests_identity(code: types.CodeType) -> bool:
+    """Whether code asks ``is True`` or ``is False``, which no symbol could answer."""
+    inner = [constant for constant in code.co_consts if isinstance(constant, types.CodeType)]
+    if any(map(tests_identity, inner)):
+        return True
+    if bool not in map(type, code.co_consts):
+        return False
+    pairs = itertools.pairwise(dis.get_instructions(code))
+    return any(type(a.argval) is bool and b.opname == "IS_OP" for a, b in pairs)
+
+
 def of_operator(ufunc: Any, operands: list[Any], result: Any) -> Iterator[tuple[Any, Exception]]:
     """Where an operator raises on Python's numbers, and what."""
     left, right = operands

@@ -205,12 +205,17 @@ class Paths(Listener):
             raise exceptions.genuine(error)
 
     def defined_unless(self, condition: Any, error: Exception, value: Any) -> Any:
+        mask = condition.mask
+        if mask is not None:
+            chosen, everywhere = (Symbol(self.tape, n, True) for n in (mask, condition.number))
+            condition = chosen & everywhere
         if self.knows(condition.number) is False:
             return value
         if self.is_caught():
             self.raise_if(condition, error)
             return value
-        return self.partial(value * np.exp(undefined_where(condition)))
+        missing = self.partial(undefined_where(condition))
+        return value * np.exp(Symbol(self.tape, missing.number, mask=mask))
 
     def partial(self, value: Symbol) -> Symbol:
         """A value whose NaN stands for an exception."""

@@ -23,7 +23,7 @@ import numpy as np
 from ..arrays import Traced
 from ..graph.symbol import Symbol
 from . import stand_ins
-from .exceptions import handles_numpy_errors
+from .exceptions import handles_numpy_errors, tests_identity
 from .origin import FAMILIES, Origin, origin_of
 from .paths import Paths
 from .shadow import Module, Scope, contents, is_shadow, original_of, shadow
@@ -153,7 +153,12 @@ class Rebinder:
             return value.copy(deep=False)  # so that a new column stays in the copy
         if _origin_of(value) is not Origin.CLOSED:
             return shadow(value, self)
-        return stand_ins.lifting(value, self.paths.x) if self.lifts_arrays else value
+        return self._closed(value)
+
+    def _closed(self, value: Any) -> Any:
+        if not self.lifts_arrays:
+            return value
+        return stand_ins.lifting(value, self.paths.x, functools.partial(self._copy, remember=False))
 
     def _class(self, kind: type) -> Any:
         if kind is super:
@@ -196,9 +201,9 @@ class Rebinder:
         if origin is Origin.USER:
             return self._copy(function, remember=True)
         if origin is Origin.CLOSED:
-            return stand_ins.lifting(function, self.paths.x) if self.lifts_arrays else function
+            return self._closed(function)
         copied = functools.cache(lambda: self._copy(function, remember=False))
-        return self._switching(function, lambda *args, **options: copied()(*args, **options))
+        return self._switching(function, lambda *args, **kw: self.fresh(copied()(*args, **kw)))
 
     def _switching(
         self, function: Any, traced: Callable[..., Any], or_fixed: bool = False
@@ -231,6 +236,7 @@ class Rebinder:
         if remember and handles_numpy_errors(original.__code__):
             what = f"the handler for NumPy's floating-point errors in {original.__name__}"
             self.paths.tape.refuse(f"{what}: test the argument with `if`")
+        self.paths.branches_at_once |= remember and tests_identity(original.__code__)
         old = original.__closure__ or ()
         fresh = [cell for cell in old if id(cell) not in self._replaced]
         for cell in fresh:

@@ -76,7 +76,8 @@ CASES = {
     "another module": (tracing_helpers.bump, LINE, (-14, 14)),
     "Polynomial": (within_knots(np.polynomial.Polynomial([1, -1, 0.3])), LINE, (0, 4)),
     "interp1d, filled": (
-        interpolate.interp1d(KNOTS, HEIGHTS, "cubic", bounds_error=False, fill_value=0), LINE, (0, 4)
+        interpolate.interp1d(KNOTS, HEIGHTS, "cubic", bounds_error=False, fill_value=0),
+        LINE, (0, 4),
     ),
     "interp1d, raising": (outside_raises, LINE, (0, 4)),
     "CubicSpline": (within_knots(interpolate.CubicSpline(KNOTS, HEIGHTS)), LINE, (0, 4)),

@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 import pytest
 import tracing_helpers
-from scipy import linalg, special
+from scipy import integrate, linalg, special
 from tracing_checks import assert_same, traced
 from tracing_helpers import PositivePrior, Prior
 
@@ -128,6 +128,21 @@ class Scaled:
         return 2 * math.tanh(self.value)
 
 
+@dataclasses.dataclass
+class Power:
+    exponent: float
+
+    def of(self, base):
+        return math.pow(base, self.exponent)
+
+
+def by_positions(x):
+    x = np.atleast_1d(x)
+    y, chosen = np.zeros(len(x)), np.where(x > 0)
+    y[chosen] = np.sqrt(x[chosen[0]])
+    return y
+
+
 class Stateful:
     def __init__(self):
         self.settings = types.SimpleNamespace(terms=[0.0, 1.0])
@@ -203,12 +218,16 @@ UNIVARIATE = {
     "complex powers": lambda x: np.real((x + 1j) ** 0.3 + 2 ** (1j * x) + np.sinh(x - 1j) ** -2),
     "a sum of amplitudes": lambda x: abs(np.sum(WEIGHTS / (x - np.array(DATA) + 0.2j))),
     "a Fourier sum": lambda x: abs(np.exp(1j * x * np.arange(5)) @ WEIGHTS),
+    "is True": lambda x: x if (x > 3.4) is True else -x,
+    "NumPy's own Python": lambda x: np.linspace(0, x, 5).sum() + np.tensordot(WEIGHTS * x, DATA, 1),
+    "a fixed rule": lambda x: integrate.trapezoid(np.exp(WEIGHTS * x), DATA),
+    "a changed copy": lambda x: dataclasses.replace(Power(1.0), exponent=x).of(2.0),
     "an object with state": Stateful(),
 }
 for _f in (
     elif_chain, falls_off_the_end, raises_on_one_path, loops, searches, handles_domain,
     handles_division, handles_overflow, handles_in_a_helper, imports_inside, asks_its_type,
-    builds_objects, writes_a_buffer, accumulates_amplitudes,
+    builds_objects, by_positions, writes_a_buffer, accumulates_amplitudes,
 ):  # fmt: skip
     UNIVARIATE[_f.__name__] = _f
 

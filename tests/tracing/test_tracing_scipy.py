@@ -51,7 +51,17 @@ def _covariance(r):
     return [[1, np.tanh(r)], [np.tanh(r), 2]]
 
 
+def through_a_mask(x):
+    x = np.asarray(x, dtype=float)
+    y, inside = np.zeros_like(x), (x > -3) & (x < 2)
+    if inside.any():
+        y[inside] = stats.norm.pdf(x[inside], 1) + interpolate.interp1d(KNOTS, VALUES)(x[inside])
+    return y
+
+
 UNIVARIATE = {
+    "through a mask": through_a_mask,
+    "quantiles": lambda q: stats.norm.ppf(q / 3, 1, 2) + stats.expon.isf(q / 3),
     "logpdf": lambda x: stats.gamma.logpdf(x, 2.5, loc=-1, scale=2),
     "by keyword": lambda x: stats.beta.pdf(x=x, a=2, b=3, scale=3),
     "an open support": stats.invgamma(0.5).pdf,

@@ -27,8 +27,14 @@ _BY_IDENTITY = {
     for table in (python.STAND_INS, arrays.STAND_INS, special.STAND_INS)
     for original, stand_in in table.items()
 }
-# SciPy's, by name, so that its slow modules need not be imported.
-_BY_NAME = {**stats.STAND_INS, **interpolators.STAND_INS, **special.LINEAR_ALGEBRA}
+# SciPy's, by subpackage and name, so that its slow modules need not be imported.
+_BY_NAME = {
+    "stats": stats.STAND_INS,
+    "_lib": stats.STAND_INS,
+    "_external": stats.STAND_INS,
+    "interpolate": interpolators.STAND_INS,
+    "linalg": special.LINEAR_ALGEBRA,
+}
 _CACHED = type(functools.cache(abs))
 
 
@@ -36,9 +42,9 @@ def find(value: Any) -> Callable[..., Any] | None:
     if id(value) in _BY_IDENTITY:
         return _BY_IDENTITY[id(value)]
     if type(value) in (type(find), type) and str(value.__module__).startswith("scipy."):
-        return _BY_NAME.get(value.__qualname__)
+        return _BY_NAME.get(value.__module__.split(".")[1], {}).get(value.__qualname__)
     if type(value) is np.ufunc and value.__name__.startswith("_"):
-        return _BY_NAME.get(value.__name__)
+        return stats.STAND_INS.get(value.__name__)
     return None
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import types
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +11,7 @@ import numpy as np
 
 from ...graph import functions, linalg  # noqa: F401  (they fill the table of NumPy's functions)
 from ...graph.complex import Complex, as_complex
-from ...graph.dispatch import holds_symbol
+from ...graph.dispatch import FUNCTIONS, holds_symbol
 from ...graph.reductions import lifted
 from ...graph.symbol import Symbol
 from ..origin import Origin, origin_of
@@ -78,13 +80,16 @@ def is_liftable(value: Any) -> bool:
 
 
 class _Lifting:
-    """A function of NumPy's that takes lists of symbols, and returns its arrays as symbols."""
+    """A function of NumPy's that takes lists of symbols, and returns its arrays as symbols.
 
-    def __init__(self, function: Any, x: Symbol) -> None:
-        self._function, self._x = function, x
+    If it has no rule but is written in Python, its own code is traced, as a ``copy``.
+    """
+
+    def __init__(self, function: Any, x: Symbol, copy: Callable[[Any], Any]) -> None:
+        self._function, self._x, self._copy = function, x, copy
 
     def __getattr__(self, name: str) -> Any:
-        return lifting(getattr(self._function, name), self._x)
+        return lifting(getattr(self._function, name), self._x, self._copy)
 
     def _stacked(self, value: Any) -> Any:
         if type(value) not in (list, tuple) or not holds_symbol(value):
@@ -92,6 +97,10 @@ class _Lifting:
         return as_complex(self._x.tape, value) if _holds_complex(value) else self._x.lift(value)
 
     def __call__(self, *args: Any, **options: Any) -> Any:
+        written = getattr(self._function, "_implementation", None)
+        is_python = isinstance(written, types.FunctionType)
+        if is_python and self._function not in FUNCTIONS and _varies([*args, *options.values()]):
+            return self._stepped_into(written, args, options)
         if self._function in _ON_LISTS:
             args = tuple([*map(self._stacked, a)] if type(a) in (list, tuple) else a for a in args)
         else:
@@ -99,8 +108,25 @@ class _Lifting:
         result = self._function(*args, **options)
         return self._x.lift(result) if is_liftable(result) else result
 
+    def _stepped_into(self, written: Any, args: Any, options: dict[str, Any]) -> Any:
+        tape = self._x.tape
+        earlier = tape.refusal
+        with contextlib.suppress(Exception):
+            result = self._copy(written)(*args, **options)
+            if tape.refusal is earlier:
+                return result
+        # The function is the obstacle that a user can do something about, and not its insides.
+        tape.refusal = earlier
+        raise tape.refuse(f"np.{written.__name__}")
 
-def lifting(value: Any, x: Symbol) -> Any:
+
+def _varies(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return holds_symbol(value) and any(map(_varies, value))
+    return isinstance(value, Symbol) and not value.is_fixed
+
+
+def lifting(value: Any, x: Symbol, copy: Callable[[Any], Any]) -> Any:
     """Any of NumPy's or SciPy's functions as a `_Lifting`, and any other value itself."""
     owner = getattr(value, "__self__", value)
     module = str(getattr(value, "__module__", ""))
@@ -108,7 +134,7 @@ def lifting(value: Any, x: Symbol) -> Any:
     if isinstance(owner, np.ufunc) or (
         is_numpys and callable(value) and hasattr(value, "__name__")
     ):
-        return _Lifting(value, x)
+        return _Lifting(value, x, copy)
     return value
 
 

@@ -44,4 +44,9 @@ STAND_INS: dict[Any, Callable[..., Any]] = {
     special.factorial: _composed(composed.factorial),
     special.comb: _composed(composed.comb),
 }
-LINEAR_ALGEBRA = {name: _linear(name) for name in ("solve", "solve_triangular", "cho_solve")}
+LINEAR_ALGEBRA: dict[str, Callable[..., Any]] = {
+    **{name: _linear(name) for name in ("solve", "solve_triangular", "cho_solve")},
+    "inv": lambda paths, a: np.linalg.inv(paths.x.lift(a)),
+    "det": lambda paths, a: np.linalg.det(paths.x.lift(a)),
+    "norm": lambda paths, a, *args, **options: np.linalg.norm(paths.x.lift(a), *args, **options),
+}

@@ -33,6 +33,8 @@ _OUTSIDE = {
     "logcdf": (-np.inf, 0.0),
     "logsf": (0.0, -np.inf),
 }
+# The levels at which each gives the lower end of the support and the upper.
+_QUANTILES = {"ppf": (0, 1), "isf": (1, 0)}
 
 
 def _array(paths: Paths, value: Any) -> Any:
@@ -85,10 +87,16 @@ def _public(name: str, paths: Paths, dist: Any, /, *args: Any, **options: Any) -
     x = args[0] if args else options.pop("k" if _is_discrete(dist) else "x")
     shapes, loc, scale = dist._parse_args(*args[1:], **options)
     x, loc, scale, *shapes = (_array(paths, value) for value in (x, loc, scale, *shapes))
+    mask = x.mask if isinstance(x, Symbol) else None
+    if mask is not None and not any(value.ndim for value in (loc, scale, *shapes)):
+        x = Symbol(paths.tape, x.number)  # x[mask]: the other elements are computed and not used
     shape = np.broadcast_shapes(*(value.shape for value in (x, loc, scale, *shapes)))
     # SciPy hands its formulas arrays, which they may index and change.
-    z, *shapes = (v if v.ndim else v[None] for v in ((x.astype(float) - loc) / scale, *shapes))
-    value = _standard(paths, dist, name, z, shapes)
+    x, *shapes = (value if value.ndim else value[None] for value in (x.astype(float), *shapes))
+    if name in _QUANTILES:
+        value = _quantile(paths, dist, name, x, shapes) * scale + loc
+    else:
+        value = _standard(paths, dist, name, (x - loc) / scale, shapes)
     if name == "logpdf":
         value = value - np.log(scale)
     elif name == "pdf":
@@ -97,8 +105,10 @@ def _public(name: str, paths: Paths, dist: Any, /, *args: Any, **options: Any) -
         if _may_hold(paths, invalid):
             missing = undefined_where(paths.x.lift(invalid))
             value = value + missing if name.startswith("log") else value * np.exp(missing)
-    value = paths.x.lift(value).astype(float)
-    return value.rearranged(lambda p: np.broadcast_to(p, shape or (1,)).reshape(shape))
+    value = paths.x.lift(value).rearranged(
+        lambda p: np.broadcast_to(p, shape or (1,)).reshape(shape)
+    )
+    return Symbol(paths.tape, value.number, mask=mask)
 
 
 def _standard(paths: Paths, dist: Any, name: str, z: Any, shapes: list[Any]) -> Any:
@@ -124,6 +134,14 @@ def _standard(paths: Paths, dist: Any, name: str, z: Any, shapes: list[Any]) -> 
         if _may_hold(paths, beyond):
             result = np.where(np.logical_not(beyond), result, value)
     return result
+
+
+def _quantile(paths: Paths, dist: Any, name: str, q: Any, shapes: list[Any]) -> Any:
+    value = getattr(dist, f"_{name}")(np.clip(q, 0, 1), *shapes)
+    for level, end in zip(_QUANTILES[name], dist._get_support(*shapes), strict=True):
+        value = paths.choose(q == level, end, value)
+    outside = paths.x.lift((q < 0) | (q > 1))
+    return value * np.exp(undefined_where(outside)) if _may_hold(paths, outside) else value
 
 
 def _apply_where(
@@ -209,7 +227,7 @@ def _log_kernel_density(paths: Paths, kde: Any, points: Any) -> Any:
 
 
 STAND_INS: dict[str, Callable[..., Any]] = {
-    **{f"rv_continuous.{name}": functools.partial(_public, name) for name in _OUTSIDE},
+    **{f"rv_continuous.{name}": functools.partial(_public, name) for name in _OUTSIDE | _QUANTILES},
     **{f"rv_discrete.{name}": functools.partial(_public, name) for name in _OUTSIDE},
     # SciPy's helpers, which insist on NumPy's own arrays.
     "apply_where": _apply_where,

@@ -210,6 +210,11 @@ def _trapezoid(y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1) -> Any:
     return np.sum(widths * (y[..., 1:] + y[..., :-1]) / 2, axis=-1)
 
 
+def _linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> Any:
+    shares = np.linspace(0, 1, num, endpoint=endpoint)
+    return start + np.multiply.outer(shares, stop - start)
+
+
 def _diagonal_matrix(v: Symbol) -> Any:
     return np.diagonal(v) if v.ndim == 2 else np.where(np.eye(len(v), dtype=bool), v, 0)
 
@@ -261,6 +266,9 @@ FUNCTIONS.update(
         np.digitize: lambda x, bins, right=False: _search_sorted(
             bins, x, "left" if right else "right"
         ),
+        np.linspace: _linspace,
+        np.allclose: lambda *args, **options: np.all(_is_close(*args, **options)),
+        np.vdot: lambda a, b: reductions.dot(*(part.flatten() for part in lifted(a, b))),
         np.isclose: _is_close,
         np.isneginf: lambda x: x == -np.inf,
         np.isposinf: lambda x: x == np.inf,

@@ -43,7 +43,7 @@ class Positions:
     def __getattr__(self, name: str) -> Any:
         raise self.mask.tape.refuse("the positions from np.where(mask): use the mask itself")
 
-    __len__ = __bool__ = __iter__ = __eq__ = __array__ = lambda self, *_, **__: self.refused  # type: ignore[assignment]
+    __len__ = __bool__ = __iter__ = __eq__ = __array__ = lambda self, *_, **__: self.refused
 
 
 def _as_mask(key: Any) -> Any:

@@ -41,7 +41,8 @@ _MUTABLE = (list, dict, set, collections.deque)
 def _origin_of_class(kind: Any) -> Origin:
     if kind in (np.vectorize, types.SimpleNamespace):
         return Origin.LIBRARY
-    if issubclass(kind, (*_UNSHADOWED, type)):
+    # The markers of dataclasses are told apart by identity.
+    if issubclass(kind, (*_UNSHADOWED, type)) or kind.__module__ == "dataclasses":
         return Origin.CLOSED
     found = {origin_of(base.__module__) for base in kind.__mro__}
     return next(origin for origin in Origin if origin in found)
@@ -57,7 +58,8 @@ def _is_plain_family(value: Any) -> bool:
     kind = type(value)
     if not (kind.__module__.startswith(FAMILIES) and attrs.has(kind)):
         return False
-    return _ATOMS.issuperset(type(getattr(value, field.name)) for field in attrs.fields(kind))
+    # The fields of one that is being made from symbols are in its shadow.
+    return _ATOMS.issuperset(type(getattr(value, f.name, value)) for f in attrs.fields(kind))
 
 
 def _reaches_symbol(value: Any, seen: set[int], or_fixed: bool = False) -> bool:

@@ -228,7 +228,7 @@ STAND_INS: dict[Any, Callable[..., Any]] = {
     math.atan: _on_floats(np.arctan),
     math.atan2: _on_floats(np.arctan2),
     math.asinh: _on_floats(np.arcsinh),
-    math.fmod: _on_floats(lambda a, b: np.sign(a) * (abs(a) % abs(b)), lambda a, b: b == 0),
+    math.fmod: _on_floats(np.fmod, lambda a, b: b == 0),
     math.copysign: _on_floats(np.copysign),
     math.hypot: _on_floats(lambda *parts: functools.reduce(np.hypot, parts[1:], abs(parts[0]))),
     math.dist: lambda paths, p, q: _number(np.linalg.norm(paths.x.lift(p) - paths.x.lift(q))),

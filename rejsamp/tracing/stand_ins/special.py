@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...graph import composed
+from ...graph import composed, composed_special
 from ...graph.reductions import lifted, logsumexp
 from ..paths import Paths
 
@@ -42,6 +42,10 @@ STAND_INS: dict[Any, Callable[..., Any]] = {
     special.log_softmax: _log_softmax,
     special.softmax: lambda *args, **options: np.exp(_log_softmax(*args, **options)),
     special.factorial: _composed(composed.factorial),
+    special.perm: _composed(composed.perm),
+    special.polygamma: _composed(composed_special.polygamma),
+    special.spherical_jn: _composed(composed_special.spherical_jn),
+    special.zeta: _composed(composed_special.zeta),
     special.comb: _composed(composed.comb),
 }
 LINEAR_ALGEBRA: dict[str, Callable[..., Any]] = {

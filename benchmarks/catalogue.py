@@ -53,7 +53,9 @@ def outcome(name, shapes, form, rng):
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            sampler = rs.RejectionSampler(dist if form == "frozen" else as_function(name, dist), rng=rng)
+            sampler = rs.RejectionSampler(
+                dist if form == "frozen" else as_function(name, dist), rng=rng
+            )
             draws = sampler.sample(N)
     except rs.RejectionSamplingError as error:
         return f"refused ({type(error).__name__})"

@@ -10,6 +10,7 @@ enum {
     CHUNK = 8192,         /* draws at a time, after which those in the gap are listed */
     /* So many doubles would only flush the table and the interpreter out of the cache. */
     TOO_MANY_TO_CACHE = 1 << 19,
+    AHEAD = 16,      /* draws in the gap: about as many as are made while memory answers */
     ALIAS_BITS = 62, /* WORD_BITS in alias.py */
 };
 
@@ -83,6 +84,13 @@ typedef struct {
     double left, width, last, floor, squeeze, log_hat, log_squeeze;
 } Piece;
 
+static inline void prefetch(const void *array, uint64_t offset)
+{
+#ifdef __GNUC__
+    __builtin_prefetch((const void *)((uintptr_t)array + offset));
+#endif
+}
+
 static inline double uniform(uint64_t word) { return (double)(int64_t)(word >> 11) * 0x1p-53; }
 
 /* Returns how many draws are above the squeeze, or -1 if an index is out of range. */
@@ -96,7 +104,7 @@ static Py_ssize_t fill_from_gap(Vector words, Vector columns, Vector pieces, Vec
     double *test = tests.items;
     size_t count = 0;
 
-    /* The pieces are chosen first, so that the misses in the cache overlap. */
+    /* The pieces are chosen first, into the row of levels, so that they can be fetched ahead. */
     for (size_t i = 0; i < n; i++) {
         const uint64_t own = (word[i] & alias_mask) / span;
         const Column column = ((const Column *)columns.items)[own];
@@ -105,6 +113,12 @@ static Py_ssize_t fill_from_gap(Vector words, Vector columns, Vector pieces, Vec
     }
     for (size_t i = 0; i < n; i++) {
         const uint64_t at = place[i], chosen = floor_to_integer(test[i]);
+        if (i + AHEAD < n) {
+            const uint64_t later = floor_to_integer(test[i + AHEAD]) * sizeof(Piece);
+            prefetch(pieces.items, later);
+            prefetch(pieces.items, later + sizeof(Piece) - 1);
+            prefetch(out.items, (uint64_t)place[i + AHEAD] * 8);
+        }
         if (at >= out.size || chosen >= n_pieces)
             return -1;
         const Piece piece = ((const Piece *)pieces.items)[chosen];

@@ -21,15 +21,15 @@ from .table import Table
 FIRST_GAP = 0.06
 # Beyond so many cells the tables leave the cache, which costs more than a smaller gap saves.
 _CACHED_CELLS = 6000
-# A round of splitting is worth its overhead if it takes the gap below this share of what it is.
+# Splitting must promise to leave no more than this share of the gap.
 _WORTHWHILE_GAIN = 0.7
-# A gap that costs no measurable time, and the draws from which on the table no longer changes.
-_NEGLIGIBLE_GAP, _DRAWS_FOR_FULL_TABLE = 1e-5, 10**8
 # A sampler that comes back for more is fitted for so many times what it has drawn.
-_EXPECTED_GROWTH = 3
-# What a cell adds to the table, in tests of a proposal. A test's overhead is worth so many
-# operations of the density.
-_TABLE_COST, _TEST_OVERHEAD = 4.0, 50
+_EXPECTED_GROWTH = 2
+# A new table for the same cells pays once the draws have grown by this factor, until it is full.
+_TABLE_GROWTH, _DRAWS_FOR_FULL_TABLE = 4, 10**8
+# In tests of a proposal under a cheap density: the overhead of a cell and of a round of splitting.
+# Such a test takes as long as so many operations of the density.
+_CELL_OVERHEAD, _ROUND_OVERHEAD, _TEST_WORK = 8.0, 16_000, 50
 # With a wider gap, filling the holes that rejections leave costs more than copying the draws.
 _WIDEST_GAP_IN_PLACE = 0.15
 # A block should take milliseconds. It is long if a cell takes no more operations than this.
@@ -124,11 +124,16 @@ class StepEnvelope(Envelope):
 
     def tightened(self, n_draws: int) -> StepEnvelope:
         cells, n_draws = self.cells, n_draws * (_EXPECTED_GROWTH if self.n_draws else 1)
-        cost = cells.bounds.cost + _TABLE_COST / (1 + self.density.work / _TEST_OVERHEAD)
-        goal = max(economic_gap(cells, n_draws, cost), self.gap * len(cells.top) / _CACHED_CELLS)
-        if goal < _WORTHWHILE_GAIN * self.gap and self.gap > _NEGLIGIBLE_GAP:
-            cells = tighten(cells, goal)
-        elif self.n_draws >= _DRAWS_FOR_FULL_TABLE:
+        cheapness = _TEST_WORK / (_TEST_WORK + self.density.work)
+        cell_cost = cells.bounds.cost + _CELL_OVERHEAD * cheapness
+        # The gap goes inversely with the number of cells.
+        gap_times_cells = self.gap * len(cells.top)
+        goal = max(economic_gap(cells, n_draws, cell_cost), gap_times_cells / _CACHED_CELLS)
+        if goal < _WORTHWHILE_GAIN * self.gap:
+            n_new_cells = gap_times_cells / goal - len(cells.top)
+            if n_draws * (self.gap - goal) > _ROUND_OVERHEAD * cheapness + cell_cost * n_new_cells:
+                return StepEnvelope(self.density, tighten(cells, goal), self.claim, n_draws)
+        if n_draws < _TABLE_GROWTH * self.n_draws or self.n_draws >= _DRAWS_FOR_FULL_TABLE:
             return self
         return StepEnvelope(self.density, cells, self.claim, n_draws)
 

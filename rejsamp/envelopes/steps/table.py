@@ -21,7 +21,7 @@ from .slots import Pieces, lay_slots
 # Each piece has this share in the gap at least, so that there is one to draw from when the slots
 # leave nothing but rounding.
 _LEAST_GAP = 1e-100
-_DRAWS_THAT_REPAY_SLOTS = 8192
+_DRAWS_THAT_REPAY_SLOTS = 2**14
 # The time to lay a slot, over that to make a draw in the gap.
 _SLOT_COST = 1.6
 # The slots' worth of area that is wasted under a smooth density, whatever their number.

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..arrays import Array
 from ..support import Support
 
 # The octaves of the geometric grid, sparser the further they are from 1.
-_UP = np.array([1, 2, 3, 4, 5, 6, 8, 11, 16, 24, 36, 64, 128, 256, 511, 768, 1023])
-_DOWN = np.array([0, 1, 2, 4, 8, 16, 28, 44, 80, 160, 320, 640, 1000])
+_UP = np.array([1, 2, 3, 4, 5, 6, 8, 11, 16, 24, 36, 64, 112, 192, 320, 511, 512, 768, 1023])
+_DOWN = np.array([0, 1, 2, 4, 8, 16, 28, 44, 72, 120, 200, 340, 580, 1000])
 _DISTANCES = 2.0 ** np.concatenate([-_DOWN, _UP])
 _ROUND_NUMBERS = np.outer(10.0 ** np.arange(-12, 16), np.arange(10, 100, 5) / 10).ravel()
 _GOLDEN = (5**0.5 - 1) / 2
@@ -52,13 +54,14 @@ def dense(support: Support, fineness: float) -> Array:
     low, high, first, last = _ends(support)
 
     def steps(start: float, stop: float, per_unit: float) -> Array:
-        return evenly(start, stop, int((stop - start) * per_unit * fineness))
+        return evenly(start, stop, max(int((stop - start) * per_unit * fineness), 1))
 
     # Octaves: all that doubles have, then ever more points in ever more ordinary ones.
     scales = 2.0 ** np.concatenate(
         [steps(-1074, 1023, 1 / 8), steps(-30, 50, 3), steps(-4, 24, 24)]
     )
-    sizes = np.concatenate([scales, steps(0, 128, 3), steps(0, 8, 32), _ROUND_NUMBERS])
+    round_numbers = _ROUND_NUMBERS[:: math.ceil(1 / fineness)]
+    sizes = np.concatenate([scales, steps(0, 128, 3), steps(0, 8, 32), round_numbers])
     parts = [sizes, -sizes]
     if np.isfinite(high - low):
         parts.append(low + (high - low) * steps(0, 1, 2048))

@@ -14,7 +14,7 @@ Function = Callable[[Array], Array]
 
 _MOST_PEAKS = 128
 # Each zoom narrows a peak's bracket sevenfold, so that 40 reach from any scale to a double.
-_ZOOM = np.arange(1, 7) / 7
+ZOOM_STEPS = 7
 _MOST_ZOOMS = 40
 
 
@@ -67,7 +67,9 @@ class Probes:
             found = np.unique(np.concatenate([*ranked, sharpest]))
         return found
 
-    def zoomed(self, function: Function, peaks: Array, flat: float, integer: bool) -> Probes:
+    def zoomed(
+        self, function: Function, peaks: Array, flat: float, integer: bool, steps: int = ZOOM_STEPS
+    ) -> Probes:
         """With points added around each peak, until its neighbours are within ``flat`` of it."""
         rows = np.clip(peaks[:, None] + np.array([-1, 0, 1]), 0, len(self.x) - 1)
         x, y = self.x[rows], self.known()[rows]
@@ -79,7 +81,7 @@ class Probes:
             x, y = x[open_], y[open_]
             if not len(x):
                 break
-            new = between(x[:, :2, None], x[:, 1:, None], _ZOOM)
+            new = between(x[:, :2, None], x[:, 1:, None], np.arange(1, steps) / steps)
             new = np.round(new) if integer else new
             values = function(new.ravel()).reshape(new.shape)
             found_x.append(new.ravel())

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import EPS, Array
 from ..bounds.enclosure import Expression
-from ..bounds.probes import Probes
+from ..bounds.probes import ZOOM_STEPS, Probes
 from ..density.density import Density
 from ..graph.cancel import difference
 from ..graph.interval import Interval
@@ -18,6 +18,21 @@ from ..graph.tape import Untraceable
 from ..support import Support
 from ..tracing.trace import Graph
 from .objective import Objective
+
+# A peak is climbed until its neighbours are this close to it, in logs.
+_FLAT = 1e-7
+# With so few operations to a value, a zoom takes this many points a side and needs fewer rounds.
+_CHEAP, _CHEAP_ZOOM = 200, 48
+# A ratio is unknown if rounding may have moved its log by this share of itself.
+_LOST_DIGITS = 1e-5
+# In logs, so far from a typical value a pdf is close to under- or overflow.
+_LOG_RANGE = 600.0
+# The rounding allowed in any ratio, and the least rise that is more than rounding.
+_LEAST_NOISE, _LEAST_RISE = 1e-9, 1e-6
+# Rises that shrink more slowly than this, from one halving to the next, have no limit.
+_CONVERGENT = 0.8
+# Distances from a suspected pole in a geometric series, in units of the last place.
+_FROM_POLE = (31.0, 1023.0)
 
 
 class Peak(NamedTuple):
@@ -46,15 +61,15 @@ class Ratio:
         epsilon = max(self.above.caller.epsilon, self.below.caller.epsilon)
         error = epsilon * (np.abs(above) + np.abs(below))
         unknown = np.isfinite(ratio) & (
-            error > (1e-5 + 100 * epsilon) * np.maximum(1, np.abs(ratio))
+            error > (_LOST_DIGITS + 100 * epsilon) * np.maximum(1, np.abs(ratio))
         )
         unknown |= self.above.underflows(above) | self.below.underflows(below)
         scale = self.above.log_scale or 0.0
-        unknown |= declared & (below == -np.inf) & (above < scale - 600)
+        unknown |= declared & (below == -np.inf) & (above < scale - _LOG_RANGE)
         if self.above.graph is None or self.below.graph is None:
             # A logpdf may be the log of something that underflows.
-            unknown |= declared & (above < scale - 600)
-        unknown |= (above == np.inf) & (below > 600)
+            unknown |= declared & (above < scale - _LOG_RANGE)
+        unknown |= (above == np.inf) & (below > _LOG_RANGE)
         return np.where(above == -np.inf, -np.inf, np.where(unknown, np.nan, ratio))
 
     def noise(self, x: Array) -> Array:
@@ -68,7 +83,7 @@ class Ratio:
             )
             step = np.clip(0.7 * EPS / np.abs(x[small]), 1e-14, 0.3)
             noise[small] += self.above.roughness(x[small], step)
-        return noise + 1e-9
+        return noise + _LEAST_NOISE
 
     def expression(self) -> Expression:
         """Raises `Untraceable` with the reason. Valid only inside the support of ``below``."""
@@ -85,20 +100,22 @@ class Ratio:
     def highest(self, x: Array) -> Peak:
         """Search from these points."""
         x = x[self.domain.interior().contains(x)]
-        x, y = self._search_space(x) if self.domain.shape else self._search_line(x)
+        x, y = self._search_multivariate(x) if self.domain.shape else self._search_univariate(x)
         peak = self._best(x, y)
-        if math.isfinite(peak.value):
+        if math.isfinite(peak.value) and not _is_enclosed(peak, x, y):
             return peak._replace(value=peak.value + self._still_to_rise(peak))
         return peak
 
-    def _search_line(self, x: Array) -> tuple[Array, Array]:
+    def _search_univariate(self, x: Array) -> tuple[Array, Array]:
         x = np.unique(x)
         probes = Probes(x, self(x))
         if len(x) and not np.any(probes.y == np.inf):
-            probes = probes.zoomed(self, probes.peaks(1e-7), 1e-7, self.domain.integer)
+            is_cheap = max(self.above.work, self.below.work) <= _CHEAP and self.above.graph
+            steps = _CHEAP_ZOOM if is_cheap else ZOOM_STEPS
+            probes = probes.zoomed(self, probes.peaks(_FLAT), _FLAT, self.domain.integer, steps)
         return probes.x, probes.y
 
-    def _search_space(self, x: Array) -> tuple[Array, Array]:
+    def _search_multivariate(self, x: Array) -> tuple[Array, Array]:
         objective, rng = Objective(self, self.domain.interior()), np.random.default_rng(0)
         y = objective(x)
         if not np.isfinite(y.max(initial=-np.inf)):
@@ -124,7 +141,7 @@ class Ratio:
             distance = np.abs(infinite - self.centre).reshape(len(infinite), -1).sum(axis=1)
             return Peak(infinite[distance.argmin()], math.inf)
         start, step = 0, 4
-        while start < len(ranked) and y[ranked[start]] - 1e-6 > best.value - best.noise:
+        while start < len(ranked) and y[ranked[start]] - _LEAST_RISE > best.value - best.noise:
             rows = ranked[start : start + step]
             rows = rows[np.isfinite(y[rows])]
             noise = np.minimum(self.noise(x[rows]), 1e300)
@@ -147,16 +164,16 @@ class Ratio:
         def remaining(points: Array) -> float:
             """From points one and two steps back, in a geometric series of distances."""
             last, before = -np.diff(np.append(peak.value, values(points)))
-            if not last > 1e-5 + 2 * peak.noise or not math.isfinite(last):
+            if not last > _LOST_DIGITS + 2 * peak.noise or not math.isfinite(last):
                 return 0.0
-            return last * last / (before - last) if last < 0.8 * before else math.inf
+            return last * last / (before - last) if last < _CONVERGENT * before else math.inf
 
         # Out along a tail, until the ratio can no longer be computed.
         ray = x - self.centre
         further = x + 1e-3 * ray + np.sign(ray) * inner.integer
         unbounded = np.isinf(np.where(ray > 0, self.above.support.high, self.above.support.low))
         beside, beyond = values(np.array([further if inner.integer else x + 1e-7 * ray, further]))
-        stuck = beyond > peak.value + 1e-6 or (np.isnan(beyond) and not beside < peak.value)
+        stuck = beyond > peak.value + _LEAST_RISE or (np.isnan(beyond) and not beside < peak.value)
         stuck = stuck and (np.all(unbounded | inner.contains(np.array([further]))))
         rise = remaining(np.array([x - ray / 2, x - 0.75 * ray])) if stuck else 0.0
         if inner.integer or rise:
@@ -169,7 +186,18 @@ class Ratio:
                 np.maximum(gap, np.spacing(np.abs(x))),
                 np.spacing(np.abs(x)),
             )
-            sides = [x + way * np.multiply.outer([31.0, 1023.0], unit * axis) for way in (1, -1)]
+            sides = [x + way * np.multiply.outer(_FROM_POLE, unit * axis) for way in (1, -1)]
             sides = [side for side in sides if np.isfinite(values(side)).all()]
             rise = max(rise, min((remaining(side) for side in sides), default=0.0))
         return rise
+
+
+def _is_enclosed(peak: Peak, x: Array, y: Array) -> bool:
+    """Whether sorted probes show an ordinary maximum: flat on top, and falling on both sides."""
+    if x.ndim > 1 or not 0 < (i := int(np.searchsorted(x, peak.x))) < len(x) - 1:
+        return False
+    is_flat = peak.value - y[i - 1 : i + 2].min() <= _FLAT
+    has_room = np.diff(x[i - 1 : i + 2]).min() > _FROM_POLE[-1] * np.spacing(np.abs(peak.x))
+    # On each side, the first value that is not near the top must be a number, and not a zero.
+    sides = [side[~(side > peak.value - 1)][:1] for side in (y[i::-1], y[i:])]
+    return bool(is_flat and has_room and np.isfinite(np.concatenate(sides)).sum() == len(sides))

@@ -18,6 +18,8 @@ from .limits import REMOTE, above_noise
 
 # Grids to try in turn until one shows mass: for code that takes arrays, and for code that does not.
 _FINENESS = {True: (4, 64, 1024), False: (1, 16, 128)}
+# A function with more operations than this gets fewer probes in proportion.
+_CHEAP = 50_000
 # A peak is climbed until its neighbours are this close to it, in logs.
 _FLAT = 0.01
 # In logs, how far above underflow a pdf's top must be for its flanks to keep their digits.
@@ -76,7 +78,7 @@ def _search(density: Density, domain: Support, hints: Array, effort: float) -> P
     x = np.union1d(grids.geometric(domain), hints[domain.interior().contains(hints)])
     probes = Probes(x, density.probe(x))
     for attempt, fineness in enumerate(_FINENESS[density.caller.batched]):
-        x = grids.dense(domain, fineness * max(effort, 1.0))
+        x = grids.dense(domain, fineness * max(effort, 1.0) * min(_CHEAP / density.work, 1.0))
         y = density.probe(x)
         if attempt:
             # Of a very fine grid, only the points with mass and their neighbours are kept.
@@ -98,6 +100,21 @@ def _search(density: Density, domain: Support, hints: Array, effort: float) -> P
             f"its precision. Give it as log{density.name}."
         )
     return probes
+
+
+def searched_again(density: Density, probes: Probes, domain: Support, effort: float) -> Probes:
+    """With a finer grid over the domain and through the mass, after a mode was found missing."""
+    masses = probes.log_masses()
+    heavy = probes.x[masses > log_sum(masses) + _LOG_MODE_SHARE]
+    fineness = _FINER * effort * _FINENESS[density.caller.batched][0]
+    x = grids.evenly(
+        heavy.min(initial=np.inf), heavy.max(initial=-np.inf), int(fineness * _FIRST_LOOK)
+    )
+    x = np.append(x, grids.dense(domain, fineness))
+    x = grids.within(x, probes.x[0], probes.x[-1], domain.integer)
+    y = attrs.evolve(density, negative_is_zero=True).probe(x)
+    # Failed points were accounted for at set-up.
+    return _climbed(density, probes.joined(x[y < np.inf], y[y < np.inf]))
 
 
 def _climbed(density: Density, probes: Probes) -> Probes:
@@ -154,8 +171,13 @@ def period(density: Density, found: Survey) -> float:
     It is 1 if they vary smoothly, and infinite if single integers far apart hold the mass.
     """
     probes, inner, run = found.probes, found.domain.interior(), _RUN[density.caller.batched]
-    start = max(min(probes.x[probes.log_masses().argmax()] - run // 2, inner.high - run), inner.low)
-    k = np.arange(start, min(start + run, inner.high + 1))
+    low, high, heaviest = (
+        float(inner.low),
+        float(inner.high),
+        probes.x[probes.log_masses().argmax()],
+    )
+    start = max(min(float(heaviest) - run // 2, high - run), low)
+    k = np.arange(start, min(start + run, high + 1))
     y = np.fmax(density.probe(k), -np.inf)
     peaks = np.flatnonzero((y[1:-1] > y[:-2] + _FLAT) & (y[1:-1] >= y[2:]))
     if len(peaks) >= _MANY_MODES and len(peaks) * np.diff(peaks).max() > run // 8:

@@ -18,7 +18,7 @@ from ...search.ratio import Peak, Ratio
 from ...support import Support
 from ..boxes.cells import Boxes
 from ..options import SKIPPED_PROOF
-from ..refine import maximise
+from ..refine import maximise, quantile_cells
 from ..steps.cells import UNBOUNDED, Segments
 from .envelope import SEARCH_MARGIN
 from .mass import Mass
@@ -29,6 +29,9 @@ _TOLERANCE = 8e-4
 # Rounding keeps a proof from ever reaching a level that the ratio touches.
 _HAIR = 1e-7
 _POLISHED, _POLISH_BUDGET = 1e-6, 3000
+# The first cells: so many through the mass, and ever smaller ones towards the peak, in its widths.
+_TYPICAL_EDGES = 64
+_GRADED = np.append(0.0, np.outer([-1, 1], np.geomspace(1e-5, 1, 64)))
 _MOST_LISTED, _LISTED_ROUNDING = 2**16, 1e-12
 # An end of the domain needs no bound on the ratio if the target's hat holds this little there.
 _LOG_NEGLIGIBLE = -25.0
@@ -118,7 +121,10 @@ def _prove(
     if mass.envelope.claim.guarantee is Guarantee.PROVEN:
         limit = max(peak.value, -UNBOUNDED) if level is None else level
         shared = _computable(bounds, shared, limit + _TOLERANCE, mass.envelope.cells)
-    cells = Segments.cover(shared, bounds, np.append(grids.geometric(shared), peak.x), effort / 2)
+    x = mass.envelope.cells.centres[quantile_cells(mass.envelope.cells.log_mass, _TYPICAL_EDGES)]
+    graded = peak.x + (x[-1] - x[0]) * _GRADED
+    points = np.concatenate([grids.geometric(shared), x, graded])
+    cells = Segments.cover(shared, bounds, points, effort / 2)
     bound, seen = _closed_bound(ratio, cells, peak, level)
     return bound, shared, seen
 

@@ -34,6 +34,8 @@ from .proof import Proof, prove
 _LISTED_IF_TRACED = 2**12
 _LISTED = (2**17, 2**22)
 _LISTED_IF_ROUGH = (2**22, 2**27)
+# Operations for one point beyond which even the few hundred cells of a proof take many seconds.
+_MOST_WORK = 10**6
 # More listed integers than this share cells, which start as so many.
 _MOST_SINGLE_CELLS, _POOLED_CELLS = 2**22, 2**12
 # A failed proof's cells with the highest values, and with the highest bounds, guide the search.
@@ -47,15 +49,23 @@ _QUIET_SLIVER = 1e-4
 
 
 def step_envelope(density: Density, options: Options) -> StepEnvelope:
-    proof, reason = None, density.obstacle if options.effort else SKIPPED_PROOF
-    if density.graph is not None and _has_at_most(density.support, _LISTED_IF_TRACED):
+    if density.graph is None:
+        return _probed(density, options, density.obstacle, None)
+    # A table of weights is quicker to list than to bound.
+    if _has_at_most(density.support, max(_LISTED_IF_TRACED, len(density.graph.knots()))):
         return _listed(density, options)
-    if density.graph is not None and options.effort:
-        proof = prove(density, options)
-        if not proof.obstacle:
-            return _finish(density, proof.cells, proof.coverage, options)
-        reason = proof.obstacle
-    return _probed(density, options, reason, proof)
+    if not options.effort:
+        return _probed(density, options, SKIPPED_PROOF, None)
+    if density.work > _MOST_WORK * options.effort:
+        reason = (
+            f"a proof would take long, at {density.work:,} operations for each point: it is tried "
+            f"with effort={math.ceil(density.work / _MOST_WORK)}"
+        )
+        return _probed(density, options, reason, None)
+    proof = prove(density, options)
+    if proof.obstacle:
+        return _probed(density, options, proof.obstacle, proof)
+    return _finish(density, proof.cells, proof.coverage, options)
 
 
 def _has_at_most(support: Support, n: int) -> bool:

@@ -50,7 +50,11 @@ class Cover:
         low, high = cells.edges[:-1], cells.last
         far = bulk.is_beyond_horizon(low, high)
         remote = far | bulk.is_speck(np.minimum(low, 0), np.maximum(high, 0))
-        lost |= troubled & remote & (cells.widths <= np.minimum(np.abs(low), np.abs(high)))
+        lost |= (
+            (troubled | unbounded)
+            & remote
+            & (cells.widths <= np.minimum(np.abs(low), np.abs(high)))
+        )
         open_ = far & (cells.log_hat > bulk.log_mass + _LOG_OPEN)
         if open_.sum() > _MOST_OPEN:
             lost |= open_

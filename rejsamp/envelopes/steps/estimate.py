@@ -20,6 +20,8 @@ from .envelope import FIRST_GAP
 
 # Probing starts finer than a proof: each new cell is another look for what was missed.
 _FIRST_GAP = FIRST_GAP / 3
+# But not for a function of more operations than this.
+_COSTLY, _COSTLY_GAP = 10**6, 0.2
 # Beside a failed point, less of the mass than this, in logs, is not worth following.
 _LOG_NEGLIGIBLE = -40.0
 # The share of the proposals that goes to cells which a failed proof left open.
@@ -36,7 +38,8 @@ def estimate(
     points = [grids.geometric(found.domain), floor.edges, _borders_of_failures(probes)]
     points += [probes.x[probes.peaks(0.0)]] if window == 1 else []
     cells = Segments.cover(found.domain, bounds, np.concatenate(points), max(effort, 1.0))
-    cells = tighten(Cover.of(cells), _FIRST_GAP, log_mass).sealed()
+    goal = _FIRST_GAP if density.work <= _COSTLY else _COSTLY_GAP
+    cells = tighten(Cover.of(cells), goal, log_mass).sealed()
     assert isinstance(cells.bounds, ProbeBounds)
     return attrs.evolve(cells, bounds=attrs.evolve(cells.bounds, log_negligible=None))
 

@@ -15,6 +15,7 @@ from ...bounds.probes import Probes
 from ...bounds.remainder import MAX_UNRESOLVED
 from ...density.density import Density
 from ...errors import show
+from ...search.pilot import pilot_edges
 from ..options import Options
 from ..refine import quantile_cells, tighten
 from .cells import Segments
@@ -24,8 +25,13 @@ from .envelope import FIRST_GAP
 
 # A proof is kept if at least this share of its proposals would be accepted, out of so many.
 _LEAST_ACCEPTANCE, _TRIAL_PROPOSALS = 0.004, 4096
+# With at most this much arithmetic to a cell, the time goes to each round's overhead. A pilot that
+# places so many cells at once then spares most rounds.
+_CHEAP, _PILOT_CELLS = 1000, 256
 # A longer table gets cells only where it needs them.
 _MOST_KNOTS = 2**14
+# A table adds a cell to the budget for every two rows, up to so many.
+_MOST_EXTRA = 2**19
 # Bounds that are this far off, in logs, after this share of the budget will not close.
 _HOPELESS, _TRIAL_SHARE = 30.0, 1 / 6
 # The search among open cells follows so many at once, for so many rounds.
@@ -51,13 +57,17 @@ def prove(density: Density, options: Options) -> Proof:
         least = IntervalBounds(Expression.of(density)).at_points(grid)[0]
         density = attrs.evolve(density, log_scale=Probes(grid, least).typical())
     bounds, points = IntervalBounds(Expression.of(density)), [grid, options.points]
+    if bounds.work <= _CHEAP:
+        points.append(pilot_edges(density, grid, _PILOT_CELLS))
     points += [knots] if len(knots) <= _MOST_KNOTS else []
     cover = Cover.of(
         Segments.cover(density.support, bounds, np.concatenate(points), options.effort)
     )
 
     held_back = int(cover.budget * (1 - _TRIAL_SHARE))
-    cover = tighten(cover.with_budget(cover.budget - held_back + len(knots) // 2), FIRST_GAP)
+    cover = tighten(
+        cover.with_budget(cover.budget - held_back + min(len(knots) // 2, _MOST_EXTRA)), FIRST_GAP
+    )
     spent, cover = cover.budget <= 0, cover.with_budget(cover.budget + held_back)
     options.progress("bounding")
     if spent:
@@ -136,7 +146,7 @@ def _uncovered(bounds: IntervalBounds, coverage: Coverage) -> str:
     for last, end in ((inner.low, support.low), (inner.high, support.high)):
         if support.integer and last != end and abs(last) < bulk.horizon:
             # No cell reaches beyond 2⁵³, but bounds can still show that nothing lies there.
-            stop = np.copysign(min(bulk.horizon, abs(end), HUGE), last)
+            stop = np.copysign(min(bulk.horizon, abs(float(end)), HUGE), last)
             x = np.sort(grids.between(last, stop, np.linspace(0, 1, _LEAST_TAIL_PROBES)))
             if not log_sum(_log_hat(bounds, x)) <= allowed:
                 return f"the interval bounds leave out the mass beyond x = {show(last)}"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import attrs
 import numpy as np
 
@@ -9,6 +11,7 @@ from ...arrays import Array
 from ...bounds.enclosure import LOST
 from ...bounds.estimated import ProbeBounds
 from ...errors import EnvelopeError, show
+from ...search.survey import searched_again
 from ..refine import tighten
 from .cells import Segments
 
@@ -17,6 +20,7 @@ _FLAT = 1e-3
 # Each repair widens every later margin by this factor, up to a limit.
 _WARIER, _MOST_CAUTION = 1.5, 8.0
 _LEAST_BUDGET = 8192
+_LOG_GROSS = math.log(2)
 
 
 def repaired(cells: Segments, violations: Array, goal: float) -> Segments:
@@ -30,6 +34,9 @@ def repaired(cells: Segments, violations: Array, goal: float) -> Segments:
     known = bounds.probes.joined(violations, bounds.values(violations))
     near = np.searchsorted(known.x, violations)
     known = known.zoomed(bounds.values, near, _FLAT, cells.domain.integer)
+    if np.any(bounds.values(violations) > cells.upper[cells.locate(violations)] + _LOG_GROSS):
+        # A mode was missed, and there may be more like it.
+        known = searched_again(bounds.density, known, cells.domain, bounds.caution)
     bounds = attrs.evolve(
         bounds, probes=known, caution=min(_WARIER * bounds.caution, _MOST_CAUTION)
     )

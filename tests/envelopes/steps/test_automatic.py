@@ -2,6 +2,7 @@
 
 import math
 
+import attrs
 import numpy as np
 import pytest
 from checks import (
@@ -16,6 +17,7 @@ from checks import (
 from scipy import special, stats
 
 import rejsamp as rs
+from rejsamp.envelopes.steps.envelope import StepEnvelope
 
 INF, PI = np.inf, np.pi
 LINE = (-INF, INF)
@@ -104,7 +106,6 @@ def target(form, function, support=LINE):
     return getattr(rs.Target, f"from_{form}")(function, support)
 
 
-@pytest.mark.filterwarnings("ignore::rejsamp.EnvelopeWarning")
 @pytest.mark.parametrize("guarantee", ["proven", "estimated"])
 @pytest.mark.parametrize("name", CASES)
 def test_draws_the_target(name, guarantee):
@@ -123,10 +124,27 @@ def test_draws_the_target(name, guarantee):
         assert_mean(x, mean)
 
 
-def test_control_a_hat_passed_off_as_the_target_fails_the_check():
-    hat = rs.RejectionSampler(target(*CASES["gamma"][:3])).proposal
+def coarse(name, monkeypatch):
+    """A sampler with a loose hat, so that its accept step shows."""
+    monkeypatch.setattr("rejsamp.envelopes.steps.proof.FIRST_GAP", 0.7)
+    monkeypatch.setattr("rejsamp.envelopes.steps.proof._CHEAP", 0)
+    monkeypatch.setattr(
+        StepEnvelope, "tightened", lambda self, n_draws: attrs.evolve(self, n_draws=n_draws)
+    )
+    return rs.RejectionSampler(target(*CASES[name][:3]), require_proof=True, rng=2)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_draws_the_target_under_a_coarse_envelope(name, monkeypatch):
+    assert_law(coarse(name, monkeypatch).sample(100_000), CASES[name][3])
+
+
+# A staircase is its own hat, however coarse.
+@pytest.mark.parametrize("name", [name for name in CASES if name != "staircase"])
+def test_control_accepting_every_proposal_fails_the_check(name, monkeypatch):
+    hat = coarse(name, monkeypatch).proposal
     with pytest.raises(AssertionError):
-        assert_law(hat.sample(4_000_000, np.random.default_rng(0)), CASES["gamma"][3])
+        assert_law(hat.sample(100_000, np.random.default_rng(0)), CASES[name][3])
 
 
 def test_second_moment_of_the_double_well():

@@ -55,6 +55,17 @@ def test_draws_the_weights(name):
     assert sampler.diagnostics.efficiency_ratio == pytest.approx(1, abs=0.003)
 
 
+def test_a_coarse_envelope_on_the_integers(monkeypatch):
+    monkeypatch.setattr("rejsamp.envelopes.steps.proof.FIRST_GAP", 0.7)
+    monkeypatch.setattr("rejsamp.envelopes.steps.proof._CHEAP", 0)
+    sampler = rs.RejectionSampler(rs.Target.from_pmf(lambda k: 0.99**k, (0, INF)), rng=0)
+    hat, pmf = sampler.proposal, stats.geom(0.01, loc=-1).pmf
+    monkeypatch.setattr("rejsamp.envelopes.steps.envelope.tighten", lambda cells, goal: cells)
+    assert_pmf(sampler.sample(100_000), pmf, 0, 600)
+    with pytest.raises(AssertionError):
+        assert_pmf(hat.sample(100_000, np.random.default_rng(0)), pmf, 0, 600)
+
+
 def test_control_a_dropped_end_fails_the_check():
     with pytest.raises(AssertionError):
         assert_pmf(

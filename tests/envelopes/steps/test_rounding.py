@@ -54,7 +54,6 @@ CASES = {
 # fmt: on
 
 
-@pytest.mark.filterwarnings("ignore::rejsamp.EnvelopeWarning")
 @pytest.mark.parametrize("name", CASES)
 def test_the_right_law(name):
     form, function, support, cdf = CASES[name]

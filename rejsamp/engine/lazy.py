@@ -12,6 +12,7 @@ from ..arguments import as_count, import_extra
 from ..arrays import Array
 from ..calling.quiet import quietly
 from .blocks import Job
+from .buffer import empty_draws
 from .remote import Order, pack
 from .repair import Violation, cannot_recall, repaired
 from .state import SMALL, SamplerState
@@ -59,8 +60,7 @@ def _chunk(shipped: tuple[Order, bytes], block_info: Any = None) -> Array:
     order, packed = shipped
     job = order.from_cache() or order.from_bytes(packed)
     envelope, (start, stop) = job.envelope, block_info[None]["array-location"][0]
-    support = envelope.density.support
-    out = np.empty((stop - start, *support.shape), support.dtype)
+    out = empty_draws(stop - start, envelope.density.support)
     for first in range(start, stop, envelope.block_size):
         rows = slice(first - start, first - start + envelope.block_size)
         violations = job.compute(first // envelope.block_size, out[rows]).evaluations.violations

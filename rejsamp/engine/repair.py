@@ -15,6 +15,8 @@ from .accept import Run
 
 # Off by more than this factor, an envelope has missed a feature, and not just the top of one.
 _GROSS = math.log(2)
+# So many proposals meet a peak that has 0.1% of the hat, and a few of them tell its height.
+_N_PROPOSALS, _MOST_EVALUATIONS = 4096, 64
 # Draws corrected at a time, which bounds the memory.
 _PIECE = 2**16
 
@@ -27,17 +29,29 @@ class Violation:
     ----------
     log_ratio : float
         Of the target to the bound that it broke: positive for the hat, negative for the squeeze.
+    is_gross : bool
+        Whether it shows a feature that the envelope knew nothing of.
     """
 
     x: Any
     log_ratio: float
+    is_gross: bool
 
     @classmethod
     def worst(cls, envelope: Envelope, points: Array) -> Violation:
         log_f = envelope.density(points)
         above, below = log_f - envelope.log_hat(points), envelope.log_squeeze(points) - log_f
         i = int(np.nanargmax(np.fmax(above, below)))
-        return cls(points[i], float(above[i] if above[i] > 0 else -below[i]))
+        log_ratio = float(above[i] if above[i] > 0 else -below[i])
+        return cls(points[i], log_ratio, abs(log_ratio) > _GROSS)
+
+    @classmethod
+    def behind(cls, old: Envelope, new: Envelope, points: Array) -> Violation:
+        """The worst that a repair brought to light: a slight one may be the foot of a tall peak."""
+        x = new.propose(_N_PROPOSALS, np.random.default_rng(0)).points
+        x = x[new.interior.contains(x) & (new.log_hat(x) > old.log_hat(x) + _GROSS)]
+        worst = cls.worst(old, np.concatenate([points, x[:_MOST_EVALUATIONS]]))
+        return attrs.evolve(worst, is_gross=worst.is_gross or new.log_M > old.log_M + _GROSS)
 
     def __str__(self) -> str:
         bound = "envelope" if self.log_ratio > 0 else "squeeze"
@@ -47,7 +61,7 @@ class Violation:
 def warn_of_repair(violations: list[Violation], doubt: str) -> None:
     """Say how far a call's draws can be trusted. ``doubt`` is that of the repaired envelope."""
     worst = max(violations, key=lambda violation: abs(violation.log_ratio))
-    if abs(worst.log_ratio) > _GROSS:
+    if any(violation.is_gross for violation in violations):
         outcome = (
             "It has been repaired, and this call's draws allow for what was found there. Discard "
             "earlier draws. Set-up missed a whole feature of the density and may have missed "

@@ -15,7 +15,7 @@ from ..calling.quiet import quietly
 from ..envelopes.base import Envelope
 from .accept import Budget, Evaluations, Run
 from .blocks import Job
-from .buffer import Buffer
+from .buffer import Buffer, empty_draws
 from .counts import Counts, DrawCosts
 from .repair import Violation, beyond_repair, cannot_recall, correct, repaired, warn_of_repair
 from .shared import Shared
@@ -65,8 +65,7 @@ class State(Shared, abc.ABC):
         """n draws, a batch at a time, counted as they are handed out."""
 
     def empty(self, n: int) -> Array:
-        support = self.envelope.density.support
-        return np.empty((n, *support.shape), support.dtype)
+        return empty_draws(n, self.envelope.density.support)
 
     def settled_counts(self) -> Counts:
         self.buffer.count(self.counts)
@@ -186,7 +185,7 @@ class SamplerState(State):
         self.discard_buffer()
         with self._setting_up():
             self.envelope = repaired(envelope, points)
-            return Violation.worst(envelope, points)
+            return Violation.behind(envelope, self.envelope, points)
 
     def _until_sound(self, n: int, attempt: Callable[[Job, Evaluations], Any]) -> Any:
         """Make n draws; while they expose violations, repair the envelope and correct them."""

@@ -88,8 +88,8 @@ def sample_each(
                 block = np.arange(start, min(start + _BLOCK, len(rows)))
                 draw_rows(rows, block, draws, generator)
     except RejectionSamplingError as error:
-        if (row := getattr(error, "row", None)) is not None:
+        if error.row is not None:
             advice = _ADVICE if isinstance(error, NotLogConcaveError) else ""
-            error.args = (f"Row {row}: {error}{advice}",)
+            error.args = (f"Row {error.row}: {error}{advice}",)
         raise
     return draws

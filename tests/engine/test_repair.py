@@ -83,9 +83,22 @@ def test_only_a_slight_violation_is_called_corrected(factor, corrected):
     assert ("Discard earlier draws" in message) == ("points=" in message) == (not corrected)
 
 
+@pytest.mark.parametrize("proposal", [None, rs.Uniform()])
+def test_a_slight_violation_at_the_foot_of_a_tall_peak_is_gross(proposal):
+    def pdf(x):
+        return 1 + sprung * 1e4 * np.exp(-(((x - 0.6) / 1e-5) ** 2))
+
+    sprung = False
+    sampler = rs.RejectionSampler(rs.Target.from_pdf(untraceable(pdf), (0, 1)), proposal)
+    sprung, old, foot = True, sampler._envelope, np.array([0.6 + 3.3e-5])
+    with np.errstate(all="ignore"):
+        assert not Violation.worst(old, foot).is_gross
+        assert Violation.behind(old, old.repaired(foot), foot).is_gross
+
+
 def test_draws_are_not_called_corrected_while_a_mode_may_be_missing():
     with pytest.warns(rs.EnvelopeWarning, match="More modes may remain") as caught:
-        warn_of_repair([Violation(0.5, 0.01)], "More modes may remain.")
+        warn_of_repair([Violation(0.5, 0.01, False)], "More modes may remain.")
     assert "corrected" not in str(caught[0].message)
 
 

@@ -103,6 +103,13 @@ def test_arms_refuses_what_is_no_density(logpdf, support, cause):
         AdaptiveRejectionMetropolisSampler(Opaque(logpdf, support), rng=0).sample(100)
 
 
+@pytest.mark.parametrize(("power", "support"), [(-0.999, (0, 100)), (-1.001, (1, INF))])
+def test_arms_does_not_call_a_proper_density_improper(power, support):
+    with pytest.raises(rs.DensityError, match="doubles") as caught:
+        AdaptiveRejectionMetropolisSampler(Opaque(lambda x: power * np.log(x), support))
+    assert "not integrable" not in str(caught.value)
+
+
 def test_independence_chain_has_the_law_and_the_known_move_rate():
     # For f = 2x under a uniform proposal, the move rate is E min(1, U/X) = 2/3.
     target = rs.Target.from_pdf(lambda x: x, (0, 1))

@@ -228,7 +228,7 @@ def _require_finite_mass(x: Array, trial: Array, log_f: Array, rows: Array) -> N
         i = endless.argmax()
         last, side = (x[3, i], x[4, i]) if trial[i] > x[2, i] else (x[1, i], x[0, i])
         if abs(side) == FAR:
-            raise not_integrable(last, side, rows[i])
+            raise _not_integrable(last, side, rows[i])
         raise row_error(
             NotLogConcaveError,
             f"The target is not log-concave: it is infinite at x = {show(trial[i])}. "
@@ -238,7 +238,7 @@ def _require_finite_mass(x: Array, trial: Array, log_f: Array, rows: Array) -> N
         )
 
 
-def not_integrable(x: float, end: float, row: int) -> Exception:
+def _not_integrable(x: float, end: float, row: int) -> Exception:
     """The error for a density whose mass does not die away towards an infinite end."""
     return row_error(
         DensityError,

@@ -30,9 +30,7 @@ def row_error(
     kind: type[RejectionSamplingError], message: str, row: Any, x: Any = None
 ) -> RejectionSamplingError:
     """An error that remembers, as ``.row``, which density is at fault."""
-    error = kind(message, x=None if x is None else float(x))
-    vars(error)["row"] = int(row)
-    return error
+    return kind(message, x=None if x is None else float(x), row=int(row))
 
 
 @attrs.frozen(eq=False)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...arrays import Array, log_sum
+from ...bounds.refusals import not_integrable, unresolved
 from ...density.density import Density
-from ...errors import DensityError, show
-from .bracket import GOLDEN, WIDE, guesses, not_integrable, nowhere_positive, origin
+from .bracket import GOLDEN, WIDE, guesses, nowhere_positive, origin
 from .hat import Hull
 from .knots import FAR, Knots
 from .lines import metropolis_lines
@@ -21,6 +23,8 @@ _N_EVEN, _EVEN_STEPS, _N_OCTAVES = 32, 8, 12
 _STEPS_PER_OCTAVE = 16
 # A rise in log f towards a finite end that may be the foot of a pole.
 _POLE_RISE = 0.01
+# A fall in the log of the mass per octave that rounding does not explain.
+_LEAST_FALL = 1e-6
 # A local maximum whose two neighbours together lie so far below it may rise much higher.
 _SHARP = 4.0
 # A cell is split while its area is in doubt by more than this share of the whole.
@@ -95,31 +99,28 @@ def _first_grid(knots: Knots) -> Array:
 def _follow_tail(scan: _Scan, side: int) -> None:
     """Walk towards one end of the support, an octave or more at a time, while there is mass."""
     end = float(scan.knots.x[side, 0])
-    centre = float(origin(scan.knots.x[0], scan.knots.x[-1])[0][0])
+    anchor = end if abs(end) < FAR else float(origin(scan.knots.x[0], scan.knots.x[-1])[0][0])
     outermost, inner = (1, 2) if side == 0 else (-2, -3)
     for turn in range(_MOST_ROUNDS):
         x, log_f = scan.knots.x[:, 0], scan.knots.log_f[:, 0]
         here, ratio = x[outermost], 2.0 ** (1 + turn // _STEPS_PER_OCTAVE)
-        distance = abs(here - centre) if abs(end) == FAR else abs(end - here)
+        distance = abs(here - anchor)
         log_share = log_f[outermost] + np.log(distance) - scan.log_mass()
         # Short of a finite end only a pole hides mass from the refinement that follows.
         tame = abs(end) < FAR and not log_f[outermost] > log_f[inner] + _POLE_RISE
         if tame or not log_share > _NEGLIGIBLE:
             return
-        trial = centre + (here - centre) * ratio if abs(end) == FAR else end + (here - end) / ratio
+        trial = anchor + (here - anchor) * (ratio if abs(end) == FAR else 1 / ratio)
         values = scan.add(np.array([trial]))
         if len(values) and values[0] < np.inf:
             continue
-        if abs(end) == FAR:
-            raise not_integrable(here, end, 0)
-        if log_share > _TOO_MUCH:
-            raise DensityError(
-                f"The density rises so steeply towards x = {show(end)} that it is not integrable, "
-                "or has more of its mass there than doubles have the precision to resolve. "
-                "Narrow the support, or change the variable.",
-                x=end,
-            )
-        return
+        if abs(end) < FAR and log_share < _TOO_MUCH:
+            return
+        # Doubles go no further. The density is proper if its mass in each octave still falls.
+        fall = log_f[inner] - log_f[outermost] + np.log(abs(x[inner] - anchor) / distance)
+        if fall > _LEAST_FALL:
+            raise unresolved(scan.density, here, math.inf)
+        raise not_integrable(scan.density, end if abs(end) < FAR else end * math.inf)
 
 
 def _beside_sharp_modes(log_f: Array) -> Array:

@@ -23,6 +23,7 @@ from .distributions import (
     as_proposal,
     as_target,
 )
+from .envelopes.steps.kernel import active_kernel
 from .errors import (
     BudgetError,
     DensityError,
@@ -36,13 +37,14 @@ from .errors import (
 from .proposal import Proposal
 from .samplers.adaptive import AdaptiveRejectionSampler
 from .samplers.compare import compare_proposals
+from .samplers.conditional import ConditionalSampler
 from .samplers.each import sample_each
 from .samplers.importance import ImportanceSample, importance_sample
 from .samplers.metropolis import AdaptiveRejectionMetropolisSampler, IndependenceMetropolisSampler
 from .samplers.rejection import RejectionSampler, Trials
 from .target import Target
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AdaptiveRejectionMetropolisSampler",
@@ -52,6 +54,7 @@ __all__ = [
     "Cauchy",
     "ChainDiagnostics",
     "Check",
+    "ConditionalSampler",
     "DensityError",
     "Diagnostics",
     "EnvelopeError",
@@ -81,6 +84,7 @@ __all__ = [
     "Uniform",
     "Weibull",
     "WeightWarning",
+    "active_kernel",
     "as_proposal",
     "as_target",
     "compare_proposals",

@@ -1,0 +1,249 @@
+"""One draw for each row of parameters.
+
+Every proposal that is accepted has its row's law exactly, whichever hat it came from. So a row that
+is rejected can simply try again, under a hat that has been improved in the meantime.
+"""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from ..arrays import Array
+from ..envelopes.base import Batch
+from ..envelopes.conditional import refusals, remainder
+from ..envelopes.conditional.envelope import ConditionalEnvelope
+from ..envelopes.conditional.plan import PATIENCE
+from ..envelopes.conditional.rows import HIGH, LOW, Rows
+from ..envelopes.conditional.table import Proposals
+from ..envelopes.conditional.tree import NO_HAT
+from ..errors import BudgetError, EnvelopeError, show
+
+# Proposals that are made together: few enough for their arrays to stay in cache.
+BATCH = 2**14
+# The proposals that one row may make under a hat that is its own.
+_MOST_PROPOSALS = 10**7
+# Fewer proposals than this cost no more than the calls that make them.
+_FREE_PROPOSALS = 512
+# Lone rows get so many times the proposals that they should need, to be done in one round.
+_TO_BE_SURE = 6.0
+# Rounds of proposals for a pilot, after each of which the boxes are looked at again.
+_PILOT_ROUNDS = 3
+# A density this far above its hat, in logs and over its rounding, is a violation.
+_TOLERANCE = 1e-9
+
+
+class Violation(Exception):
+    """An estimated hat was below the density at the points ``x``."""
+
+    def __init__(self, error: Exception, x: Array) -> None:
+        super().__init__(error)
+        self.error, self.x = error, x
+
+
+@attrs.define(eq=False)
+class ConditionalRun:
+    """The draws of one call, and what they cost.
+
+    Attributes
+    ----------
+    totals : list of (int, int)
+        The proposals examined and accepted, in each round.
+    n_evaluations : int
+        Those made in drawing, as against building hats.
+    """
+
+    rng: np.random.Generator
+    out: Array
+    totals: list[tuple[int, int]] = attrs.Factory(list)
+    n_evaluations: int = 0
+    max_log_ratio: float = -math.inf
+
+    def try_single(self, envelope: ConditionalEnvelope, rows: Rows) -> bool:
+        """A short cut for one row whose box has a hat. False if it gave no draw."""
+        tree = envelope.tree
+        leaf = tree.leaf_with_hat(rows.values[:, 0].tolist())
+        if leaf is None or not _is_vectorised(envelope):
+            return False
+        n = min(int(_TO_BE_SURE * tree.proposals_per_draw(leaf)), _FREE_PROPOSALS)
+        hat = tree.hat[leaf : leaf + 1]
+        if envelope.table.needs_checks and envelope.unfit(rows, np.array([leaf]), hat)[0]:
+            return False
+        x, accepted = self._judged(envelope, rows.take(np.zeros(n, np.intp)), hat.repeat(n))
+        first = int(accepted.argmax())
+        found = bool(accepted[first])
+        proposed = first + 1 if found else n
+        tree.proposed[leaf] += proposed
+        tree.accepted[leaf] += found
+        self.totals.append((proposed, found))
+        self.out[0] = x[first]
+        return found
+
+    def try_once(self, envelope: ConditionalEnvelope, rows: Rows) -> Rows:
+        """One proposal for each row that has a hat. Returns the rows that still want a draw."""
+        tree = envelope.tree
+        leaf, inside = envelope.locate(rows)
+        hat = tree.hat[leaf]
+        ready = inside & (hat != NO_HAT)
+        if envelope.table.needs_checks:
+            ready &= ~envelope.unfit(rows, leaf, np.where(ready, hat, NO_HAT))
+        tried = rows
+        if not ready.all():
+            indices = np.flatnonzero(ready)
+            tried, leaf, hat = rows.take(indices), leaf[indices], hat[indices]
+        if tried.size:
+            x, accepted = self._judged(envelope, tried, hat)
+            # A rejected proposal is overwritten later.
+            self.out[tried.places] = x
+            self._count(envelope, leaf, 1.0, accepted)
+            ready[ready] = accepted
+        return rows.take(np.flatnonzero(~ready))
+
+    def pilot(self, envelope: ConditionalEnvelope, rows: Rows, weight: float) -> None:
+        """Fit the boxes to a sample of the call's rows, each of which stands for ``weight``."""
+        none = np.zeros(rows.size, bool)
+        for round_number in range(_PILOT_ROUNDS):
+            changed = False
+            while not envelope.table.is_full and envelope.improve(
+                rows, *envelope.locate(rows), none, weight
+            ):
+                changed = True
+            if round_number and not changed:
+                return
+            ConditionalRun(self.rng, self.out).try_once(envelope, rows)
+
+    def finish(self, envelope: ConditionalEnvelope, rows: Rows) -> None:
+        """Draw for all these rows, building whatever hats they need."""
+        envelope.make_room(between_batches=True)
+        tries, earlier = np.zeros(rows.size), np.full(rows.size, NO_HAT)
+        while rows.size:
+            tree = envelope.tree
+            leaf, inside = envelope.locate(rows)
+            hat = np.where(inside, tree.hat[leaf], NO_HAT)
+            tries, earlier = np.where(hat == earlier, tries, 0.0), hat
+            unfit = envelope.unfit(rows, leaf, hat)
+            ready = np.flatnonzero((hat != NO_HAT) & ~unfit)
+            if envelope.table.is_full:
+                if not len(ready) or tries[ready].min() > PATIENCE:
+                    envelope.make_room(between_batches=False)
+                    continue
+            elif envelope.improve(rows, leaf, inside, unfit | (tries > PATIENCE), 1.0):
+                continue
+            if tries.max() > _MOST_PROPOSALS:
+                text = f"none of {_MOST_PROPOSALS:,} proposals was accepted. Narrow the support."
+                raise rows.error(tries.argmax(), text, kind=BudgetError)
+            repeats = self._repeats(envelope, leaf[ready], tries[ready])
+            ready = ready[: len(repeats)]
+            tries[ready] += repeats
+            left = np.ones(rows.size, bool)
+            left[ready] = ~self._repeated(envelope, rows.take(ready), leaf[ready], repeats)
+            rows, tries, earlier = rows.take(np.flatnonzero(left)), tries[left], earlier[left]
+
+    def _repeats(self, envelope: ConditionalEnvelope, leaf: Array, tries: Array) -> Array:
+        """How many proposals each row makes in the next round; later rows may have to wait."""
+        wanted = envelope.tree.proposals_per_draw(leaf)
+        if _is_vectorised(envelope):
+            wanted *= np.clip(4 * _FREE_PROPOSALS / wanted.sum(), 1.0, _TO_BE_SURE)
+        repeats = np.clip(np.maximum(wanted, tries / 2), 1, BATCH).astype(np.intp)
+        return repeats[np.cumsum(repeats) <= 8 * BATCH]
+
+    def _repeated(
+        self, envelope: ConditionalEnvelope, rows: Rows, leaf: Array, repeats: Array
+    ) -> Array:
+        """Several proposals for each row, of which the first accepted is its draw."""
+        owner = np.repeat(np.arange(rows.size), repeats)
+        hat = envelope.tree.hat[leaf]
+        parts = [owner[start : start + BATCH] for start in range(0, len(owner), BATCH)]
+        results = [self._judged(envelope, rows.take(part), hat[part]) for part in parts]
+        x, accepted = (np.concatenate(result) for result in zip(*results, strict=True))
+        hits = np.flatnonzero(accepted)
+        hits = hits[np.diff(owner[hits], prepend=-1) > 0]
+        winners = owner[hits]
+        self.out[rows.places[winners]] = x[hits]
+        proposed, done = repeats.astype(float), np.zeros(rows.size, bool)
+        proposed[winners] = hits + 1 - (np.cumsum(repeats) - repeats)[winners]
+        done[winners] = True
+        self._count(envelope, leaf, proposed, done)
+        return done
+
+    def _count(
+        self, envelope: ConditionalEnvelope, leaf: Array, proposed: Array | float, accepted: Array
+    ) -> None:
+        np.add.at(envelope.tree.proposed, leaf, proposed)
+        np.add.at(envelope.tree.accepted, leaf, accepted.astype(float))
+        total = int(np.sum(proposed)) if np.ndim(proposed) else len(leaf)
+        self.totals.append((total, int(np.count_nonzero(accepted))))
+
+    def _judged(self, envelope: ConditionalEnvelope, rows: Rows, hat: Array) -> tuple[Array, Array]:
+        """One proposal for each row, and whether it is accepted."""
+        values = rows.values
+        proposals = envelope.table.propose(hat, values, self.rng)
+        x = proposals.x
+        batch = Batch.of(x, proposals.log_hat, None, self.rng)
+        log_f, negative = envelope.joint(x, values[:LOW])
+        self.n_evaluations += len(x)
+        log_ratio = log_f - batch.log_hat
+        if envelope.table.has_windows:
+            log_ratio[(x < values[LOW]) | (x > values[HIGH])] = -np.inf
+        if proposals.in_gap is not None and len(proposals.in_gap):
+            _settle_gaps(envelope, rows, proposals, log_ratio)
+        if negative is not None:
+            if (wrong := negative & (log_ratio > refusals.LOG_SLIGHT)).any():
+                i = int(wrong.argmax())
+                raise refusals.negative(envelope.joint, rows, i, x[i])
+            log_ratio[negative] = -np.inf
+        top = log_ratio.max()
+        if not top <= _TOLERANCE:
+            _audit(envelope, rows, hat, proposals, log_ratio)
+            top = log_ratio.max()
+        self.max_log_ratio = max(self.max_log_ratio, top)
+        return x, batch.passes(log_ratio)
+
+
+def _is_vectorised(envelope: ConditionalEnvelope) -> bool:
+    density = envelope.joint.density
+    return density.graph is not None or density.caller.batched
+
+
+def _settle_gaps(
+    envelope: ConditionalEnvelope, rows: Rows, proposals: Proposals, log_ratio: Array
+) -> None:
+    """In a gap the density is its extrapolated mean, and the draw the nearest regular double."""
+    table, i = envelope.table, proposals.in_gap
+    assert i is not None
+    left, width = table.left[proposals.piece[i]], table.width[proposals.piece[i]]
+    rows, right = rows.take(i), left + width
+    mass = remainder.gap_mass(envelope.joint, rows, left, right)
+    log_ratio[i] = mass - np.log(width) - proposals.log_hat[i]
+    goes_left = (rows.values[LOW] < left) & ((rows.values[HIGH] <= right) | (i % 2 == 0))
+    proposals.x[i] = np.where(goes_left, left, right)
+
+
+def _audit(
+    envelope: ConditionalEnvelope, rows: Rows, hat: Array, proposals: Proposals, log_ratio: Array
+) -> None:
+    """Raise for values that are NaN or above the hat, unless rounding or overflow explains them."""
+    joint, x = envelope.joint, proposals.x
+    for i in np.flatnonzero(np.isnan(log_ratio)).tolist():
+        if not refusals.overflows_at(joint, rows, i, x[i]):
+            raise refusals.undefined(joint, rows, i, x[i])
+    # A proposal that lands exactly on a pole has probability near zero.
+    log_ratio[~(log_ratio < np.inf)] = -np.inf
+    allowed = joint.density.rounding(log_ratio + proposals.log_hat)
+    above = np.flatnonzero(log_ratio > allowed)
+    above = above[np.argsort(-log_ratio[above])[:32]]
+    if len(above):
+        points = np.vstack([x[above], rows.parameters[:, above]]).T
+        above = above[log_ratio[above] > joint.density.noise(points)]
+    if len(above):
+        i = above[0]
+        text = (
+            f"at x = {show(x[i])} the {joint.name} is {math.exp(min(log_ratio[i], 700)):.4g} times "
+            "its hat."
+        )
+        if envelope.table.is_proven[hat[i]]:
+            text += " That hat was proven, so NumPy or SciPy is less accurate here than is assumed."
+            raise rows.error(i, text, x[i], EnvelopeError)
+        raise Violation(rows.error(i, text, x[i], EnvelopeError), x[above])

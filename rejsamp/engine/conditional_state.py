@@ -1,0 +1,143 @@
+"""The changing state of a conditional sampler: its hats, its stream and its counts."""
+
+from __future__ import annotations
+
+import copy
+
+import numpy as np
+
+from ..arrays import Array
+from ..calling.quiet import quietly
+from ..envelopes.conditional.envelope import ConditionalEnvelope, Mistraced
+from ..envelopes.conditional.family import Family, Request
+from ..envelopes.conditional.joint import Region
+from ..envelopes.conditional.rows import Rows
+from ..errors import EnvelopeWarning, warn
+from .conditional import BATCH, ConditionalRun, Violation
+from .counts import Counts
+from .shared import Shared
+from .streams import Streams
+
+# Rows that were rejected, or have no hat yet, wait until there are so many.
+_BACKLOG = 4 * BATCH
+# A call of more than a batch first fits the boxes to about so many of its rows.
+_PILOT_ROWS = 4096
+# Up to so many rows go straight to repeated proposals, which saves rounds.
+_FEW_ROWS = 1024
+_MOST_REPAIRS = 8
+# Rounds are entered in the counts so many at a time, since a call for one row would feel each.
+_PENDING_ROUNDS = 256
+
+
+class ConditionalState(Shared):
+    """Calls take turns.
+
+    Attributes
+    ----------
+    reason : str
+        Why some draws so far were not proven; empty if all were.
+    """
+
+    def __init__(self, family: Family, require_proof: bool, streams: Streams) -> None:
+        super().__init__(streams)
+        self.family, self.require_proof = family, require_proof
+        self.envelope: ConditionalEnvelope | None = None
+        self.reason = ""
+        self.reset_counts()
+
+    def reset_counts(self) -> None:
+        self._counts = Counts()
+        self._rounds: list[tuple[int, int]] = []
+
+    def counts(self) -> Counts:
+        if self._rounds:
+            proposed, accepted = np.cumsum(self._rounds, axis=0).T
+            self._counts.add_run(proposed, accepted, 0.0)
+            self._rounds = []
+        return self._counts
+
+    def sibling(self, streams: Streams) -> ConditionalState:
+        """With a copy of the hats, so that neither's draws depend on the other's calls."""
+        other = ConditionalState(self.family, self.require_proof, streams)
+        other.envelope, other.reason = copy.copy(self.envelope), self.reason
+        return other
+
+    def draw(self, request: Request) -> Array:
+        """The draws, flattened."""
+        out: Array = np.empty(request.size, self.family.support.dtype)
+        if not request.size:
+            return out
+        violation = None
+        with self.lock:
+            for _ in range(_MOST_REPAIRS):
+                try:
+                    self._fill(request, out)
+                    break
+                except Mistraced:
+                    continue
+                except Violation as found:
+                    assert self.envelope is not None
+                    self.envelope.repair(found.x)
+                    violation = found
+            else:
+                assert violation is not None
+                raise violation.error
+        if violation is not None:
+            warn(
+                f"An estimated envelope was too low. {violation.error} It was rebuilt, and all of "
+                "this call's draws were made again. Those of earlier calls may be biased.",
+                EnvelopeWarning,
+            )
+        return out
+
+    def _fill(self, request: Request, out: Array) -> None:
+        run, n = ConditionalRun(self.streams.generator, out), request.size
+        self._spent, before = 0, self._tally()
+        with quietly():
+            if self.envelope is not None and self.family.support_of is None:
+                self.envelope.joint.density.check_unchanged()
+            if n <= _FEW_ROWS:
+                envelope = self._envelope_for(rows := request.rows(0, n))
+                if n > 1 or not run.try_single(envelope, rows):
+                    run.finish(envelope, rows)
+            else:
+                self._fill_many(request, run)
+        assert self.envelope is not None
+        self.reason = self.reason or self.envelope.builder.reason
+        self._counts.add_evaluations(run.n_evaluations, run.max_log_ratio)
+        self._counts.add_setup(self._spent + self._tally() - before - run.n_evaluations)
+        self._rounds += run.totals
+        if len(self._rounds) > _PENDING_ROUNDS:
+            self.counts()
+
+    def _fill_many(self, request: Request, run: ConditionalRun) -> None:
+        n = request.size
+        if n > BATCH:
+            pilot = request.scattered(_PILOT_ROWS)
+            run.pilot(self._envelope_for(pilot), pilot, n / pilot.size)
+        backlog: list[Rows] = []
+        for start in range(0, n, BATCH):
+            rows = request.rows(start, start + BATCH)
+            envelope = self._envelope_for(rows)
+            backlog.append(run.try_once(envelope, rows))
+            if start + BATCH >= n or sum(rows.size for rows in backlog) >= _BACKLOG:
+                run.finish(envelope, Rows.joined(backlog))
+                backlog = []
+
+    def _envelope_for(self, rows: Rows) -> ConditionalEnvelope:
+        """The present one, or a new one if its graph does not hold for these rows."""
+        envelope, parameters = self.envelope, rows.parameters
+        region = None
+        if envelope is not None and len(envelope.region.lo) == len(parameters):
+            if envelope.region.holds(parameters):
+                return envelope
+            region = envelope.region
+        region = Region.around(parameters, region)
+        wider = ConditionalEnvelope(self.family, region, rows, self.require_proof)
+        self._spent += self._tally()
+        self.reason = self.reason or ("" if envelope is None else envelope.builder.reason)
+        self.envelope = wider
+        return wider
+
+    def _tally(self) -> int:
+        return 0 if self.envelope is None else self.envelope.joint.density.tally.in_this_thread

@@ -1,0 +1,172 @@
+"""Bounds on log f over a range of x and a box of parameters, by interval arithmetic.
+
+The normalising constant drifts across a box, and that alone would make a common hat loose. So the
+hat covers log f(x, θ) - s·(θ - θ₀), where θ₀ is the box's centre and the tilt s is near the
+gradient of log Z. The tilt is known only once the mass is, so what is recorded here serves any.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ...arrays import EPS, HUGE, Array
+from ...graph.derivative import differentiate
+from ...graph.interval import Interval
+from ...graph.program import Program
+from ...graph.tape import Tape, Untraceable
+from .joint import Joint, flat
+from .rows import LOW, Boxes
+
+# Relative to the terms of a bound, for the few roundings in adding them up.
+ROUNDING = 8 * EPS
+
+
+class AtEdges(NamedTuple):
+    """What is known of the shape, mask aside, at single values of x. Arrays end in that axis.
+
+    Attributes
+    ----------
+    centre_lo, centre_hi : ndarray
+        Bounds on it at the box's centre.
+    box_hi : ndarray
+        A bound over the whole box.
+    slope_lo, slope_hi : ndarray
+        For each parameter, bounds on the derivative over the box; infinite where there is none.
+    centre_on, box_on : ndarray
+        The mask at the centre and over the box: 0, 1, or ½ if it may be either.
+    """
+
+    centre_lo: Array
+    centre_hi: Array
+    box_hi: Array
+    slope_lo: Array
+    slope_hi: Array
+    centre_on: Array
+    box_on: Array
+
+
+class OnPieces(NamedTuple):
+    """What is known between two edges, over the whole box.
+
+    Attributes
+    ----------
+    lo, hi : ndarray
+        Bounds on the shape. ``hi`` takes the mask into account.
+    rise, fall : ndarray
+        How far the shape may go above, and below, its value at the left edge.
+    on : ndarray
+        The mask.
+    """
+
+    lo: Array
+    hi: Array
+    rise: Array
+    fall: Array
+    on: Array
+
+
+class Bounds(Protocol):
+    """A source of bounds. ``boxes`` has one box for each edge or piece."""
+
+    proves: bool
+
+    @property
+    def joint(self) -> Joint: ...
+
+    def at_edges(self, x: Array, boxes: Boxes) -> AtEdges: ...
+
+    def on_pieces(self, left: Array, right: Array, boxes: Boxes) -> OnPieces: ...
+
+    def heights(
+        self, left: Array, right: Array, pieces: OnPieces, lift: Array
+    ) -> tuple[Array, Array]:
+        """The hat on pieces, and how low it might go were they cut up.
+
+        ``left`` and ``right`` bound the tilted shape at their edges; the tilt is at most ``lift``.
+        """
+
+
+class IntervalBounds:
+    """Plain intervals, tightened by the mean-value form in x and in the parameters."""
+
+    proves = True
+
+    def __init__(self, joint: Joint) -> None:
+        graph, terms = joint.density.graph, joint.terms
+        assert graph is not None
+        assert terms is not None
+        self.joint, tape = joint, graph.tape
+        slopes = [_slope(tape, terms.shape, axis) for axis in np.eye(1 + len(joint.region.lo))]
+        mask = tape.constant(1.0) if terms.mask is None else terms.mask
+        self._at_centres = Program(tape, [terms.shape, mask])
+        self._at_edges = Program(tape, [terms.shape, mask, *slopes[1:]])
+        self._on_pieces = Program(tape, [terms.shape, mask, terms.masked, slopes[0]])
+
+    def at_edges(self, x: Array, boxes: Boxes) -> AtEdges:
+        centre = boxes.centre.parameters
+        shape, mask = self._bound(self._at_centres, x, x, centre, centre)
+        on = (mask.lo + mask.hi) / 2
+        if np.array_equal(boxes.lo[:LOW], boxes.hi[:LOW]):
+            level = np.zeros(centre.shape)
+            return AtEdges(shape.lo, shape.hi, shape.hi, level, level, on, on)
+        over, mask, *slopes = self._bound(self._at_edges, x, x, boxes.lo[:LOW], boxes.hi[:LOW])
+        slope_lo, slope_hi = np.array([s.lo for s in slopes]), np.array([s.hi for s in slopes])
+        if over.flaw is not None:
+            slope_lo[:, over.flaw > 0], slope_hi[:, over.flaw > 0] = -np.inf, np.inf
+        return AtEdges(shape.lo, shape.hi, over.hi, slope_lo, slope_hi, on, (mask.lo + mask.hi) / 2)
+
+    def on_pieces(self, left: Array, right: Array, boxes: Boxes) -> OnPieces:
+        shape, mask, masked, slope = self._bound(
+            self._on_pieces, left, right, boxes.lo[:LOW], boxes.hi[:LOW]
+        )
+        width = (right - left) * (1 + ROUNDING)
+        rise, fall = np.maximum(slope.hi, 0) * width, np.maximum(-slope.lo, 0) * width
+        if shape.flaw is not None:
+            # Across a jump the derivative says nothing of how far the function moves.
+            rise[shape.flaw > 0] = fall[shape.flaw > 0] = np.inf
+        return OnPieces(shape.lo, masked.hi, rise, fall, (mask.lo + mask.hi) / 2)
+
+    def heights(
+        self, left: Array, right: Array, pieces: OnPieces, lift: Array
+    ) -> tuple[Array, Array]:
+        by_slope = np.fmin(raised(left, pieces.rise), raised(right, pieces.fall))
+        floor = np.fmax(np.fmax(left - pieces.fall, right - pieces.rise), pieces.lo - lift)
+        return np.fmin(by_slope, raised(pieces.hi, lift)), floor
+
+    def is_normalised(self, boxes: Boxes) -> Array:
+        """The boxes throughout which the terms that are free of x are finite."""
+        if self.joint.normaliser is None:
+            return np.ones(boxes.size, bool)
+        x = np.zeros(boxes.size)
+        (terms,) = self._bound(self.joint.normaliser, x, x, boxes.lo[:LOW], boxes.hi[:LOW])
+        finite: Array = (terms.lo > -np.inf) & (terms.hi < np.inf)
+        return finite if terms.flaw is None else finite & (terms.flaw == 0)
+
+    def _bound(
+        self, program: Program, left: Array, right: Array, lo: Array, hi: Array
+    ) -> list[Interval]:
+        n = len(left)
+        self.joint.density.tally.add(n)
+        # An interval holds an infinite parameter as "beyond the largest double".
+        lower = np.concatenate([left[None], np.minimum(lo, HUGE)])
+        upper = np.concatenate([right[None], np.maximum(hi, -HUGE)])
+        return [
+            Interval(flat(a.lo, n), flat(a.hi, n), None if a.flaw is None else flat(a.flaw, n))
+            for a in program.bound(Interval(lower, upper))
+        ]
+
+
+def raised(value: Array, by: Array) -> Array:
+    """``value + by``, rounded up, for ``by`` that is not negative."""
+    value = np.maximum(value, -HUGE)
+    return np.asarray(value + (by + ROUNDING * (np.abs(value) + by)))
+
+
+def _slope(tape: Tape, output: int, direction: Array) -> int:
+    try:
+        return differentiate(tape, [output], direction)[0]
+    except Untraceable:
+        # To intervals, NaN may be any number.
+        return tape.constant(np.nan)

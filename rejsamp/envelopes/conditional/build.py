@@ -1,0 +1,237 @@
+"""Build hats for boxes: by intervals where they close, and otherwise by probing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from ...arrays import Array
+from ...bounds import grids
+from ...errors import BudgetError, EnvelopeError, show
+from ...support import Support
+from . import refusals
+from .bounds import Bounds, IntervalBounds
+from .hats import Hats
+from .joint import Joint
+from .partition import FIRST_EDGES, Partition
+from .probed import ProbedBounds
+from .rows import HIGH, LOW, Boxes, Rows
+from .steps import Steps
+
+# Boxes that are built together, and the pieces that each may have. Their product bounds memory.
+MOST_BOXES, _PIECES = 192, 1024
+# A single row that needs more gets so many, with correspondingly fewer rows built together.
+_PIECES_FOR_A_ROW = 2**14
+# Enough to reach any double by cutting in four.
+_MOST_ROUNDS = 64
+# While fewer pieces than this are cut, a round's time goes to NumPy's calls: finer cuts are free.
+_FEW_PIECES = 200
+# A single row's hat must accept at least one proposal in so many.
+_LOG_MOST_PROPOSALS = math.log(4096)
+# A box without a hat is halved so many times before the next attempt.
+MOST_HALVINGS = 6
+# Probes stand for a whole box only if log f drifts across it by less than the first of these on
+# average, and by less than the second wherever there is mass to speak of.
+_MEAN_DRIFT, _LOCAL_DRIFT, _SOME_MASS = 1.0, 6.0, 1e-3
+# Probes start from every octave of the usual scales, and evenly over a finite support.
+_OCTAVES = np.outer([-1.3, 1.3], 2.0 ** np.arange(-10, 24)).ravel()
+_EVEN = (np.arange(32) + 0.618) / 32
+_MOST_PEAKS = 32
+
+
+class Built(NamedTuple):
+    """Hats for some of the boxes that were asked for.
+
+    Attributes
+    ----------
+    indices : ndarray
+        Which of them.
+    halvings : ndarray
+        0 for a box that has a hat, and otherwise how often it should be halved.
+    heaviest : ndarray
+        For each, a point with mass at its centre.
+    """
+
+    indices: Array
+    hats: Hats
+    halvings: Array
+    heaviest: Array
+
+    def only(self, kept: Array) -> Built:
+        hats = self.hats.only(kept)
+        return Built(self.indices[kept], hats, self.halvings[kept], self.heaviest[kept])
+
+
+@attrs.define(eq=False)
+class Builder:
+    """What has been learned about how to bound one joint density.
+
+    Attributes
+    ----------
+    reason : str
+        Why some hats are estimated; empty while all are proven.
+    hints : ndarray
+        Values of x at which probing should look.
+    """
+
+    joint: Joint
+    require_proof: bool
+    intervals: IntervalBounds | None
+    reason: str
+    hints: Array | None = None
+    caution: float = 1.0
+
+    @classmethod
+    def of(cls, joint: Joint, require_proof: bool) -> Builder:
+        if joint.terms is not None:
+            return cls(joint, require_proof, IntervalBounds(joint), "")
+        if require_proof:
+            raise EnvelopeError(f"No proof is possible: {joint.density.obstacle}.")
+        return cls(joint, require_proof, None, joint.density.obstacle)
+
+    def build(self, boxes: Boxes) -> Iterator[tuple[Built, bool]]:
+        """A result for every box, with whether it is proven. A point gets a hat or an error."""
+        refusals.require_normaliser(self.joint, boxes.centre)
+        indices = np.arange(boxes.size)
+        if self.intervals is None:
+            yield from self._by_probes(boxes, indices, *_no_edges())
+            return
+        for built, steps in self._refined(self.intervals, boxes, *_no_edges(), _PIECES):
+            failed = built.halvings > 0
+            # Once a proof has failed for a single row, a narrower box is no remedy.
+            again = failed & (boxes.is_point[built.indices] | bool(self.reason))
+            yield built.only(~again), True
+            if self.reason and again.any():
+                part = steps.partition.only(again)
+                yield from self._by_probes(part.boxes, built.indices[again], part.box, part.x)
+            else:
+                for index in built.indices[again]:
+                    yield from self._with_more_pieces(boxes.take(index[None]), index[None])
+            if failed.sum() > 2**MOST_HALVINGS // 4 and not again.any() and not self.reason:
+                # If no row can be drawn, that should show before there is a box for each.
+                first = boxes.centre.take(built.indices[failed][:1])
+                list(self.build(Boxes.points(first)))
+
+    def _with_more_pieces(self, point: Boxes, index: Array) -> Iterator[tuple[Built, bool]]:
+        assert self.intervals is not None
+        budget = _PIECES if self.reason else _PIECES_FOR_A_ROW
+        ((built, steps),) = self._refined(self.intervals, point, *_no_edges(), budget)
+        if not built.halvings[0]:
+            yield built._replace(indices=index), True
+            return
+        x = steps.partition.x[np.where(steps.is_left_to_probes, -np.inf, steps.areas).argmax()]
+        text = f"intervals do not bound the {self.joint.name} closely near x = {show(x)}"
+        if self.require_proof:
+            raise point.centre.error(0, f"{text}, so there is no proof.", x, EnvelopeError)
+        # The probes start from these edges, which have closed in on whatever the bounds allow.
+        kept = np.sort(np.argsort(-steps.centre, kind="stable")[:_PIECES])
+        edges = steps.partition.box[kept], steps.partition.x[kept]
+        results = list(self._by_probes(point, index, *edges))
+        self.reason = self.reason or f"for row {point.centre.describe(0)}, {text}"
+        yield from results
+
+    def _by_probes(
+        self, boxes: Boxes, indices: Array, box: Array, x: Array
+    ) -> Iterator[tuple[Built, bool]]:
+        bounds = ProbedBounds(self.joint, self.caution)
+        if self.hints is None:
+            self.hints = self._peaks(boxes.centre, 0)
+        low, high = boxes.lo[LOW][:, None], boxes.hi[HIGH][:, None]
+        common = np.tile(np.append(_OCTAVES, self.hints), (boxes.size, 1))
+        more = np.hstack([common, low + (high - low) * _EVEN])
+        box = np.append(box, np.repeat(np.arange(boxes.size), more.shape[1]))
+        for built, _ in self._refined(bounds, boxes, box, np.append(x, more), 2 * _PIECES):
+            again = (built.halvings > 0) & boxes.is_point[built.indices]
+            yield built._replace(indices=indices[built.indices]).only(~again), False
+            for i in built.indices[again]:
+                point = boxes.take(i[None])
+                yield self._after_search(bounds, point)._replace(indices=indices[i, None]), False
+
+    def _after_search(self, bounds: Bounds, point: Boxes) -> Built:
+        rows, peaks = point.centre, self._peaks(point.centre, 0)
+        if not len(peaks):
+            raise refusals.zero(self.joint, rows, 0, proven=False)
+        box = np.zeros(len(peaks), np.intp)
+        ((built, steps),) = self._refined(bounds, point, box, peaks, _PIECES_FOR_A_ROW)
+        if built.halvings[0]:
+            x = steps.partition.x[steps.areas.argmax()]
+            text = (
+                f"no hat was found that lies close to the {self.joint.name} near x = {show(x)}. If "
+                "it is infinite or overflows there, narrow the support or give its logarithm."
+            )
+            raise rows.error(0, text, x, BudgetError)
+        return built
+
+    def _peaks(self, rows: Rows, i: int) -> Array:
+        """The highest local maxima of a dense scan of one row, with their neighbours."""
+        low, high = rows.values[LOW:, i]
+        x = grids.dense(Support(np.array(low), np.array(high), self.joint.integer), 1)
+        y = self.joint(x, np.repeat(rows.parameters[:, i, None], len(x), axis=1)).log_f
+        y = np.pad(np.where(y < np.inf, y, -np.inf), 1, constant_values=-np.inf)
+        peaks = np.flatnonzero((y[1:-1] > y[:-2]) & (y[1:-1] >= y[2:]))
+        peaks = peaks[np.argsort(-y[peaks + 1])[:_MOST_PEAKS]]
+        return np.asarray(x[np.clip(peaks[:, None] + [-1, 0, 1], 0, len(x) - 1)].ravel())
+
+    def _refined(
+        self, bounds: Bounds, boxes: Boxes, box: Array, x: Array, budget: int
+    ) -> Iterator[tuple[Built, Steps]]:
+        """Cut loose pieces, starting from the edges x. Boxes are yielded as they are finished."""
+        # A parameter is often the place of a mode, a pole or a jump.
+        usual = np.hstack([np.tile(FIRST_EDGES, (boxes.size, 1)), boxes.centre.parameters.T])
+        box = np.append(box, np.repeat(np.arange(boxes.size), usual.shape[1]))
+        partition = Partition.start(bounds, boxes, box, np.append(x, usual))
+        indices = np.arange(boxes.size)
+        for rounds_left in range(_MOST_ROUNDS, -1, -1):
+            steps = Steps(partition, bounds)
+            wanted = partition.total(steps.to_cut)
+            n_parts = 8 if wanted.sum() < _FEW_PIECES else 4
+            going = (wanted > 0) & (partition.counts + 3 * wanted <= budget) & (rounds_left > 0)
+            if not going.any():
+                yield self._finished(bounds, steps, indices), steps
+                return
+            to_cut = steps.to_cut & going[partition.box]
+            if partition.counts[~going].sum() > max(len(partition.x) // 2, 8 * _FEW_PIECES):
+                done = Steps(partition.only(~going), bounds)
+                yield self._finished(bounds, done, indices[~going]), done
+                to_cut, indices = to_cut[going[partition.box]], indices[going]
+                partition = partition.only(going)
+            partition = partition.cut(bounds, np.flatnonzero(to_cut), n_parts)
+
+    def _finished(self, bounds: Bounds, steps: Steps, indices: Array) -> Built:
+        joint, partition, boxes = self.joint, steps.partition, steps.partition.boxes
+        mask_axes = np.zeros(0, bool) if joint.terms is None else joint.terms.mask_axes
+        hats = Hats.of(steps, mask_axes)
+        refusals.require_values(joint, steps)
+        if bounds.proves and (empty := hats.log_area == -np.inf).any():
+            raise refusals.zero(joint, boxes.centre, int(empty.argmax()), proven=True)
+        failed = ~np.isfinite(hats.log_area) | (boxes.is_point & (hats.loss > _LOG_MOST_PROPOSALS))
+        if (doubtful := failed | hats.has_remainder).any():
+            refusals.require_integrable(joint, boxes.centre.take(np.flatnonzero(doubtful)))
+        failed |= refusals.imprecise(joint, steps, bounds.proves)
+        halvings = np.where(failed, MOST_HALVINGS, 0)
+        if not bounds.proves:
+            halvings = np.maximum(halvings, _halvings_for_probes(steps))
+        masses = np.where(steps.width > 0, steps.masses, -np.inf)
+        best = np.flatnonzero(masses == partition.most(masses)[partition.box])
+        best = best[np.searchsorted(partition.box[best], np.arange(boxes.size))]
+        heaviest = partition.x[best] + steps.width[best] / 2
+        return Built(indices, hats, halvings, np.floor(heaviest) if joint.integer else heaviest)
+
+
+def _no_edges() -> tuple[Array, Array]:
+    return np.empty(0, np.intp), np.empty(0)
+
+
+def _halvings_for_probes(steps: Steps) -> Array:
+    """A mode that moves far within a box may lie anywhere between the places where it was seen."""
+    drift = steps.drift.sum(axis=0)
+    mean = steps.partition.total(steps.weights * np.minimum(drift, 2 * _LOCAL_DRIFT))
+    local = steps.partition.most(
+        np.where((steps.weights > _SOME_MASS) & (drift < np.inf), drift, 0)
+    )
+    excess = np.maximum(mean / _MEAN_DRIFT, local / _LOCAL_DRIFT)
+    return np.clip(np.ceil(np.log2(excess)), 0, MOST_HALVINGS).astype(np.intp)

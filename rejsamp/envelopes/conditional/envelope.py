@@ -1,0 +1,188 @@
+"""The hats that a conditional sampler keeps, and how they are extended to new rows."""
+
+from __future__ import annotations
+
+import copy
+import math
+
+import numpy as np
+
+from ...arrays import Array
+from . import plan, refusals, remainder
+from .build import MOST_BOXES, MOST_HALVINGS, Builder, Built
+from .family import Family
+from .joint import Joint, Region
+from .rows import Boxes, Rows, open_end
+from .table import Table
+from .tree import MOST_NODES, NO_HAT, Tree
+
+# What it costs to build any hats at all, in arithmetic operations, and in calls of scalar code.
+_BUILD_WORK, _BUILD_CALLS = 2e6, 2e3
+# The hats that are built between looks at the rows.
+_MOST_AT_ONCE = 8 * MOST_BOXES
+_POINTS_CONFIRMED = 6
+
+
+class Mistraced(Exception):
+    """The graph differs from the function. The hats have been dropped, and so must the draws be."""
+
+
+class ConditionalEnvelope:
+    """A tree of boxes and their hats, for the parameters of one `Region`."""
+
+    def __init__(self, family: Family, region: Region, rows: Rows, require_proof: bool) -> None:
+        self.family, self.region = family, region
+        self.builder = Builder.of(Joint.of(family, region, rows), require_proof)
+        self.clear()
+
+    def __copy__(self) -> ConditionalEnvelope:
+        """One that is extended apart from this."""
+        other = object.__new__(ConditionalEnvelope)
+        vars(other).update(vars(self), builder=copy.copy(self.builder))
+        other.tree, other.table = copy.deepcopy((self.tree, self.table))
+        return other
+
+    def clear(self) -> None:
+        """Forget every box."""
+        support, region = self.family.support, self.region
+        far = open_end(support.integer)
+        low, high = np.clip([support.low, support.high], -far, far)
+        least, most = np.append(region.lo, [low, low]), np.append(region.hi, [high, high])
+        self.tree = Tree(least, most, np.append(region.whole, [support.integer] * 2))
+        self.table = Table(len(region.lo), support.integer)
+
+    @property
+    def joint(self) -> Joint:
+        return self.builder.joint
+
+    def locate(self, rows: Rows) -> tuple[Array, Array]:
+        """Each row's leaf, and whether it is in that leaf's box."""
+        leaf = self.tree.leaves(rows.values)
+        return leaf, self.tree.holds(leaf, rows.values)
+
+    def improve(self, rows: Rows, leaf: Array, inside: Array, stuck: Array, weight: float) -> bool:
+        """Widen, halve and build boxes where these rows need it or it pays. True if any changed.
+
+        Rows that are ``stuck`` need a narrower box. Each row stands for ``weight`` of the call's.
+        """
+        tree = self.tree
+        if not inside.all():
+            plan.widen(tree, rows.values[:, ~inside], leaf[~inside])
+        tree.halvings[leaf[stuck]] = MOST_HALVINGS // 2
+        groups = plan.Groups.of(leaf)
+        saved = plan.savings(tree, groups.leaves, weight * groups.counts)
+        unbuilt = tree.hat[groups.leaves] == NO_HAT
+        # From a few rows that stand for many, nothing can be learned about a box that failed.
+        skipped = (saved == np.inf) & (weight > 1) & (groups.counts < plan.ENOUGH_ROWS)
+        to_halve, unbuilt = (saved > 0) & ~skipped, unbuilt & ~skipped
+        if not (unbuilt.any() or saved[to_halve].sum() > self._overhead):
+            return False
+        chosen = np.cumsum(to_halve | unbuilt) <= _MOST_AT_ONCE
+        if len(halved := np.flatnonzero((to_halve & chosen)[groups.group])):
+            plan.halve(tree, rows.values[:, halved], leaf[halved], weight)
+        rows = rows.take(np.flatnonzero(((to_halve | unbuilt) & chosen)[groups.group]))
+        leaves, boxes = plan.unbuilt_boxes(tree, rows, tree.leaves(rows.values))
+        for start in range(0, min(len(leaves), _MOST_AT_ONCE), MOST_BOXES):
+            if not self.table.is_full:
+                batch = np.arange(start, min(start + MOST_BOXES, len(leaves)))
+                self._build(leaves[batch], boxes.take(batch))
+        return True
+
+    @property
+    def _overhead(self) -> float:
+        """In proposals."""
+        density = self.joint.density
+        is_scalar = density.graph is None and not density.caller.batched
+        return _BUILD_CALLS if is_scalar else _BUILD_WORK / max(density.work, 20)
+
+    def make_room(self, between_batches: bool) -> None:
+        """Drop the hats if there are too many; and if no rows are under way, the boxes too."""
+        if between_batches and self.tree.n_nodes > MOST_NODES:
+            self.clear()
+        elif self.table.is_full:
+            self.tree.vacate(np.flatnonzero(self.tree.hat[: self.tree.n_nodes] != NO_HAT))
+            self.table = Table(len(self.region.lo), self.table.integer)
+
+    def _build(self, leaves: Array, boxes: Boxes) -> None:
+        tree, intervals = self.tree, self.builder.intervals
+        normalised = np.ones(boxes.size, bool)
+        if intervals is not None and not boxes.is_point.all():
+            normalised = intervals.is_normalised(boxes) | boxes.is_point
+        results = list(self.builder.build(boxes))
+        self._confirm([built for built, _ in results], boxes)
+        for built, is_proven in results:
+            own = leaves[built.indices]
+            tree.loss[own], tree.step_loss[own] = built.hats.loss, built.hats.step_loss
+            tree.blame[:, own], tree.halvings[own] = built.hats.blame, built.halvings
+            usable = built.only(built.halvings == 0)
+            if len(usable.indices):
+                numbers = self.table.add(usable.hats, normalised[usable.indices], is_proven)
+                tree.hat[leaves[usable.indices]] = numbers
+
+    def _confirm(self, results: list[Built], boxes: Boxes) -> None:
+        """Check our reading of the function where the new hats found mass."""
+        usable = [built.halvings == 0 for built in results]
+        x = np.concatenate([b.heaviest[i] for b, i in zip(results, usable, strict=True)])
+        indices = np.concatenate([b.indices[i] for b, i in zip(results, usable, strict=True)])
+        if not len(x):
+            return
+        some = slice(None, None, math.ceil(len(x) / _POINTS_CONFIRMED))
+        builder = self.builder
+        joint = builder.joint.confirmed(x[some], boxes.centre.parameters[:, indices[some]])
+        if joint.terms is None and builder.intervals is not None:
+            self.clear()
+            self.builder = Builder.of(joint, builder.require_proof)
+            raise Mistraced
+        builder.joint = joint
+
+    def repair(self, x: Array) -> None:
+        """Start again with wider margins, and with probes at these points where a hat was low."""
+        hints = np.empty(0) if self.builder.hints is None else self.builder.hints
+        self.builder.hints = np.append(hints, x[:_POINTS_CONFIRMED])
+        self.builder.caution *= 2
+        self.clear()
+
+    def unfit(self, rows: Rows, leaf: Array, hat: Array) -> Array:
+        """The rows for which their hat does not vouch. Raises for one that no hat could serve."""
+        table, unfit = self.table, np.zeros(rows.size, bool)
+        if not table.needs_checks:
+            return unfit
+        if len(i := np.flatnonzero((hat != NO_HAT) & ~table.is_normalised[hat])):
+            refusals.require_normaliser(self.joint, rows.take(i))
+        if len(i := np.flatnonzero((hat != NO_HAT) & table.has_remainder[hat])):
+            unfit[i] = self._has_heavy_remainder(rows.take(i), leaf[i], hat[i])
+        return unfit
+
+    def _has_heavy_remainder(self, rows: Rows, leaf: Array, hat: Array) -> Array:
+        table, joint, tree = self.table, self.joint, self.tree
+        hats_of_gaps = table.hat_of(table.gaps)
+        first = np.searchsorted(hats_of_gaps, hat)
+        n_gaps = np.searchsorted(hats_of_gaps, hat, "right") - first
+        scale = table.log_scale(hat, rows.values) + np.zeros(rows.size)
+        # A row with less mass than this will be given a narrower box before it has a draw.
+        floor = np.maximum(table.log_floor[hat], table.log_area[hat] - math.log(plan.PATIENCE))
+        heavy = np.zeros(rows.size, bool)
+
+        def judge(i: Array, mass: Array, x: Array, share: float, most: Array | float) -> None:
+            mass = mass - scale[i]
+            over = mass > np.minimum(floor[i] + math.log(share), most)
+            heavy[i] |= over
+            if over.any():
+                is_point = (tree.lo[:, leaf[i]] == tree.hi[:, leaf[i]]).all(axis=0)
+                log_odds = mass - table.log_area[hat[i]]
+                if (sure := over & (is_point | (log_odds > math.log(share)))).any():
+                    j = int(sure.argmax())
+                    odds = mass[j] - floor[i[j]] if is_point[j] else log_odds[j]
+                    raise remainder.refusal(joint, rows, i[j], x[j], odds)
+
+        judge(
+            np.arange(rows.size), *remainder.tail_mass(joint, rows), remainder.MOST_BEYOND, np.inf
+        )
+        for k in range(n_gaps.max()):
+            i = np.flatnonzero(n_gaps > k)
+            gap = table.gaps[first[i] + k]
+            left, width = table.left[gap], table.width[gap]
+            mass = remainder.gap_mass(joint, rows.take(i), left, left + width)
+            x = np.where(np.abs(left) < 2 * width, 0.0, left)
+            judge(i, mass, x, remainder.MOST_IN_GAP, table.log_height[gap] + np.log(width))
+        return heavy

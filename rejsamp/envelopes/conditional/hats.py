@@ -1,0 +1,149 @@
+"""Finished hats, and what they say about the boxes for which they were built."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from .rows import HIGH, LOW, open_end
+from .steps import Steps, shares
+
+# Pieces and remainders with less than this share of a hat are left out. A row tries one hat at
+# most 10⁷ times, so it would have met one of them with probability under 10⁻¹⁶.
+_LOG_NEGLIGIBLE = -55.0
+# A gap's hat is this many times the height beside it, which covers a pole up to x^-0.99.
+_GAP_FACTOR = 128.0
+# More drift than this says only that a box is far too wide.
+MOST_BLAME = 50.0
+
+
+class Pieces(NamedTuple):
+    """A gap is the last doubles beside a pole or a 0/0, on which there are no bounds."""
+
+    box: Array
+    left: Array
+    width: Array
+    hat: Array
+    is_gap: Array
+
+
+class Hats(NamedTuple):
+    """One for each box. Areas and heights are logs, with the tilt taken off.
+
+    Attributes
+    ----------
+    log_area : ndarray
+        Infinite if the box has no hat.
+    log_floor : ndarray
+        About the least mass of any row in the box.
+    top : ndarray
+        A height that holds for every x; infinite if there is none.
+    has_remainder : ndarray of bool
+        Whether a gap, or a tail beyond the last double, may hold mass.
+    has_windows : ndarray of bool
+        Whether the rows' supports differ.
+    loss : ndarray
+        The log of the proposals that a draw at the centre takes.
+    step_loss : ndarray
+        The part of that which is due to the steps in x, and would stay in a narrower box.
+    blame : ndarray
+        For each axis, roughly the part that is due to the box's width on it.
+    """
+
+    pieces: Pieces
+    tilt: Array
+    centre: Array
+    log_area: Array
+    log_floor: Array
+    top: Array
+    has_remainder: Array
+    has_windows: Array
+    loss: Array
+    step_loss: Array
+    blame: Array
+
+    @classmethod
+    def of(cls, steps: Steps, mask_axes: Array) -> Hats:
+        partition, box = steps.partition, steps.partition.box
+        boxes, other = partition.boxes, steps.other
+        width, hat, is_gap = _with_gaps(steps)
+        hat = np.where(steps.is_left_to_probes, -np.inf, hat)
+        areas = np.where(width > 0, hat + np.log(width), -np.inf)
+        log_area = partition.log_total(areas)
+        kept = areas > log_area[box] + _LOG_NEGLIGIBLE
+        pieces = Pieces(*(part[kept] for part in (box, partition.x, width, hat, is_gap)))
+        top = partition.most(np.where(is_gap | steps.is_left_to_probes, np.inf, hat))
+
+        def mean(a: Array, b: Array) -> Array:
+            return np.asarray((a + b) / 2)
+
+        own = boxes.centre.values
+        flat_area = top + np.log(own[HIGH] - own[LOW] + steps.integer)
+        log_mass = partition.log_total(steps.areas_under(mean, steps.centre, steps.in_centre))
+        stepless = partition.log_total(steps.areas_under(mean, steps.edge))
+        in_all = (boxes.hi[LOW][box] <= partition.x, partition.x[other] <= boxes.lo[HIGH][box])
+        is_on = partition.edges.box_on == 1
+        least = np.where(is_on, steps.centre - 2 * steps.drift.sum(axis=0), -np.inf)
+
+        def wasted(useful: Array) -> Array:
+            log_useful = partition.log_total(np.where(useful, areas, -np.inf))
+            return np.asarray(np.fmin(log_area - log_useful, MOST_BLAME))
+
+        blame = _drift_blame(steps, shares(areas, log_area[box]))
+        if mask_axes.any():
+            blame += np.outer(mask_axes / mask_axes.sum(), wasted(is_on & is_on[other]))
+        return cls(
+            pieces,
+            steps.tilt,
+            boxes.centre.parameters,
+            log_area,
+            partition.log_total(steps.areas_under(np.minimum, least, in_all[0] & in_all[1])),
+            top,
+            (partition.total(is_gap & kept) > 0) | _has_tail(steps, log_area),
+            np.asarray((boxes.lo[LOW:] < boxes.hi[LOW:]).any(axis=0)),
+            np.fmax(np.fmin(log_area, flat_area) - log_mass, 0.0),
+            np.fmin(np.fmax(log_area - stepless, 0.0), 1.0),
+            np.vstack([blame, *map(wasted, in_all)]) * (boxes.lo < boxes.hi),
+        )
+
+    def only(self, kept: Array) -> Hats:
+        """Those at which ``kept`` is true."""
+        pieces = Pieces(*(part[kept[self.pieces.box]] for part in self.pieces))
+        pieces = pieces._replace(box=(np.cumsum(kept) - 1)[pieces.box])
+        return Hats(pieces, *(part[..., kept] for part in self[1:]))
+
+
+def _with_gaps(steps: Steps) -> tuple[Array, Array, Array]:
+    """The widths and heights, with each run of unbounded last doubles as one piece."""
+    unbounded = (steps.hat == np.inf) & steps.is_indivisible & (not steps.integer)
+    width, hat, is_gap = steps.width.copy(), steps.hat.copy(), np.zeros(len(unbounded), bool)
+    # A box's last piece is empty, so no run goes on into the next box.
+    starts, stops = np.flatnonzero(np.diff(unbounded, prepend=False)).reshape(-1, 2).T
+    beside = steps.top[np.array([starts, stops])]
+    height = np.where(beside < np.inf, beside, np.nan)
+    width[unbounded], hat[unbounded] = 0.0, -np.inf
+    width[starts] = steps.partition.x[stops] - steps.partition.x[starts]
+    hat[starts] = np.fmin(np.fmax(*height) + math.log(_GAP_FACTOR), np.inf)
+    is_gap[starts] = True
+    return width, hat, is_gap
+
+
+def _has_tail(steps: Steps, log_area: Array) -> Array:
+    partition, far = steps.partition, open_end(steps.integer)
+    ends = np.array([partition.first, partition.last])
+    mass = np.where(np.abs(partition.x[ends]) == far, steps.top[ends], -np.inf) + math.log(far)
+    # A tail that is left to probes is so to its end.
+    outermost = np.array([partition.first, np.maximum(partition.last - 1, partition.first)])
+    matters = (mass > log_area + _LOG_NEGLIGIBLE) & ~steps.is_left_to_probes[outermost]
+    return np.asarray(matters.any(axis=0))
+
+
+def _drift_blame(steps: Steps, hat_shares: Array) -> Array:
+    """Each parameter's drift, averaged over where the centre's mass is and where the hat's is."""
+    drift = np.minimum(steps.drift, 1e100)
+    drift = (drift + drift.take(steps.other, axis=1)) / 2
+    drift /= np.maximum(drift.sum(axis=0) / MOST_BLAME, 1.0)
+    return steps.partition.total(drift * (steps.weights + hat_shares) / 2)

@@ -1,0 +1,171 @@
+"""A family's log-density as a function of x and the parameters together."""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from ...arrays import Array
+from ...calling.caller import Caller
+from ...density.density import Density
+from ...density.sentinels import Sentinels
+from ...graph.program import Program
+from ...support import Support
+from ...tracing.trace import Graph, new_input
+from .family import Family
+from .rows import HIGH, LOW, Rows
+from .terms import Terms, separate
+
+# A formula is traced for the parameters between two of these. Knowing a weight to lie in [0, 1],
+# or a scale to be positive, lets the graph be kept in logarithms.
+_LANDMARKS = np.array([-np.inf, -1.0, 0.0, 1.0, np.inf])
+_TRIAL_POINTS = 8
+
+
+class Region(NamedTuple):
+    """The parameters for which a graph holds: a box, in which some axes have only whole numbers."""
+
+    lo: Array
+    hi: Array
+    whole: Array
+
+    @classmethod
+    def around(cls, parameters: Array, earlier: Region | None = None) -> Region:
+        least, most = parameters.min(axis=1), parameters.max(axis=1)
+        whole = (parameters == np.floor(parameters)).all(axis=1)
+        if earlier is not None:
+            least, most = np.minimum(least, earlier.lo), np.maximum(most, earlier.hi)
+            whole &= earlier.whole
+        last = len(_LANDMARKS) - 1
+        below = np.minimum(np.searchsorted(_LANDMARKS, least, side="right") - 1, last - 1)
+        above = np.maximum(np.searchsorted(_LANDMARKS, most), below + 1)
+        return cls(_LANDMARKS[below], _LANDMARKS[above], whole)
+
+    def holds(self, parameters: Array) -> bool:
+        ends = zip(parameters, self.lo.tolist(), self.hi.tolist(), self.whole.tolist(), strict=True)
+        for column, lo, hi, whole in ends:
+            least, most = (column.min(), column.max()) if len(column) > 1 else (column[0],) * 2
+            if least < lo or most > hi or (whole and (column != np.floor(column)).any()):
+                return False
+        return True
+
+
+class Values(NamedTuple):
+    """The log of the density's size, and where it is negative: None for nowhere."""
+
+    log_f: Array
+    negative: Array | None
+
+
+@attrs.frozen(eq=False, slots=False)
+class Joint:
+    """The density within a region of the parameters.
+
+    Where it is traced, values leave out the terms that are free of x: see `terms`.
+    """
+
+    density: Density
+    region: Region
+    integer: bool
+    terms: Terms | None
+
+    @classmethod
+    def of(cls, family: Family, region: Region, rows: Rows) -> Joint:
+        """Tried out on these rows."""
+        integer, n_parameters = family.support.integer, len(region.lo)
+        box = Support(
+            np.append(family.support.low, region.lo), np.append(family.support.high, region.hi)
+        )
+        density = Density.jointly(
+            family.formula.jointly(n_parameters),
+            attrs.evolve(box, integer=integer),
+            _trial_points(rows),
+            functools.partial(_trace, box, np.append(integer, region.whole)),
+        )
+        graph = density.graph
+        terms = None if graph is None else separate(graph.tape, graph.size, n_parameters)
+        return cls(density, region, integer, terms)
+
+    def confirmed(self, x: Array, parameters: Array) -> Joint:
+        """Checked at points with mass, which may cost it its graph."""
+        density = self.density.confirmed(np.vstack([x, parameters]).T)
+        # One value is enough to notice a change, and a call for one row would feel more.
+        point = density.sentinels.x[:1]
+        sentinels = Sentinels(point, density.caller(point, forgiving=True))
+        density = attrs.evolve(density, sentinels=sentinels)
+        joint = attrs.evolve(self, density=density, terms=self.terms if density.graph else None)
+        if joint.terms is not None:
+            vars(joint).update(_program=self._program, normaliser=self.normaliser)
+        return joint
+
+    @property
+    def name(self) -> str:
+        return self.density.name
+
+    @functools.cached_property
+    def _program(self) -> Program:
+        graph = self.density.graph
+        assert graph is not None
+        assert self.terms is not None
+        return Program(graph.tape, [self.terms.masked, *graph.outputs[1:]])
+
+    @functools.cached_property
+    def normaliser(self) -> Program | None:
+        """The terms that are free of x, if there are any."""
+        graph = self.density.graph
+        if graph is None or self.terms is None or graph.tape.is_all(self.terms.normaliser, 0):
+            return None
+        return Program(graph.tape, [self.terms.normaliser])
+
+    def __call__(self, x: Array, parameters: Array) -> Values:
+        """With NaN where the density cannot be computed."""
+        points = np.concatenate([x[None], parameters])
+        if self.terms is None:
+            return self._written(points.T)
+        self.density.tally.add(len(x))
+        log_f, *sign = (flat(value, len(x)) for value in self._program.evaluate(points))
+        if not sign or sign[0].min() > 0:
+            return Values(log_f, None)
+        return Values(np.where(np.isnan(sign[0]), np.nan, log_f), sign[0] < 0)
+
+    def _written(self, points: Array) -> Values:
+        caller = self.density.caller
+        values = caller(points, forgiving=True)
+        if caller.formula.is_log:
+            return Values(values, None)
+        negative = values < 0
+        return Values(np.log(np.abs(values)), negative if negative.any() else None)
+
+    def log_normaliser(self, parameters: Array) -> Array:
+        """What the values leave out of log f."""
+        n = parameters.shape[1]
+        if self.normaliser is None:
+            return np.zeros(n)
+        return flat(self.normaliser.evaluate(np.vstack([np.zeros(n), parameters]))[0], n)
+
+
+def flat(value: Array, n: int) -> Array:
+    """A program's output, with one value for each of n points."""
+    return value.reshape(n) if value.size == n else np.full(n, value.item())
+
+
+def _trace(box: Support, whole: Array, caller: Caller) -> Graph:
+    # A graph holds strictly inside the support that it is traced on, and the box is closed.
+    low, high = np.nextafter(box.low, -np.inf), np.nextafter(box.high, np.inf)
+    if not whole[0]:
+        low[0], high[0] = box.low[0], box.high[0]
+    around = Support(low, high)
+    return Graph(caller.replace(support=around), new_input(around, whole), heavy_tails=True)
+
+
+def _trial_points(rows: Rows) -> Array:
+    """Unremarkable points, each with the parameters of a real row and inside its support."""
+    values = rows.values[:, np.arange(_TRIAL_POINTS) * rows.size // _TRIAL_POINTS]
+    x = [
+        Support(np.array(low), np.array(high), rows.layout.integer).spread(_TRIAL_POINTS)[i]
+        for i, (low, high) in enumerate(zip(values[LOW], values[HIGH], strict=True))
+    ]
+    return np.vstack([x, values[:LOW]]).T

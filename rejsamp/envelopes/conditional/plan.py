@@ -1,0 +1,191 @@
+"""Choose the boxes: widen one to take in new rows, and halve one when that pays."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import HUGE, Array
+from .build import MOST_HALVINGS
+from .hats import MOST_BLAME
+from .rows import Boxes, Rows
+from .tree import NO_HAT, Tree
+
+# A row that has made so many proposals under one hat gets a narrower box.
+PATIENCE = 2**14
+# What one hat costs to build, in proposals.
+_HAT_COST = 4000.0
+# A box that loses less than this, over what its steps do, is never halved.
+_LEAST_LOSS = 0.1
+# So many rows show where others will fall, given a margin of this share of their range.
+ENOUGH_ROWS, _MARGIN = 8, 0.3
+# A margin goes at most this share of the way to where the graph ends, which is often singular.
+_TOWARDS_END = 0.75
+# A range whose ends differ by more than this factor is halved in its logarithm.
+_WIDE = 4.0
+
+
+class Groups(NamedTuple):
+    """Rows, by leaf: ``leaves[group[i]]`` is that of row i."""
+
+    leaves: Array
+    group: Array
+    counts: Array
+
+    @classmethod
+    def of(cls, leaf: Array) -> Groups:
+        counts = np.bincount(leaf)
+        leaves = np.flatnonzero(counts)
+        numbers = np.empty(len(counts), np.intp)
+        numbers[leaves] = np.arange(len(leaves))
+        return cls(leaves, numbers[leaf], counts[leaves])
+
+    def hulls(self, values: Array) -> tuple[Array, Array]:
+        lo, hi = np.full((2, len(values), len(self.leaves)), np.inf)
+        hi *= -1
+        for axis, column in enumerate(values):
+            np.minimum.at(lo[axis], self.group, column)
+            np.maximum.at(hi[axis], self.group, column)
+        return lo, hi
+
+
+def widen(tree: Tree, values: Array, leaf: Array) -> None:
+    """Stretch boxes over rows that lie outside them, with a margin for the rows to come."""
+    groups = Groups.of(leaf)
+    leaves, (least, most) = groups.leaves, groups.hulls(values)
+    old_lo, old_hi = tree.lo[:, leaves], tree.hi[:, leaves]
+    lo, hi = _padded(tree, np.minimum(least, old_lo), np.maximum(most, old_hi))
+    tree.vacate(leaves)
+    tree.lo[:, leaves] = np.where(least < old_lo, np.maximum(lo, tree.least[:, leaves]), old_lo)
+    tree.hi[:, leaves] = np.where(most > old_hi, np.minimum(hi, tree.most[:, leaves]), old_hi)
+
+
+def _padded(tree: Tree, lo: Array, hi: Array) -> tuple[Array, Array]:
+    margin = np.where(np.isfinite(hi - lo), _MARGIN * (hi - lo), 0.0)
+    below = lo - np.fmin(margin, _TOWARDS_END * (lo - tree.least[:, :1]))
+    above = hi + np.fmin(margin, _TOWARDS_END * (tree.most[:, :1] - hi))
+    whole = tree.whole[:, None]
+    return np.where(whole, np.ceil(below), below), np.where(whole, np.floor(above), above)
+
+
+def savings(tree: Tree, leaves: Array, demand: Array) -> Array:
+    """The proposals that halving each box would save, less its cost; inf if it must be halved."""
+    proposals = tree.proposals_per_draw(leaves)
+    loss = np.log(proposals) - tree.step_loss[leaves]
+    blame = _blame(tree, leaves, loss)
+    removed = loss * blame.max(axis=0) / blame.sum(axis=0) / 2
+    draws = demand + tree.served[leaves] + tree.accepted[leaves]
+    saved = draws * proposals * -np.expm1(-removed) - _HAT_COST
+    saved = np.where(loss > _LEAST_LOSS, saved, -np.inf)
+    saved = np.where(_is_hopeless(tree, leaves), np.inf, saved)
+    return np.where(blame.any(axis=0), saved, -np.inf)
+
+
+def _is_hopeless(tree: Tree, leaves: Array) -> Array:
+    return np.asarray((tree.halvings[leaves] > 0) | (tree.loss[leaves] > math.log(PATIENCE)))
+
+
+def _blame(tree: Tree, leaves: Array, loss: Array) -> Array:
+    """Loss that the bounds do not explain is shared among all axes on which the box has width."""
+    wide = tree.lo[:, leaves] < tree.hi[:, leaves]
+    blame = tree.blame[:, leaves] * wide
+    unexplained = np.maximum(np.minimum(loss, MOST_BLAME) / 4 - blame.sum(axis=0), 1e-3)
+    # The axes take turns, where nothing else tells them apart.
+    turns = (tree.level[leaves] - np.cumsum(wide, axis=0)) % np.maximum(wide.sum(axis=0), 1)
+    return np.asarray(blame + wide * unexplained * (1 + (turns == 0)) / len(wide))
+
+
+def halve(tree: Tree, values: Array, leaf: Array, weight: float) -> None:
+    """Halve these rows' leaves, and go on with the halves while that pays.
+
+    Each row stands for ``weight`` rows of the call.
+    """
+    groups = Groups.of(leaf)
+    hopeless = _is_hopeless(tree, groups.leaves)[groups.group]
+    lo, hi = groups.hulls(values)
+    for _ in range(MOST_HALVINGS):
+        leaves = groups.leaves
+        loss = np.log(tree.proposals_per_draw(leaves)) - tree.step_loss[leaves]
+        blame = _blame(tree, leaves, loss)
+        axis = blame.argmax(axis=0)
+        column = values[axis[groups.group], np.arange(values.shape[1])]
+        own = axis, np.arange(len(leaves))
+        box = tree.lo[axis, leaves], tree.hi[axis, leaves]
+        threshold = _threshold(groups, column, (lo[own], hi[own]), box)
+        tree.blame[:, leaves] = blame
+        lower = tree.split(leaves, axis, threshold)
+        for children in (lower, lower + 1):
+            _predict(tree, children, tree.lo[:, leaves], tree.hi[:, leaves], halved=axis)
+        groups = Groups.of(lower[groups.group] + (column > tree.threshold[leaves][groups.group]))
+        lo, hi = groups.hulls(values)
+        tight = np.zeros(len(groups.leaves), bool)
+        tight[groups.group] = hopeless & (weight == 1)
+        _shrink(tree, groups, lo, hi, tight)
+        going = savings(tree, groups.leaves, weight * groups.counts) > 0
+        going &= (weight == 1) | (groups.counts >= ENOUGH_ROWS)
+        if not going.any():
+            return
+        rows = np.flatnonzero(going[groups.group])
+        values, hopeless, lo, hi = values[:, rows], hopeless[rows], lo[:, going], hi[:, going]
+        groups = Groups.of(groups.leaves[groups.group[rows]])
+
+
+def _threshold(
+    groups: Groups, column: Array, hull: tuple[Array, Array], box: tuple[Array, Array]
+) -> Array:
+    """The rows' mean where they are many, and otherwise the middle of the box."""
+    many = (groups.counts >= ENOUGH_ROWS // 2) & (hull[0] < hull[1])
+    least, most = np.where(many, hull, box)
+    lo, hi = np.clip([least, most], -HUGE, HUGE)
+    geometric = (lo > 0) & (hi > _WIDE * lo) | (hi < 0) & (lo < _WIDE * hi)
+    scaled = np.where(geometric[groups.group], np.log(np.abs(column)), column)
+    mean = np.bincount(groups.group, scaled) / groups.counts
+    mean = np.where(geometric, np.sign(hi) * np.exp(mean), mean)
+    middle = np.where(geometric, np.sign(hi) * np.sqrt(abs(lo)) * np.sqrt(abs(hi)), lo / 2 + hi / 2)
+    threshold = np.where(many & np.isfinite(mean), mean, middle)
+    # An infinite value or an open end is set apart first.
+    is_open = np.abs([least, most]) > 1e300
+    threshold = np.where(is_open[1] & ~is_open[0], most, threshold)
+    threshold = np.where(is_open[0] & ~is_open[1], least, threshold)
+    return np.asarray(np.clip(threshold, least, np.nextafter(most, -np.inf)))
+
+
+def _shrink(tree: Tree, groups: Groups, least: Array, most: Array, tight: Array) -> None:
+    """Fit boxes to their rows: with a margin if those are many, and with none where ``tight``."""
+    leaves, many = groups.leaves, groups.counts >= ENOUGH_ROWS
+    old_lo, old_hi = tree.lo[:, leaves], tree.hi[:, leaves]
+    lo, hi = np.where(many, _padded(tree, least, most), (old_lo, old_hi))
+    tree.lo[:, leaves] = np.maximum(np.where(tight & ~many, least, lo), old_lo)
+    tree.hi[:, leaves] = np.minimum(np.where(tight & ~many, most, hi), old_hi)
+    _predict(tree, leaves, old_lo, old_hi)
+
+
+def _predict(tree: Tree, leaves: Array, lo: Array, hi: Array, halved: Array | None = None) -> None:
+    """Scale the loss of boxes that were ``lo`` to ``hi``, as if it went with their width."""
+    wide = tree.lo[:, leaves] < tree.hi[:, leaves]
+    if halved is None:
+        left = np.fmin((tree.hi[:, leaves] - tree.lo[:, leaves]) / (hi - lo), 1.0)
+    else:
+        left = np.where(np.arange(len(lo))[:, None] == halved, 0.5, 1.0)
+    before, after = tree.blame[:, leaves], tree.blame[:, leaves] * left * wide
+    step_loss = tree.step_loss[leaves]
+    share = np.fmin(after.sum(axis=0) / before.sum(axis=0), 1.0) * wide.any(axis=0)
+    tree.loss[leaves] = step_loss + np.maximum(tree.loss[leaves] - step_loss, 0.0) * share
+    tree.blame[:, leaves] = after
+    tree.halvings[leaves] *= wide.any(axis=0)
+
+
+def unbuilt_boxes(tree: Tree, rows: Rows, leaf: Array) -> tuple[Array, Boxes]:
+    """The leaves of these rows that await a hat, and their boxes."""
+    waiting = np.flatnonzero(tree.hat[leaf] == NO_HAT)
+    rows, groups = rows.take(waiting), Groups.of(leaf[waiting])
+    lo, hi = tree.lo[:, groups.leaves], tree.hi[:, groups.leaves]
+    middle, width = (lo / 2 + hi / 2)[:, groups.group], (hi - lo)[:, groups.group]
+    distance = np.fmax(((rows.values - middle) / width) ** 2, 0.0).sum(axis=0)
+    nearest, central = np.full(len(groups.leaves), np.inf), np.empty(len(groups.leaves), np.intp)
+    np.minimum.at(nearest, groups.group, distance)
+    candidates = np.flatnonzero(distance == nearest[groups.group])[::-1]
+    central[groups.group[candidates]] = candidates
+    return groups.leaves, Boxes(lo, hi, rows.take(central))

@@ -1,0 +1,116 @@
+"""Estimates of the same bounds from the function's values, for code that intervals cannot bound."""
+
+from __future__ import annotations
+
+import itertools
+
+import attrs
+import numpy as np
+
+from ...arrays import Array
+from .bounds import AtEdges, OnPieces
+from .joint import Joint
+from .partition import between
+from .rows import HIGH, LOW, Boxes
+
+# Where a piece is probed. The points beside its ends show a peak that lies close to one, and the
+# rest are unevenly spaced, so that no period can hide between them.
+_FRACTIONS = np.array([0.0, 0.02, 0.27, 0.5, 0.76, 0.98, 1.0])
+# Margins on log f: everywhere, and where the support moves within a box, so that no slope is known.
+_MARGIN, _MARGIN_WITHOUT_SLOPE = 0.02, 0.7
+# With more parameters than this, only two opposite corners of a box are probed.
+_MOST_FOR_ALL_CORNERS = 3
+
+
+@attrs.frozen(eq=False)
+class ProbedBounds:
+    """Values at a box's centre, faces and corners, with margins for how much they bend.
+
+    Attributes
+    ----------
+    caution : float
+        Multiplies the margins. Each repair raises it.
+    """
+
+    joint: Joint
+    caution: float = 1.0
+    proves = False
+
+    def at_edges(self, x: Array, boxes: Boxes) -> AtEdges:
+        centre = self._values(x, boxes.centre.parameters)
+        everywhere = np.ones(len(x))
+        box_hi, centre_hi = centre.copy(), centre.copy()
+        slope_lo, slope_hi = np.zeros((2, *boxes.centre.parameters.shape))
+        wide = np.flatnonzero((boxes.lo[:LOW] < boxes.hi[:LOW]).any(axis=0))
+        if len(wide):
+            found = self._across(x[wide], centre[wide], boxes.take(wide))
+            centre_hi[wide], box_hi[wide], slope_lo[:, wide], slope_hi[:, wide] = found
+        return AtEdges(centre, centre_hi, box_hi, slope_lo, slope_hi, everywhere, everywhere)
+
+    def _across(self, x: Array, value: Array, boxes: Boxes) -> tuple[Array, Array, Array, Array]:
+        centre, ends = boxes.centre.parameters, (boxes.lo[:LOW], boxes.hi[:LOW])
+        axes = np.eye(len(centre), dtype=bool)[:, :, None]
+        faces = np.array([[self._values(x, np.where(a, e, centre)) for a in axes] for e in ends])
+        below, above = boxes.offsets()
+        secants = np.array([(value - faces[0]) / below, (faces[1] - value) / above])
+        secants[0], secants[1] = (
+            np.where(below > 0, secants[0], np.where(above > 0, secants[1], 0.0)),
+            np.where(above > 0, secants[1], np.where(below > 0, secants[0], 0.0)),
+        )
+        # A parabola's slope ranges over twice the difference between its two secants.
+        bend = self.caution * np.abs(secants[1] - secants[0]) / 2
+        slope_lo, slope_hi = secants.min(axis=0) - bend, secants.max(axis=0) + bend
+        most, interaction = np.maximum(value, faces.max(axis=(0, 1))), np.zeros(len(x))
+        for corner in _corners(len(centre)):
+            seen = self._values(x, np.where(corner, ends[1], ends[0]))
+            additive = value + (np.where(corner, faces[1], faces[0]) - value).sum(axis=0)
+            most, interaction = np.maximum(most, seen), np.fmax(interaction, seen - additive)
+        smooth = np.isfinite(bend).all(axis=0) & np.isfinite(value) & np.isfinite(interaction)
+        slope_lo[:, ~smooth], slope_hi[:, ~smooth] = -np.inf, np.inf
+        box_hi = np.where(smooth, np.inf, most + self.caution * _MARGIN_WITHOUT_SLOPE)
+        return value + np.where(smooth, self.caution * interaction, 0.0), box_hi, slope_lo, slope_hi
+
+    def on_pieces(self, left: Array, right: Array, boxes: Boxes) -> OnPieces:
+        x = between(left, right, _FRACTIONS, boxes, np.zeros(len(left), bool))
+        x = np.round(x) if self.joint.integer else x
+        parameters = np.repeat(boxes.centre.parameters, len(_FRACTIONS), axis=1)
+        y = self._values(x.ravel(), parameters).reshape(x.shape).T
+        most, at_ends = y.max(axis=0), np.maximum(y[0], y[-1])
+        # A concave function stays under each secant outside that secant's own span.
+        gaps = np.diff(_FRACTIONS)[:, None]
+        steps = np.diff(y, axis=0)
+        slopes = np.where(np.isfinite(steps), steps / gaps, 0.0)
+        reach = np.maximum(slopes[:-1] * gaps[1:], -slopes[1:] * gaps[:-1])
+        is_peak = (steps[:-1] > 0) & (steps[1:] <= 0)
+        peak = np.where(is_peak, y[1:-1] + self.caution * reach, -np.inf).max(axis=0)
+        # Values that fall and rise within a piece may do so again between the probes.
+        dip = np.nan_to_num(np.minimum(y[0], y[-1]) - y.min(axis=0), nan=0.0, posinf=1.0)
+        margin = self.caution * (_MARGIN + np.minimum(dip, 1.0))
+        hi = np.maximum(most, peak)
+        bulge = np.where(np.isfinite(at_ends) & (hi < np.inf), hi - at_ends, 0.0) + margin
+        # A function may fail, or be guarded, on a pole. What lies beside it is then unknown.
+        if not self.joint.integer:
+            for end, at, beside in ((left, y[0], y[1]), (right, y[-1], y[-2])):
+                singular = (end == 0) | (end == boxes.lo[LOW]) | (end == boxes.hi[HIGH])
+                hi = np.where(singular & (at == -np.inf) & (beside > y[len(y) // 2]), np.inf, hi)
+        return OnPieces(y.min(axis=0), hi + margin, bulge, dip, np.ones(len(left)))
+
+    def heights(
+        self, left: Array, right: Array, pieces: OnPieces, lift: Array
+    ) -> tuple[Array, Array]:
+        hat = np.fmax(np.maximum(left, right) + pieces.rise, pieces.hi)
+        return hat, np.minimum(left, right) - pieces.fall + self.caution * _MARGIN
+
+    def _values(self, x: Array, parameters: Array) -> Array:
+        log_f, negative = self.joint(x, parameters)
+        log_f = np.where(np.isnan(log_f), -np.inf, log_f)
+        return log_f if negative is None else np.where(negative, -np.inf, log_f)
+
+
+def _corners(n_parameters: int) -> list[Array]:
+    """For each corner that is not a face too, which parameters are at their upper ends."""
+    if n_parameters == 1:
+        return []
+    if n_parameters > _MOST_FOR_ALL_CORNERS:
+        return [np.full((n_parameters, 1), upper) for upper in (False, True)]
+    return [np.array(c)[:, None] for c in itertools.product((False, True), repeat=n_parameters)]

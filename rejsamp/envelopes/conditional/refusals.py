@@ -1,0 +1,148 @@
+"""What a partition shows to be wrong with the real row at the centre of each box."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...arrays import Array
+from ...density.rounding import LOG_UNDERFLOW
+from ...errors import RejectionSamplingError, show
+from . import remainder
+from .joint import Joint
+from .rows import HIGH, LOW, Rows
+from .steps import Steps
+
+# A value is rounding if it would hold under this share of the mass, and overflow is harmless if
+# the density has fallen so far before it.
+LOG_SLIGHT = math.log(1e-9)
+# The width of the bounds on log f at a point, beyond which draws are no longer right. It overstates
+# the usual rounding error about twentyfold.
+_MOST_NOISE = 0.02
+# The share of the mass that may lie between two neighbouring doubles at which f differs.
+_MOST_IN_ONE_DOUBLE = 1e-3
+# A pdf whose peak is within this of underflow has no digits left in its tails.
+_LOG_TAIL_DEPTH = 20.0
+
+
+def undefined(joint: Joint, rows: Rows, i: int, x: float) -> RejectionSamplingError:
+    cause = joint.density.caller.exception_at(np.append(x, rows.parameters[:, i]))
+    symptom = "is NaN" if cause is None else f"raised {type(cause).__name__} ({cause})"
+    error = rows.error(
+        i,
+        f"the {joint.name} {symptom} at x = {show(x)}. Check the parameters. If the density does "
+        "not live there, narrow the support; if a term overflows, write it in logarithms.",
+        x,
+    )
+    error.__cause__ = cause
+    return error
+
+
+def negative(joint: Joint, rows: Rows, i: int, x: float) -> RejectionSamplingError:
+    text = (
+        f"the {joint.name} is negative at x = {show(x)}. Check the parameters and the support. "
+        f"If it is a log-density, give it as log{joint.name}."
+    )
+    return rows.error(i, text, x)
+
+
+def zero(joint: Joint, rows: Rows, i: int, proven: bool) -> RejectionSamplingError:
+    if proven:
+        return rows.error(i, f"the {joint.name} is zero everywhere on the support.")
+    text = (
+        f"the {joint.name} is zero at every point tried. If it has mass, narrow the support around "
+        "it; if it underflows, give its logarithm."
+    )
+    return rows.error(i, text)
+
+
+def overflows_at(joint: Joint, rows: Rows, i: int, x: float) -> bool:
+    return joint.density.caller.overflows_at(np.append(x, rows.parameters[:, i]))
+
+
+def require_normaliser(joint: Joint, rows: Rows) -> None:
+    """Raise unless the terms that are free of x are finite."""
+    values = joint.log_normaliser(rows.parameters)
+    if not (finite := np.isfinite(values)).all():
+        i = int(finite.argmin())
+        state = "NaN" if np.isnan(values[i]) else "zero" if values[i] < 0 else "infinite"
+        raise rows.error(i, f"the {joint.name} is {state} everywhere. Check the parameters.")
+
+
+def require_values(joint: Joint, steps: Steps) -> None:
+    """Raise if a centre's density is NaN or negative at edges, or infinite at an integer."""
+    partition, rows = steps.partition, steps.partition.boxes.centre
+    x, box = partition.x, partition.box
+    own = rows.values.take(box, axis=1)
+    inside = (own[LOW] <= x) & (x <= own[HIGH]) & ~steps.is_far
+    log_f, is_negative = joint(x, own[:LOW])
+    scale = steps.log_mass[box] + LOG_SLIGHT
+    if is_negative is not None:
+        area = np.minimum(log_f, log_f[steps.other]) + steps.log_width
+        wrong = inside & is_negative & is_negative[steps.other] & (area > scale)
+        if wrong.any():
+            i = _plainest(x, wrong)
+            raise negative(joint, rows, box[i], x[i])
+    if joint.integer and joint.terms is not None and (wrong := inside & (log_f == np.inf)).any():
+        i = _plainest(x, wrong)
+        raise rows.error(box[i], f"the {joint.name} is infinite at k = {show(x[i])}.", x[i])
+    missing = np.isnan(log_f)
+    # NaN at a lone point, as of sin(x)/x, does no harm.
+    extent = np.where(steps.extent < np.inf, steps.extent, 0.0)
+    is_wide = joint.integer | (steps.width > np.exp(LOG_SLIGHT) * extent)
+    spans = inside & missing & (missing[steps.other] | joint.integer) & is_wide
+    if not spans.any():
+        return
+    # Overflow counts as zero only where the density has died away before it.
+    beside = np.maximum(np.roll(steps.centre, 1), np.roll(steps.centre, -1))
+    is_inner = (x > own[LOW]) & (x < own[HIGH]) & (np.abs(x) > np.exp(LOG_SLIGHT) * extent)
+    abrupt = missing & inside & is_inner & (beside + np.log(extent) > scale)
+    abrupt &= partition.total(spans)[box] > 0
+    abrupt &= np.roll(missing, 1) | np.roll(missing, -1)
+    for number in np.unique(box[spans]):
+        i = _plainest(x, spans & (box == number))
+        if abrupt[box == number].any() or not overflows_at(joint, rows, number, x[i]):
+            raise undefined(joint, rows, number, x[i])
+
+
+def require_integrable(joint: Joint, rows: Rows) -> None:
+    """Raise if the mass keeps growing towards an open end."""
+    mass, end = remainder.tail_mass(joint, rows)
+    if mass.max() == np.inf:
+        i = int(mass.argmax())
+        raise remainder.refusal(joint, rows, i, end[i], math.inf)
+
+
+def imprecise(joint: Joint, steps: Steps, proves: bool) -> Array:
+    """The boxes at whose centres doubles cannot resolve the density. At a point it is an error."""
+    partition, edges, other = steps.partition, steps.partition.edges, steps.other
+    epsilon = joint.density.caller.epsilon
+    noise = edges.centre_hi - edges.centre_lo if proves else 20 * epsilon * np.abs(steps.centre)
+    noise = np.where(steps.weights > 0, steps.weights * np.minimum(noise, noise[other]), 0.0)
+    most = steps.areas_under(np.maximum, steps.centre, steps.in_centre)
+    heavy = most > steps.log_mass[partition.box] + math.log(_MOST_IN_ONE_DOUBLE)
+    coarse = steps.is_loose & steps.is_indivisible & heavy & (steps.hat < np.inf)
+    peak = partition.most(np.where(steps.in_centre, steps.centre, -np.inf))
+    underflows = joint.density.rounding.underflows & (peak > -np.inf)
+    causes = {
+        "its log is so large that rounding blurs it": partition.total(noise) > _MOST_NOISE,
+        "single doubles hold much of its mass": partition.most(coarse & (not joint.integer)),
+        "it underflows": underflows & (peak < LOG_UNDERFLOW + _LOG_TAIL_DEPTH),
+    }
+    for cause, found in causes.items():
+        if (at_point := found & partition.boxes.is_point).any():
+            number = int(at_point.argmax())
+            x = partition.x[np.where(partition.box == number, most, -np.inf).argmax()]
+            text = (
+                f"doubles cannot resolve the {joint.name} near x = {show(x)}: {cause}. Write it in "
+                "logarithms without large constants, or shift, scale or transform x."
+            )
+            raise partition.boxes.centre.error(number, text, x)
+    return np.asarray(np.any(list(causes.values()), axis=0))
+
+
+def _plainest(x: Array, among: Array) -> int:
+    """The index of the candidate whose size is nearest to 1."""
+    candidates = np.flatnonzero(among)
+    return int(candidates[np.abs(np.abs(x[candidates]) - 1).argmin()])

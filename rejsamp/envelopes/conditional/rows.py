@@ -1,0 +1,115 @@
+"""Rows of parameters, each of which wants one draw, and boxes around them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import DensityError, RejectionSamplingError, show
+from ...support import LARGEST_INTEGER
+
+# A row's axes are its parameters, and then the two ends of its support.
+LOW, HIGH = -2, -1
+# Stands for an open end: nearly the largest double, with room for sums and differences.
+_FAR = 2.0**1000
+
+
+def open_end(integer: bool) -> float:
+    """The largest x that is ever drawn. A row whose support reaches it has a tail beyond."""
+    return LARGEST_INTEGER if integer else _FAR
+
+
+class InvalidRowError(DensityError, ValueError):
+    """A row that defines no distribution, whatever the density is."""
+
+
+class Layout(NamedTuple):
+    """What is needed to name a row to the user: the call's shape, and the parameters' names."""
+
+    shape: tuple[int, ...]
+    names: tuple[str, ...]
+    integer: bool
+
+
+class Rows(NamedTuple):
+    """Some of a call's rows.
+
+    Attributes
+    ----------
+    values : ndarray
+        Of shape ``(parameters + 2, n)``.
+    places : ndarray
+        Where each row's draw belongs in the flattened result.
+    """
+
+    values: Array
+    places: Array
+    layout: Layout
+
+    @property
+    def size(self) -> int:
+        return len(self.places)
+
+    @property
+    def parameters(self) -> Array:
+        return self.values[:LOW]
+
+    def take(self, indices: Array) -> Rows:
+        return Rows(self.values.take(indices, axis=1), self.places.take(indices), self.layout)
+
+    @staticmethod
+    def joined(parts: Sequence[Rows]) -> Rows:
+        values = np.concatenate([part.values for part in parts], axis=1)
+        return Rows(values, np.concatenate([part.places for part in parts]), parts[0].layout)
+
+    def row(self, i: int) -> int | tuple[int, ...]:
+        """The index of row i in the call's result."""
+        place, shape = int(self.places[i]), self.layout.shape
+        return tuple(map(int, np.unravel_index(place, shape))) if len(shape) > 1 else place
+
+    def describe(self, i: int) -> str:
+        """As in "3 (a = 0.5, b = 2, support (0, inf))"."""
+        *parameters, low, high = self.values[:, i]
+        named = zip(self.layout.names, parameters, strict=True)
+        far = open_end(self.layout.integer)
+        ends = [end * np.inf if abs(end) >= far else end for end in (low, high)]
+        parts = [f"{name} = {show(value)}" for name, value in named]
+        return f"{self.row(i)} ({', '.join([*parts, f'support {show(ends)}'])})"
+
+    def error(
+        self, i: Any, text: str, x: Any = None, kind: type[RejectionSamplingError] = DensityError
+    ) -> RejectionSamplingError:
+        x = None if x is None else float(x)
+        return kind(f"Row {self.describe(i)}: {text}", x=x, row=self.row(i))
+
+
+class Boxes(NamedTuple):
+    """Ranges ``lo <= values <= hi`` of rows. Each has a real row in it, near its middle."""
+
+    lo: Array
+    hi: Array
+    centre: Rows
+
+    @classmethod
+    def points(cls, rows: Rows) -> Boxes:
+        return cls(rows.values, rows.values, rows)
+
+    @property
+    def size(self) -> int:
+        return self.centre.size
+
+    @property
+    def is_point(self) -> Array:
+        return np.asarray((self.lo == self.hi).all(axis=0))
+
+    def take(self, indices: Array) -> Boxes:
+        lo, hi = self.lo.take(indices, axis=1), self.hi.take(indices, axis=1)
+        return Boxes(lo, hi, self.centre.take(indices))
+
+    def offsets(self) -> tuple[Array, Array]:
+        """How far the parameters reach below and above the centre's. Neither is negative."""
+        centre, lo, hi = self.centre.parameters, self.lo[:LOW], self.hi[:LOW]
+        return np.where(lo < centre, centre - lo, 0.0), np.where(hi > centre, hi - centre, 0.0)

@@ -1,0 +1,155 @@
+"""The hats of many boxes, stored end to end, and proposals from them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import HUGE, Array
+from .bounds import raised
+from .hats import Hats
+from .rows import HIGH, LOW
+
+# The most that are kept: 35 MB of pieces, and 20 MB of guide tables.
+MOST_PIECES, MOST_HATS = 2**20, 2**15
+# A hat's area is this many bits' worth of units, and each piece has a whole number of them.
+_BITS = 44
+# The units that are held back, so that every piece can be rounded up.
+_SPARE = 2**16
+# The leading bits of a unit's number index a table of where to start looking (Chen and Asau 1974).
+_GUIDE_BITS = 7
+# For fewer proposals than this, one binary search is quicker.
+_FEW = 256
+
+
+class Proposals(NamedTuple):
+    """``log_hat`` is on each row's own scale. ``in_gap`` has the indices of those in gaps."""
+
+    x: Array
+    log_hat: Array
+    piece: Array
+    in_gap: Array | None
+
+
+def reserved(array: Array, n: int) -> Array:
+    """With room for n elements on its last axis."""
+    if n <= array.shape[-1]:
+        return array
+    larger = np.zeros((*array.shape[:-1], 1 << (n - 1).bit_length()), array.dtype)
+    larger[..., : array.shape[-1]] = array
+    return larger
+
+
+class Table:
+    """Hats are only ever added, and are known by their numbers.
+
+    Attributes
+    ----------
+    left, width, log_height, is_gap : ndarray
+        For each piece.
+    log_area, log_floor, top, has_remainder, tilt, centre : ndarray
+        For each hat, as in `Hats`.
+    is_normalised : ndarray of bool
+        Whether the terms that are free of x are known to be finite for every row.
+    is_proven : ndarray of bool
+    """
+
+    def __init__(self, n_parameters: int, integer: bool) -> None:
+        self.integer = integer
+        self.n_pieces = self.n_hats = 0
+        self.left, self.width, self.log_height = np.empty((3, 0))
+        self.log_area, self.log_floor, self.top = np.empty((3, 0))
+        self.is_gap, self.has_remainder, self.is_normalised, self.is_proven = np.empty((4, 0), bool)
+        self.tilt, self.centre = np.empty((2, n_parameters, 0))
+        self.gaps = np.empty(0, np.intp)
+        self.needs_checks = False
+        # The units up to the end of each piece, counted through all hats.
+        self._ends = np.empty(0, np.int64)
+        self._guide = np.empty(0, np.int32)
+        self._tilted: list[int] = []
+        self.has_windows = False
+
+    @property
+    def is_full(self) -> bool:
+        """Whether a further batch of hats might not fit."""
+        return self.n_pieces > MOST_PIECES * 7 // 8 or self.n_hats > MOST_HATS * 7 // 8
+
+    def add(self, hats: Hats, is_normalised: Array, is_proven: bool) -> Array:
+        """Returns their numbers."""
+        pieces, n = hats.pieces, len(hats.log_area)
+        first = np.searchsorted(pieces.box, np.arange(n))
+        log_unit = (hats.log_area - np.log(2.0**_BITS - _SPARE))[pieces.box]
+        log_width = np.log(pieces.width)
+        shares = np.exp(pieces.hat - log_unit + log_width)
+        # With a large log, rounding would leave the shares' sum off by more than the spare units.
+        scale = ((2**_BITS - _SPARE) / np.add.reduceat(shares, first))[pieces.box]
+        units = np.ceil(shares * scale).astype(np.int64)
+        largest = np.flatnonzero(units == np.maximum.reduceat(units, first)[pieces.box])
+        largest = largest[np.searchsorted(pieces.box[largest], np.arange(n))]
+        units[largest] += 2**_BITS - np.add.reduceat(units, first)
+        ends = (self.n_hats << _BITS) + np.cumsum(units)
+        starts = np.arange(self.n_hats << _GUIDE_BITS, (self.n_hats + n) << _GUIDE_BITS)
+        guide = self.n_pieces + np.searchsorted(ends, starts << (_BITS - _GUIDE_BITS), "right")
+        log_height = raised(log_unit, np.zeros(1)) + (np.log(units / scale) - log_width)
+        self._write(self.n_hats << _GUIDE_BITS, _guide=guide)
+        self._write(self.n_pieces, left=pieces.left, width=pieces.width, is_gap=pieces.is_gap)
+        self._write(self.n_pieces, log_height=log_height, _ends=ends)
+        self._write(self.n_hats, log_area=hats.log_area, log_floor=hats.log_floor, top=hats.top)
+        self._write(self.n_hats, tilt=hats.tilt, centre=np.where(hats.tilt, hats.centre, 0.0))
+        self._write(self.n_hats, has_remainder=hats.has_remainder, is_normalised=is_normalised)
+        self._write(self.n_hats, is_proven=np.full(n, is_proven))
+        self._tilted = sorted({*self._tilted, *np.flatnonzero(hats.tilt.any(axis=1)).tolist()})
+        self.has_windows |= bool(hats.has_windows.any())
+        self.needs_checks |= bool(hats.has_remainder.any() or not is_normalised.all())
+        gaps = np.append(self.gaps, self.n_pieces + np.flatnonzero(pieces.is_gap))
+        self.gaps, self.n_pieces, self.n_hats = gaps, self.n_pieces + len(units), self.n_hats + n
+        return np.arange(self.n_hats - n, self.n_hats)
+
+    def _write(self, start: int, **columns: Array) -> None:
+        for name, values in columns.items():
+            stop = start + values.shape[-1]
+            array = reserved(getattr(self, name), stop)
+            array[..., start:stop] = values
+            setattr(self, name, array)
+
+    def hat_of(self, piece: Array) -> Array:
+        return np.asarray((self._ends[piece] - 1) >> _BITS)
+
+    def log_scale(self, hat: Array, values: Array) -> Array | float:
+        """The tilt of each row, by which its hat is multiplied."""
+        total: Array | float = 0.0
+        for axis in self._tilted:
+            # A parameter may be infinite, but only under a hat that has no tilt on its axis.
+            offset = np.minimum(values[axis], HUGE)
+            offset = np.maximum(offset, -HUGE, out=offset) - self.centre[axis].take(hat)
+            total = total + offset * self.tilt[axis].take(hat)
+        return total
+
+    def propose(self, hat: Array, values: Array, rng: np.random.Generator) -> Proposals:
+        """One proposal for each row of ``values``, from the hat of that number."""
+        n = len(hat)
+        unit = (rng.bit_generator.random_raw(n) >> np.uint64(64 - _BITS)).view(np.int64)
+        piece = self._pieces(unit | (hat << _BITS))
+        left, width, log_hat = self.left[piece], self.width[piece], self.log_height[piece]
+        in_gap = self.is_gap[piece] if len(self.gaps) else None
+        if self.has_windows:
+            # A row whose support is a narrow window does better under one flat step of its own.
+            window = values[HIGH] - values[LOW] + self.integer
+            top = self.top[hat]
+            if (flat := top + np.log(window) < self.log_area[hat]).any():
+                left[flat], width[flat], log_hat[flat] = values[LOW, flat], window[flat], top[flat]
+        width *= rng.random(n)
+        x = left + (np.floor(width) if self.integer else width)
+        log_hat += self.log_scale(hat, values)
+        return Proposals(x, log_hat, piece, None if in_gap is None else np.flatnonzero(in_gap))
+
+    def _pieces(self, unit: Array) -> Array:
+        ends = self._ends[: self.n_pieces]
+        if len(unit) < _FEW:
+            return ends.searchsorted(unit, "right")
+        piece: Array = self._guide[unit >> (_BITS - _GUIDE_BITS)].astype(np.intp)
+        piece += ends[piece] <= unit
+        further = np.flatnonzero(ends[piece] <= unit)
+        piece[further] = ends.searchsorted(unit[further], "right")
+        return piece

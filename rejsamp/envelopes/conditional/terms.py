@@ -1,0 +1,111 @@
+"""Part a log-density's graph into its shape in x, its normaliser, and the mask of its support.
+
+Only the shape matters to a draw. The normaliser is often the costliest part, as a Bessel function
+is, and the one with the loosest bounds. A mask is a jump, across which no derivative holds.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...graph.program import Program
+from ...graph.tape import Tape
+
+
+class Terms(NamedTuple):
+    """Nodes with log f = ``normaliser + masked``, where ``masked`` is ``shape`` or -inf.
+
+    Attributes
+    ----------
+    mask : int or None
+        1 where ``masked`` is ``shape``; None if it always is.
+    mask_axes : ndarray of bool
+        The parameters on which the mask depends.
+    """
+
+    shape: int
+    normaliser: int
+    mask: int | None
+    masked: int
+    mask_axes: Array
+
+
+def separate(tape: Tape, output: int, n_parameters: int) -> Terms:
+    """For a graph whose input is x followed by the parameters."""
+    axes = _axes_read(tape, output)
+    shape: list[tuple[int, bool]] = []
+    normaliser: list[tuple[int, bool]] = []
+    conditions: list[int] = []
+    zero, mask_axes = tape.constant(0.0), frozenset[int]()
+    waiting = [(output, False)]
+    while waiting:
+        number, negated = waiting.pop()
+        node = tape[number]
+        if 0 not in axes[number]:
+            normaliser.append((number, negated))
+        elif node.op in ("add", "subtract"):
+            waiting += [(node.args[0], negated), (node.args[1], negated ^ (node.op == "subtract"))]
+        elif node.op == "negative":
+            waiting.append((node.args[0], not negated))
+        elif node.op == "gather" and len(node.args) == 1 == np.prod(tape[node.args[0]].shape):
+            waiting.append((node.args[0], negated))
+        elif node.op == "where" and (live := _live_branch(tape, number, axes, negated)):
+            condition, dead = node.args[0], node.args[3 - live]
+            waiting.append((node.args[live], negated))
+            if 0 in axes[condition]:
+                mask_axes |= axes[condition]
+                conditions.append(
+                    condition if live == 1 else tape.elementwise("equal", (condition, zero))
+                )
+            else:
+                branches = (zero, dead) if live == 1 else (dead, zero)
+                normaliser.append((tape.elementwise("where", (condition, *branches)), negated))
+        else:
+            shape.append((number, negated))
+    masked = total = _sum(tape, shape)
+    mask = None
+    if conditions:
+        mask = functools.reduce(lambda a, b: tape.elementwise("minimum", (a, b)), conditions)
+        masked = tape.elementwise("where", (mask, total, tape.constant(-np.inf)))
+    reads = np.isin(np.arange(1, n_parameters + 1), list(mask_axes))
+    return Terms(total, _sum(tape, normaliser), mask, masked, reads)
+
+
+def _live_branch(tape: Tape, number: int, axes: dict[int, frozenset[int]], negated: bool) -> int:
+    """The position of the only branch of a ``where`` that can give mass, or 0."""
+    condition, *branches = tape[number].args
+    for live, dead in ((1, branches[1]), (2, branches[0])):
+        if axes[dead]:
+            continue
+        value = Program(tape, [dead]).evaluate(np.zeros((1, 1)))[0]
+        # NaN under a condition on the parameters alone is a check that they are allowed.
+        if np.all(value == (np.inf if negated else -np.inf)) or (
+            np.isnan(value).all() and 0 not in axes[condition]
+        ):
+            return live
+    return 0
+
+
+def _sum(tape: Tape, terms: list[tuple[int, bool]]) -> int:
+    total = tape.constant(0.0)
+    for number, negated in sorted(terms, key=lambda term: term[1]):
+        total = tape.elementwise("subtract" if negated else "add", (total, number))
+    return total
+
+
+def _axes_read(tape: Tape, output: int) -> dict[int, frozenset[int]]:
+    """For each node, the coordinates of the input on which it may depend."""
+    axes: dict[int, frozenset[int]] = {}
+    for number in tape.ancestry([output]):
+        node = tape[number]
+        if node.op == "input":
+            axes[number] = frozenset(range(node.shape[0]))
+        elif node.op == "gather" and [tape[arg].op for arg in node.args] == ["input"]:
+            axes[number] = frozenset(node.data.ravel().tolist())
+        else:
+            axes[number] = frozenset[int]().union(*(axes[arg] for arg in node.args))
+    return axes

@@ -31,7 +31,7 @@ _FEWEST_SINGLES, _MOST_SINGLES = 4, 1024
 # The default budget of a call: some seconds of proposals, and an acceptance rate of 0.1%.
 _FREE_PROPOSALS, _PROPOSALS_PER_DRAW = 10**8, 1000
 # The envelope is tightened again once the demand has grown by this factor.
-_REFIT_GROWTH = 3
+_REFIT_GROWTH = 2
 _MOST_REPAIRS = 40
 
 
@@ -169,7 +169,7 @@ class SamplerState(State):
         if violated is None:
             self.counts.add_evaluations(self.envelope.check_unchanged())
             self._n_demanded += n
-            if self._n_demanded > _REFIT_GROWTH * self._n_fitted:
+            if self._n_demanded >= _REFIT_GROWTH * self._n_fitted:
                 with self._setting_up():
                     self.envelope = self.envelope.tightened(self._n_demanded)
                 self._n_fitted = self._n_demanded

@@ -68,9 +68,9 @@ class AdaptiveRejectionSampler(EnvelopeSampler):
     Examples
     --------
     >>> import numpy as np
-    >>> from rejsamp import Target
-    >>> target = Target.from_logpdf(lambda x: 3 * x - np.exp(x))
-    >>> sampler = AdaptiveRejectionSampler(target, rng=0)
+    >>> import rejsamp as rs
+    >>> target = rs.Target.from_logpdf(lambda x: 3 * x - np.exp(x))
+    >>> sampler = rs.AdaptiveRejectionSampler(target, rng=0)
     >>> sampler.sample(10_000).shape
     (10000,)
     >>> sampler.diagnostics.n_evaluations < 300

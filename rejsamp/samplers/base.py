@@ -41,6 +41,7 @@ class Trials:
 
     Examples
     --------
+    >>> import numpy as np
     >>> import rejsamp as rs
     >>> trials = rs.RejectionSampler(rs.Normal(), rs.Cauchy(), rng=0).trials(1000)
     >>> bool(np.all(trials.accepted == (trials.heights < rs.Normal().pdf(trials.points))))

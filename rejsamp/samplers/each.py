@@ -73,10 +73,11 @@ def sample_each(
     Examples
     --------
     >>> import numpy as np
+    >>> import rejsamp as rs
     >>> counts = np.array([0, 3, 250])
     >>> def logpdf(x, count, sd):
     ...     return count * x - np.exp(x) - 0.5 * (x / sd) ** 2
-    >>> sample_each(logpdf, (counts, 2.0), rng=0).shape
+    >>> rs.sample_each(logpdf, (counts, 2.0), rng=0).shape
     (3,)
     """
     rows = Rows(logpdf, args, shared, support)

@@ -128,9 +128,9 @@ def importance_sample(
     Examples
     --------
     >>> import numpy as np
-    >>> from rejsamp import Cauchy, Target
-    >>> target = Target.from_logpdf(lambda x: -0.5 * x**2)
-    >>> result = importance_sample(target, Cauchy(), 100_000, rng=0)
+    >>> import rejsamp as rs
+    >>> target = rs.Target.from_logpdf(lambda x: -0.5 * x**2)
+    >>> result = rs.importance_sample(target, rs.Cauchy(), 100_000, rng=0)
     >>> round(result.expect(np.square), 1)
     1.0
     """

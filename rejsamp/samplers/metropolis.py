@@ -58,9 +58,9 @@ class AdaptiveRejectionMetropolisSampler(Chain):
 
     Examples
     --------
-    >>> from rejsamp import Target
-    >>> target = Target.from_logpdf(lambda x: -(x**4) + 3 * x**2)
-    >>> chain = AdaptiveRejectionMetropolisSampler(target, rng=0)
+    >>> import rejsamp as rs
+    >>> target = rs.Target.from_logpdf(lambda x: -(x**4) + 3 * x**2)
+    >>> chain = rs.AdaptiveRejectionMetropolisSampler(target, rng=0)
     >>> draws = chain.sample(1000)
     >>> chain.move_rate > 0.9
     True
@@ -119,8 +119,8 @@ class IndependenceMetropolisSampler(Chain):
 
     Examples
     --------
-    >>> from rejsamp import Cauchy, Normal
-    >>> chain = IndependenceMetropolisSampler(Normal(), Cauchy(), rng=0)
+    >>> import rejsamp as rs
+    >>> chain = rs.IndependenceMetropolisSampler(rs.Normal(), rs.Cauchy(), rng=0)
     >>> draws = chain.sample(10_000)
     >>> round(chain.move_rate, 1)
     0.7

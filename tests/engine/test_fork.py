@@ -18,11 +18,28 @@ from rejsamp.envelopes.hull.hat import Hull
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
 
+
+class AtOneParameter:
+    """A `ConditionalSampler` with the other samplers' way of being called."""
+
+    def __init__(self, target, rng):
+        family = rs.Target.from_logpdf(lambda x, loc: target.logpdf(x - loc))
+        self.sampler = rs.ConditionalSampler(family, rng=rng)
+
+    def sample(self, size):
+        return self.sampler.sample(0.0, size=size)
+
+    @property
+    def diagnostics(self):
+        return self.sampler.diagnostics
+
+
 INDEPENDENT = {
     "automatic": rs.RejectionSampler,
     "given": lambda target, rng: rs.RejectionSampler(target, rs.Cauchy(), rng=rng),
     "child": lambda target, rng: rs.RejectionSampler(target, rng=rng).spawn(1)[0],
     "adaptive": rs.AdaptiveRejectionSampler,
+    "conditional": AtOneParameter,
 }
 CHAINS = {
     "ARMS": rs.AdaptiveRejectionMetropolisSampler,

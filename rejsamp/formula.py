@@ -29,12 +29,15 @@ class Formula:
         Passed after the point.
     names : tuple of str
         If the function takes one argument for each axis, their names; otherwise empty.
+    is_ours : bool
+        Whether it is all this package's code, which takes batches and never changes.
     """
 
     function: Callable[..., Any]
     name: str
     args: tuple[Any, ...] = ()
     names: tuple[str, ...] = ()
+    is_ours: bool = False
 
     def __call__(self, point: Any) -> Any:
         """At one point, at a batch with coordinates on its last axis, or at a list of those."""

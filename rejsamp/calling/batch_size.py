@@ -7,7 +7,9 @@ function's reach, and by time: no code fills memory faster than the machine can 
 
 from __future__ import annotations
 
+import contextlib
 import gc
+import math
 import time
 import types
 from collections.abc import Iterator
@@ -17,47 +19,53 @@ import numpy as np
 
 from ..arrays import Array
 from .caller import LARGEST_BATCH, Caller
+from .convention import NOT_A_BATCH
+from .quiet import quietly
 
 # Doubles in one temporary of the function's: 8 MB.
 _TEMPORARY = 2**20
 # A batch of this size already hides the cost of a call, so there is no need to try for more.
 _AMPLE = 512
 _MOST_OBJECTS = 2000
-_TIMED_POINTS, _TIMINGS = 16, 3
+_TIMED_POINTS, _TIMINGS, _LONG_SECONDS = 16, 3, 0.2
 # An order of magnitude quicker than any arithmetic on an element.
 _SECONDS_PER_ELEMENT = 1e-10
 # At this cost for a point, the largest batch could write some hundreds of MB.
 _COSTLY_SECONDS = 3e-5
 
 
-def batch_size(caller: Caller) -> int:
-    """The data decide where they can, since timings vary and a batch's length can move a digit."""
-    width = _largest_array([caller.formula.function, *caller.formula.args])
-    size = max(1, min(LARGEST_BATCH, _TEMPORARY // width))
+def batch_size(caller: Caller) -> tuple[int, int]:
+    """The points for one call, and the rows of data that each is known to be set against.
+
+    The data decide where they can, since timings vary and a batch's length can move a last digit.
+    """
+    rows = _largest_array([caller.formula.function, *caller.formula.args])
+    size = max(1, min(LARGEST_BATCH, _TEMPORARY // rows))
     if _AMPLE <= size < LARGEST_BATCH:
-        return size
-    x = np.resize(caller.support.spread(2), (min(size + 1, _TIMED_POINTS), *caller.support.shape))
-    seconds = (_seconds(caller, x) - _seconds(caller, x[:1])) / (len(x) - 1)
-    if size < LARGEST_BATCH and seconds > width * _SECONDS_PER_ELEMENT:
-        return size
+        return size, 0
+    x = np.resize(caller.trial[0], (min(size + 1, _TIMED_POINTS), *caller.support.shape))
+    seconds = (seconds_for(caller, x) - seconds_for(caller, x[:1])) / (len(x) - 1)
+    if size < LARGEST_BATCH and seconds > rows * _SECONDS_PER_ELEMENT:
+        return size, rows
     # The data are a table that it only looks up; or they are out of sight, as a grid is.
     size = LARGEST_BATCH
     while size > 1 and size * seconds > LARGEST_BATCH * _COSTLY_SECONDS:
-        size //= 16
-    return size
+        size //= _TIMED_POINTS
+    return size, 0
 
 
-def _seconds(caller: Caller, x: Array) -> float:
-    timings = []
+def seconds_for(caller: Caller, x: Array) -> float:
+    """The time for these points, at best. A long one is measured well enough by a single call."""
+    evaluate = caller.convention.batch if caller.batched else caller.convention.each
+    best = math.inf
     for _ in range(_TIMINGS):
         start = time.perf_counter()
-        try:
-            with np.errstate(all="ignore"):
-                caller.convention.batch(x)
-        except Exception:
-            return 0.0
-        timings.append(time.perf_counter() - start)
-    return min(timings)
+        with quietly(), contextlib.suppress(*NOT_A_BATCH):
+            evaluate(x)
+        best = min(best, time.perf_counter() - start)
+        if best > _LONG_SECONDS:
+            break
+    return best
 
 
 def _largest_array(roots: list[Any]) -> int:

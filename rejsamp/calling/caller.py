@@ -13,7 +13,7 @@ from ..arrays import EPS, Array
 from ..errors import DensityError
 from ..formula import Formula
 from ..support import Support
-from .convention import NUMERICAL, Convention
+from .convention import NOT_A_BATCH, NUMERICAL, Convention
 from .independence import Singles, batch_dependence
 from .learning import conventions, explain_failure, learn, repeated, with_python_floats
 from .quiet import floating_point_events, quietly
@@ -77,6 +77,10 @@ class Caller:
         is_for_one_point: Callable[[Caller], bool] = lambda _: False,
     ) -> None:
         x = support.spread(TRIAL_POINTS) if x is None else x
+        if formula.is_ours:
+            untried = (x[:0], np.empty(0))
+            self.__attrs_init__(Convention(formula, Tally()), support, LARGEST_BATCH, EPS, untried)
+            return
         with quietly():
             convention, results = learn(formula, support, x)
             singles = _singles(convention, x, results)
@@ -161,7 +165,7 @@ class Caller:
             if size:
                 try:
                     batch = self._controlled(x) if controlled else self._batch(x)
-                except NUMERICAL:
+                except NOT_A_BATCH:
                     batch = None
                 if batch is not None:
                     return batch
@@ -178,7 +182,7 @@ class Caller:
         return self._controlled(x) if is_level else values
 
     def _controlled(self, x: Array) -> Array | None:
-        if len(x) == 1:
+        if len(x) == 1 or self.formula.is_ours:
             return self.convention.batch(x)
         points = x if self.control is None else np.concatenate([x, self.control[0]])
         if (values := self.convention.batch(points)) is None:
@@ -202,6 +206,8 @@ class Caller:
 
     def confirmed(self, x: Array) -> tuple[Caller, Array]:
         """Checked again at points with mass, and the values there. The first may have had none."""
+        if self.formula.is_ours:
+            return self, self(x)
         with quietly():
             points = x if self.control is None else np.concatenate([x, self.control[0]])
             singles = _singles(self.convention, points, self.convention.results(points))
@@ -224,7 +230,7 @@ class Caller:
         try:
             with quietly():
                 values = self.convention.batch(points)
-        except NUMERICAL:
+        except NOT_A_BATCH:
             return
         floor = float(self.formula.is_log)
         if values is not None and not agree(values[-1], np.array(value), self.epsilon, floor):

@@ -19,6 +19,8 @@ from .tally import Tally
 # What `math` and Python's operators raise where NumPy would return inf or NaN, and what warnings
 # and `scipy.special` raise when the program has asked them to.
 NUMERICAL = (ArithmeticError, ValueError, Warning, special.SpecialFunctionError)
+# Code for one point may get past its guards with one batch, and meet `math` with another.
+NOT_A_BATCH = (*NUMERICAL, TypeError)
 
 
 @attrs.frozen(eq=False)

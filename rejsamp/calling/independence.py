@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import DensityError
 from ..formula import Formula
-from .convention import NUMERICAL, Convention
+from .convention import Convention
 from .results import agree, has_mass, significant
 
 # The precision of an adaptive solver that is run on a whole batch: `agree` then allows 10⁻³.
@@ -144,7 +144,7 @@ class Singles:
     def _batch(self, x: Array) -> Array | None:
         try:
             return self.convention.batch(x)
-        except NUMERICAL:
+        except Exception:
             return None
 
     def _dependence(self, i: int, batch: Array) -> DensityError:

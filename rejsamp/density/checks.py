@@ -33,17 +33,22 @@ def imprecise(density: Density, x: Any, cause: str) -> DensityError:
     )
 
 
-def settle(density: Density, x: Array) -> Density:
-    """The density, once log f is known to be precise and rightly read at these points."""
+def settle(density: Density, x: Array, point_bounds: tuple[Array, Array] | None = None) -> Density:
+    """The density, once log f is known to be precise and rightly read at these points.
+
+    ``point_bounds`` are the graph's bounds on log f at them, if those are at hand.
+    """
     had_graph, density = density.graph is not None, density.confirmed(x)
     if had_graph and density.graph is None:
         raise Mistraced(density)
-    log_f = density.probe(x)
-    x, log_f = x[np.isfinite(log_f)], log_f[np.isfinite(log_f)]
-    if not len(x):
-        return density
-    least = density.caller.epsilon * np.abs(log_f)
-    noise = np.median(np.maximum(least, np.minimum(density.noise(x), HUGE) / _OVERSTATED))
-    if noise > MAX_NOISE:
-        raise imprecise(density, x[0], f"rounding noise in its log is about {noise:.2g}")
+    with np.errstate(all="ignore"):
+        if point_bounds is not None and np.max(point_bounds[1] - point_bounds[0]) < MAX_NOISE:
+            log_f, noise = point_bounds[1], np.zeros(len(x))
+        else:
+            log_f = density.probe(x)
+            x, log_f = x[np.isfinite(log_f)], log_f[np.isfinite(log_f)]
+            noise = np.minimum(density.enclosed_noise(x), HUGE) / _OVERSTATED
+    noise = np.maximum(noise, density.caller.epsilon * np.abs(log_f))
+    if noise.max(initial=0.0) > MAX_NOISE and (typical := np.median(noise)) > MAX_NOISE:
+        raise imprecise(density, x[0], f"rounding noise in its log is about {typical:.2g}")
     return density

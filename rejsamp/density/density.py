@@ -14,7 +14,7 @@ from ..calling.results import agree
 from ..calling.tally import Tally
 from ..formula import Formula, HasDensity
 from ..graph.interval import Interval
-from ..graph.tape import Untraceable
+from ..graph.tape import TooLarge, Untraceable
 from ..support import Support
 from ..tracing.trace import Graph, columns
 from . import invalid
@@ -29,6 +29,8 @@ _CACHED = 2**15
 # The operations in a typical formula, for one that cannot be traced.
 _TYPICAL_WORK = 20
 _N_SENTINELS = 4
+# Beyond this, 5**k or k! in Python's integers takes too long to be worth comparing with a graph.
+_LARGEST_EXACT = 10**4
 # A negative value within so many roundings of a typical one is zero. Until a typical one is
 # known, it is taken to be no smaller than this.
 _NEGATIVE_ROUNDINGS, _LEAST_TYPICAL = 4096, 1e-2
@@ -38,6 +40,8 @@ _NOISE_STEP = 37
 _INTEGER_NOISE = 1e-4
 # A function and its graph are as good as each other if their logs differ by less than this.
 _SAME_LOG = 1e-12
+# At the mass it is enough that they agree as closely as logs of this size would.
+_TYPICAL_LOG = 100.0
 
 
 @attrs.frozen(eq=False)
@@ -57,6 +61,10 @@ class Density:
         In several dimensions, which points lie beyond the mass. Overflow there counts as zero.
     declared : Support or None
         The user's support, if the graph has shown a smaller box to hold all the mass.
+    rows : int
+        The terms in its longest sum over data, as far as that is known.
+    is_too_long : bool
+        Whether tracing stopped at a limit on size.
     """
 
     caller: Caller
@@ -68,6 +76,8 @@ class Density:
     log_scale: float | None = None
     has_faded: Callable[[Density, Array], Array] | None = None
     declared: Support | None = None
+    rows: int = 0
+    is_too_long: bool = False
     sentinels: Sentinels = attrs.Factory(Sentinels)
 
     @classmethod
@@ -107,23 +117,30 @@ class Density:
         try:
             graph = trace(caller)
         except Untraceable as error:
-            return self._untraced(f"the {self.name} cannot be traced because of {error}")
+            density = self._untraced(f"the {self.name} cannot be traced because of {error}")
+            return attrs.evolve(density, is_too_long=isinstance(error, TooLarge))
         require_independent(caller, graph)
         if caller.batched and (size := _CACHED // graph.as_written.width) != caller.batch_size:
             caller = caller.replace(batch_size=max(1, size))
         trusted = not caller.batched or graph.replaces_function
-        density = attrs.evolve(self, caller=caller, graph=graph, trusts_graph=trusted)
+        density = attrs.evolve(
+            self, caller=caller, graph=graph, trusts_graph=trusted, rows=_rows(graph)
+        )
         return density._compared(*caller.trial, at_mass=False)
 
     def _untraced(self, obstacle: str) -> Density:
         caller = self.caller.replace(support=self.declared or self.support)
-        if caller.batched:
-            caller = caller.replace(batch_size=batch_size(caller))
-        return attrs.evolve(self, caller=caller, graph=None, obstacle=obstacle, trusts_graph=False)
+        rows = 0
+        if caller.batched and not caller.formula.is_ours:
+            size, rows = batch_size(caller)
+            caller = caller.replace(batch_size=size)
+        return attrs.evolve(
+            self, caller=caller, graph=None, obstacle=obstacle, trusts_graph=False, rows=rows
+        )
 
     def _compared(self, x: Array, values: Array, at_mass: bool) -> Density:
         """Without the graph, if that does not give the function's values."""
-        if self.graph is None:
+        if self.graph is None or self.caller.formula.is_ours:
             return self
         if (point := disagreement(self.graph, self.caller, x, values, at_mass)) is None:
             return self
@@ -133,21 +150,37 @@ class Density:
 
     def confirmed(self, x: Array) -> Density:
         """With our reading of the function checked at points with mass, and values remembered."""
+        if self.graph is not None and self.caller.wants_integers and self.caller.settled:
+            x = x[np.abs(x) <= _LARGEST_EXACT]
         if not len(x):
-            return self
+            return self._watching(*self.caller.trial)
         caller, values = self.caller.confirmed(x)
         density = attrs.evolve(self, caller=caller)._compared(x, values, at_mass=True)
-        caller, trusted = density.caller, density.trusts_graph
-        if self.caller.control is None and not trusted:
-            caller.require_no_guard()
-        if density.graph is not None and not trusted:
-            # As in log(exp(-x²/2)) at x = 38, where the function itself has few digits left.
-            precise = agree(density._log_of(x, values), density.exact(x), floor=100.0).all()
-            trusted = not (precise and caller.batched)
+        if self.caller.control is None and not density.trusts_graph:
+            density.caller.require_no_guard()
+        if not density.trusts_graph and density._graph_is_better(x, values):
+            density = attrs.evolve(density, trusts_graph=True)
+        computed = ~np.isnan(values)
+        if not computed.any():
+            return density._watching(*caller.trial)
+        return density._watching(x[computed], values[computed])
+
+    def _graph_is_better(self, x: Array, values: Array) -> bool:
+        if self.graph is None or not self.caller.batched:
+            return self.graph is not None
+        # As in log(exp(-x²/2)) at x = 38, where the function itself has few digits left.
+        return self.graph.is_rewritten and not (
+            agree(self._log_of(x, values), self.exact(x), floor=_TYPICAL_LOG).all()
+        )
+
+    def _watching(self, x: Array, values: Array) -> Density:
+        """With the first of these points as its sentinels."""
+        if self.caller.formula.is_ours:
+            return self
         x, values = x[:_N_SENTINELS], values[:_N_SENTINELS]
-        if caller.batched:  # remembered as they will be checked, to the last digit
-            values = caller(x, forgiving=True)
-        return attrs.evolve(density, trusts_graph=trusted, sentinels=Sentinels(x, values))
+        if self.caller.batched:  # remembered as they will be checked, to the last digit
+            values = self.caller(x, forgiving=True)
+        return attrs.evolve(self, sentinels=Sentinels(x, values))
 
     def check_unchanged(self) -> int:
         """Raise if the remembered values no longer hold. Returns the evaluations spent."""
@@ -235,10 +268,10 @@ class Density:
         It is never NaN, and where f is exactly zero it is finite.
         """
         with np.errstate(all="ignore"):
-            if self.graph is None:
-                return self._measured_noise(x)
-            noise = self._enclosed_noise(self.graph, x)
-            return noise if self.trusts_graph else noise + self._discrepancy(self.graph, x)
+            noise = self.enclosed_noise(x)
+            if self.graph is None or self.trusts_graph:
+                return noise
+            return np.asarray(noise + self._discrepancy(self.graph, x))
 
     def roughness(self, x: Array, step: Array | float) -> Array:
         """How much log f scatters as x is multiplied again and again by ``1 + step``."""
@@ -249,10 +282,12 @@ class Density:
             return np.full(len(x), _INTEGER_NOISE)
         return self.roughness(x, _NOISE_STEP * self.caller.epsilon)
 
-    def _enclosed_noise(self, graph: Graph, x: Array) -> Array:
-        """The width of the graph's bounds at a point."""
+    def enclosed_noise(self, x: Array) -> Array:
+        """`noise` in the graph alone: the width of its bounds at a point."""
+        if self.graph is None:
+            return self._measured_noise(x)
         points = columns(x)
-        size = graph.program.bound(Interval(points, points))[0]
+        size = self.graph.program.bound(Interval(points, points))[0]
         # Rounded outwards, the log of an exact zero is bounded by about the least double.
         noise: Array = np.where(size.hi > -HUGE / 2, size.hi - size.lo, 0.0) + np.zeros(len(x))
         # A branch that intervals cannot decide widens them, and is no rounding error.
@@ -311,3 +346,9 @@ class Density:
                 i = np.flatnonzero(true)[np.argmin(np.abs(size[true] - scale))]
                 raise invalid.negative(self.caller, self.name, x[i], -exp(size[i]))
         return np.where(negative, -np.inf, size)
+
+
+def _rows(graph: Graph) -> int:
+    """The longest axis of anything that is computed anew for each point."""
+    varying = (node for number, node in graph.program.nodes.items() if graph.tape.varies[number])
+    return max((max(node.shape, default=1) for node in varying), default=1)

@@ -9,27 +9,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..calling.quiet import quietly
-from ..distributions import (
-    Beta,
-    Cauchy,
-    Exponential,
-    Gamma,
-    Normal,
-    StudentT,
-    Uniform,
-    Weibull,
-    as_proposal,
-    as_target,
-)
+from ..distributions import as_proposal, as_target
 from ..distributions.base import Distribution, Univariate
 from ..errors import DensityError, show
 from ..proposal import Proposal
 from ..support import Support
 from ..target import Target
 from .density import Density
-
-# Their draws and densities are known to agree, so the checks on users' proposals are spared.
-_FAMILIES = (Beta, Cauchy, Exponential, Gamma, Normal, StudentT, Uniform, Weibull)
 
 
 def _is_undeclared(support: Support) -> bool:
@@ -104,7 +90,8 @@ class Pair:
     def propose(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """n proposals and log g at them."""
         proposal = self.proposal
-        if isinstance(proposal, Univariate) and type(proposal) in _FAMILIES:
+        if isinstance(proposal, Univariate) and proposal._is_ours and not proposal._integer:
+            # Its draws and its density are known to agree, so the checks are spared.
             points = proposal._draw(n, rng)
             return points, proposal._log_inside(points)
         points = self.draw(n, rng)

@@ -37,7 +37,7 @@ def require_independent(caller: Caller, graph: Graph) -> None:
     Trial values miss that where they underflow, or where the normalised factor is level. So a
     batch of two is traced, which neither underflows nor is costly to evaluate at every scale.
     """
-    if not caller.batched or 1 not in graph.reduced_sizes:
+    if not caller.batched or caller.formula.is_ours or 1 not in graph.reduced_sizes:
         return
     formula, support = caller.formula, caller.support
     (point, *_) = (caller.control or caller.trial)[0]

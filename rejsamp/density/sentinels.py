@@ -20,7 +20,7 @@ class Sentinels:
 
     def check(self, caller: Caller, name: str) -> None:
         x, then = self.x, self.values
-        now = caller(x)
+        now = caller(x, forgiving=True)
         if now.tobytes() == then.tobytes():
             return
         changed = ~agree(now, then, caller.epsilon, float(caller.formula.is_log))

@@ -7,6 +7,7 @@ import math
 from functools import cached_property
 from typing import Any
 
+import attrs
 import numpy as np
 
 from ..arguments import Size, as_shape
@@ -103,7 +104,13 @@ class Distribution(Target, Proposal):
         return Support.parse(self.support, self._integer)
 
     def _formula(self) -> Formula:
-        return Formula(self.logpmf, "logpmf") if self._integer else super()._formula()
+        formula = Formula(self.logpmf, "logpmf") if self._integer else super()._formula()
+        return attrs.evolve(formula, is_ours=True) if self._is_ours else formula
+
+    @property
+    def _is_ours(self) -> bool:
+        """Whether no code of a user's or of SciPy's is involved, so that checks can be spared."""
+        return type(self).__module__.startswith(f"{__package__}.")
 
     @property
     def _point_shape(self) -> tuple[int, ...]:

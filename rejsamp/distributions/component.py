@@ -89,6 +89,8 @@ def member(part: Distribution, name: str) -> Any:
 class _Written(Distribution):
     """A user's proposal, called as it was written and only inside its declared support."""
 
+    _is_ours = False
+
     def __init__(self, proposal: Proposal) -> None:
         self.proposal = proposal
         self.support = proposal.support

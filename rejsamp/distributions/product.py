@@ -86,6 +86,10 @@ class Product(Distribution):
     def _traced_parameter(self) -> Any:
         return traced_parameter(self._parts)
 
+    @property
+    def _is_ours(self) -> bool:
+        return super()._is_ours and all(part._is_ours for part in self._parts)
+
     def _require_agreement(self) -> None:
         for part in self._parts:
             part._require_agreement()

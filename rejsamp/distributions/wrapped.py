@@ -41,6 +41,7 @@ class Wrapped(Univariate):
 
     # Many of SciPy's survival functions are 1 − cdf, and some cdfs are quadratures.
     _tail_floor = 1e-4
+    _is_ours = False
 
     source: Any
     name: str

@@ -22,6 +22,7 @@ _SOLVER_EPSILON = 1e-5
 # With k copies of a point, a sum grows as k and a norm as √k. So from 3 copies to 9, log f falls
 # at least 1.7 times as far as from 1 to 3. Division by a sum makes it fall equally far.
 _COPIES, _FASTER = (3, 9), 1.5
+_TOO_MANY_TO_TIE = 5
 
 
 def batch_dependence(formula: Formula, evidence: str, x: Array | None = None) -> DensityError:
@@ -87,8 +88,10 @@ class Singles:
     def require_meant_singly(self, judged: Array | None = None) -> None:
         """Given that batches differ, raise unless these are the values that were meant.
 
-        ``judged`` marks the points at which a difference counts; by default, all.
+        ``judged`` marks the points at which a difference counts, in a function that will go on
+        getting batches. A guard must then blank the whole batch, which shows while drawing too.
         """
+        goes_singly = judged is None
         judged = np.ones(len(self.x), bool) if judged is None else judged
         # A guard is set off by points that have no mass, or that have the guard's own value.
         rows = np.flatnonzero(self.with_mass)
@@ -104,6 +107,8 @@ class Singles:
                 i = int(wrong.argmax())
                 if part._follows_first(i, judged[rows]) or part._rounds(i, batch) or part._sums():
                     return
+                if goes_singly and part._switches(wrong, batch):
+                    return
                 raise part._dependence(i, batch)
             rows = rows[part.values != batch[0]]
 
@@ -112,6 +117,20 @@ class Singles:
         rows = np.roll(np.arange(len(self.x)), -i)
         batch = self._batch(self.x[rows])
         return batch is not None and not np.any(self[rows].differ(batch) & judged[rows])
+
+    def _switches(self, wrong: Array, batch: Array) -> bool:
+        """Whether the points fall in two classes, of which one sets off a guard for the other.
+
+        A maximum ranks them all, unless they tie; and then it scales the losers by one factor.
+        """
+        if len(np.unique(self.x, axis=0)) < _TOO_MANY_TO_TIE or wrong.all():
+            return False
+        losers = self[wrong]
+        shift = self._log(batch[wrong]) - self._log(losers.values)
+        if np.isfinite(shift[0]) and agree(shift, shift[0], floor=1.0).all():
+            return False
+        apart = self._batch(losers.x)
+        return apart is None or not losers.differ(apart).any()
 
     def _rounds(self, i: int, batch: Array) -> bool:
         """Whether point i differs whatever its companions are, as rounding in vector code does."""

@@ -46,6 +46,7 @@ NORMALISERS = {
     "max, far from the origin": (lambda x: peaked(-((x - 99) ** 2)) * np.exp(-((x - 98) ** 2)),
                                  LINE),
     "max, level near the origin": (lambda x: peaked(np.log(bump(x))) * np.exp(-x * x / 2e3), LINE),
+    "max, of two levels": (lambda x: peaked(np.where(x > 0, 2, 1)) * np.exp(-x * x), LINE),
     "built-in max": (lambda m: np.exp((v := over_data(np.atleast_1d(m))) - max(v) - m * m), LINE),
     "sum": (lambda p: summed(np.exp(ll(p))) * p, UNIT),
     "sum, kept from zero": (lambda p: summed(np.exp(ll(p)), 1e-28) * p, UNIT),
@@ -106,6 +107,15 @@ def test_a_guard_that_fires_far_away_is_read_point_by_point(function, support, p
     draws = sampler.sample(20_000)
     assert_law(draws, stats.truncexpon(5, scale=10).cdf)
     assert_mean(draws, 9.6608)
+
+
+@either_way
+def test_a_guard_on_one_term_of_a_sum(hide):
+    def pdf(x):
+        return (0 if np.any(x < 0) else np.exp(-x)) + np.exp(-x * x / 2) / math.sqrt(2 * math.pi)
+
+    draws = rs.RejectionSampler(rs.Target.from_pdf(hide(pdf), LINE), rng=0).sample(10_000)
+    assert_law(draws, lambda x: (stats.expon.cdf(x) + special.ndtr(x)) / 2)
 
 
 def test_an_untraced_guard_that_changes_the_formula_is_refused():

@@ -94,7 +94,7 @@ UNIVARIATE = {
     "Pchip": interpolate.PchipInterpolator(KNOTS, VALUES, extrapolate=False),
     "Akima": interpolate.Akima1DInterpolator(KNOTS, VALUES),
     "Bernstein": interpolate.BPoly([[1, 2], [0, 3], [2, 1]], [-1, 0.5, 2]),
-    "BSpline": interpolate.make_interp_spline(KNOTS, VALUES, k=4),
+    "BSpline": interpolate.make_interp_spline(KNOTS, VALUES, k=5),
     "one basis element": interpolate.BSpline.basis_element(KNOTS[1:5], extrapolate=False),
     "splev": lambda x: interpolate.splev(x, interpolate.splrep(KNOTS, VALUES), der=1),
     "interp1d, raising": interpolate.interp1d(KNOTS, VALUES),

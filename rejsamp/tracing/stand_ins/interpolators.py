@@ -58,8 +58,12 @@ def _polynomials(paths: Paths, self: Any, x: Any, nu: int = 0, extrapolate: Any 
 
     spline = _fixed(paths, self)
     mode = _mode(spline, extrapolate)
-    if isinstance(spline, BPoly):
-        spline, paths.replaces_function = PPoly.from_bernstein_basis(spline), True
+    basis = type(spline)._evaluate.__qualname__.lstrip("_")
+    if basis == "BPoly._evaluate":
+        spline = PPoly.from_bernstein_basis(BPoly(spline.c, spline.x))
+        paths.replaces_function = True
+    elif basis != "PPoly._evaluate":
+        raise paths.tape.refuse(f"a {type(spline).__name__}: try PPoly")
     spline = spline.derivative(nu) if nu else spline
     return _pieces(paths, x, spline.x, spline.c, mode)
 

@@ -7,41 +7,27 @@ infinite tail or up a pole could be bounded.
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
+from .affine import Affine, AffineForms
 from .interval import Interval
 from .program import Program
-from .rules import RULES, rounded
-from .symbol import Symbol
+from .rules import RULES
 from .tape import Tape
 
-# The key of the constant term.
-_ONE = -1
-_MOST_TERMS = 200
-
-Terms = dict[int, Fraction]
+# A square that is centred further from 0 than this would lose digits if it were expanded.
+_FURTHEST_CENTRE = 100
 
 
 def difference(tape: Tape, a: int, b: int, domain: Interval) -> int:
     """A node equal to ``a - b`` on the domain, wherever both are finite."""
     a, b = _specialised(tape, [a, b], domain)
-    terms: dict[int, Terms] = {}
-    for number in tape.ancestry([a, b]):
-        terms[number] = _terms(tape, number, terms)
-    if not (terms[a].keys() & terms[b].keys()) - {_ONE}:
-        return tape.elementwise("subtract", (a, b))
-    total: Any = Symbol(tape, tape.constant(0.0))
-    for number, coefficient in _combined(terms[a], terms[b], -1).items():
-        if abs(coefficient) > 1e300 or abs(coefficient) < 1e-300:
-            return tape.elementwise("subtract", (a, b))
-        factor = total.lift(float(coefficient))
-        factor = factor if float(coefficient) == coefficient else rounded(factor)
-        total = total + (factor if number == _ONE else factor * Symbol(tape, number))
-    return int(total.number)
+    forms = _LogForms(tape)
+    shared = forms[a].terms.keys() & forms[b].terms.keys()
+    total = forms[a].plus(forms[b].times(-1)).symbol(tape) if shared else None
+    return tape.elementwise("subtract", (a, b)) if total is None else int(total.number)
 
 
 def _specialised(tape: Tape, outputs: list[int], domain: Interval) -> list[int]:
@@ -83,41 +69,25 @@ def _taken(op: str, args: list[Interval]) -> int | None:
     return None
 
 
-def _combined(a: Terms, b: Terms, factor: Fraction | int) -> Terms:
-    total: Terms = defaultdict(Fraction, a)
-    for number, coefficient in b.items():
-        total[number] += factor * coefficient
-    return {number: coefficient for number, coefficient in total.items() if coefficient}
+class _LogForms(AffineForms):
+    """Affine forms of scalars that also see through the squares and logs of log-densities."""
 
+    def operands(self, number: int) -> tuple[int, ...]:
+        node = self.tape[number]
+        return () if node.shape else node.args if node.op == "square" else super().operands(number)
 
-def _terms(tape: Tape, number: int, known: dict[int, Terms]) -> Terms:
-    """A scalar node as a sum of other nodes with rational coefficients."""
-    node, itself = tape[number], {number: Fraction(1)}
-    args = [known[arg] for arg in node.args]
-    if node.shape or sum(map(len, args)) > _MOST_TERMS:
-        return itself
-    if node.op == "constant":
-        return {_ONE: Fraction(float(node.data))} if np.isfinite(node.data) else itself
-    if node.op in ("add", "subtract"):
-        return _combined(args[0], args[1], 1 if node.op == "add" else -1)
-    if node.op == "negative":
-        return _combined({}, args[0], -1)
-    if node.op == "multiply":
-        for factor, other in (args, args[::-1]):
-            if factor.keys() == {_ONE}:
-                return _combined({}, other, factor[_ONE])
-    if node.op == "divide" and args[1].keys() == {_ONE} and args[1][_ONE]:
-        return _combined({}, args[0], 1 / args[1][_ONE])
-    if node.op == "log" and tape[node.args[0]].op == "add":
-        for one, rest in (tape[node.args[0]].args, tape[node.args[0]].args[::-1]):
-            if tape.is_all(one, 1):
-                return {tape.elementwise("log1p", (rest,)): Fraction(1)}
-    if node.op == "square" and len(args[0].keys() - {_ONE}) == 1:
+    def combine(self, number: int, args: list[Affine]) -> Affine | None:
+        tape, node = self.tape, self.tape[number]
+        if node.op == "log" and tape[node.args[0]].op == "add":
+            for one, rest in (tape[node.args[0]].args, tape[node.args[0]].args[::-1]):
+                if tape.is_all(one, 1):
+                    return Affine({tape.elementwise("log1p", (rest,)): Fraction(1)})
+        if node.op != "square":
+            return super().combine(number, args)
+        if not args or len(args[0].terms) != 1:
+            return None
         # (c·u + b)², so that normals of different centres and widths cancel.
-        (u,) = args[0].keys() - {_ONE}
-        c, b = args[0][u], args[0].get(_ONE, Fraction(0))
-        if abs(b) <= 100 * abs(c):
-            return _combined(
-                {}, {tape.elementwise("square", (u,)): c * c, u: 2 * b * c, _ONE: b * b}, 1
-            )
-    return itself
+        ((u, c),), b = args[0].terms.items(), args[0].offset
+        if abs(b) > _FURTHEST_CENTRE * abs(c):
+            return None
+        return Affine({tape.elementwise("square", (u,)): c * c}, b * b).plus(Affine({u: 2 * b * c}))

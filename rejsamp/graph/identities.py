@@ -12,11 +12,14 @@ from scipy import special
 from .affine import AffineForms
 from .integers import whole_nodes
 from .rewrite import rewritten
+from .series import with_series
 from .symbol import Symbol
 from .tape import Node, Tape
 
 _GAMMAS = ("gamma", "gammaln", "gamma_sign")
 _COMPARISONS = ("less", "less_equal", "equal")
+# A longer graph is a loop over data, in which a search for series would be slow and vain.
+_LONGEST_FOR_SERIES = 500
 
 # 1 + sign·f(u), for the functions f that come close to -sign.
 _BESIDE_ONE: dict[tuple[int, str], Callable[[Any], Any]] = {
@@ -52,16 +55,26 @@ class _Simplifier:
         self.tape, self.is_log = tape, is_log
         self.whole = whole_nodes(nodes)
         self.affine = AffineForms(tape)
+        self.divides = len(nodes) <= _LONGEST_FOR_SERIES and any(map(self._divides, nodes.values()))
         # Where a combinatorial formula is zero is decided by differences such as (k + r) - k.
         has_gammas = any(node.op in _GAMMAS for node in nodes.values())
         deciding = _GAMMAS + _COMPARISONS if has_gammas else ()
         self.decisive = {arg for node in nodes.values() if node.op in deciding for arg in node.args}
 
+    def _divides(self, node: Node) -> bool:
+        """Whether this could magnify a rounding error near zero without limit."""
+        if node.op == "power" and (exponent := self.tape.value(node.args[1])) is not None:
+            return bool(exponent.min() < 0)
+        return node.op == "divide" and self.tape.varies[node.args[1]]
+
     def replacement(self, old: int, new: int) -> Any:
         node = self.tape[new]
         if node.op in ("add", "subtract"):
             collected = self._collected(new) if old in self.decisive else None
-            return self._beside_one(node) if collected is None else collected
+            simpler = self._beside_one(node) if collected is None else collected
+            if simpler is None and self.divides and old not in self.whole:
+                return with_series(self.tape, old, Symbol(self.tape, new))
+            return simpler
         if node.op == "expm1":
             return self._complement(self.tape[node.args[0]])
         if node.op == "log" and not self.is_log:

@@ -12,6 +12,7 @@ from .gamma_ratios import with_gamma_ratios
 from .identities import simplified
 from .integers import whole_nodes
 from .interval import UNDEFINED, Interval
+from .like_terms import without_opposite_terms
 from .logform import LogForm, sign_of
 from .program import Program
 from .rewrite import with_arguments
@@ -52,7 +53,8 @@ def in_log_space(
         return rewrite(np.log(value).number, is_log=True).size
 
     size, sign = rewrite(simplified(tape, output, is_log), is_log)
-    return LogForm(Symbol(tape, with_gamma_ratios(tape, size.number, support, log)), sign)
+    shorter = without_opposite_terms(tape, size.number, support)
+    return LogForm(Symbol(tape, with_gamma_ratios(tape, shorter, support, log)), sign)
 
 
 class _Range(NamedTuple):
@@ -210,6 +212,8 @@ class _Rewriter:
                 return logform.log(form)
             if form.sign is None:
                 return self._far_out(node.args[0], np.log1p, np.logaddexp(0.0, form.size))
+        if node.op == "absolute" and node.args[0] in self.never_negative:
+            return self.plain[node.args[0]]
         args = tuple(self.plain[arg].number for arg in node.args)
         return Symbol(self.tape, with_arguments(self.tape, number, args))
 

@@ -121,7 +121,7 @@ def _at(bounds: Interval, i: int) -> tuple[Any, Any, int]:
     return mp.mpf(float(bounds.lo[i])), mp.mpf(float(bounds.hi[i])), int(bounds.flaw[i])
 
 
-def _verify(claim: Callable[[], bool], tally: Counter[str], kind: str, *context: Any) -> None:
+def verify(claim: Callable[[], bool], tally: Counter[str], kind: str, *context: Any) -> None:
     try:
         for precision in PRECISIONS:
             with mp.workprec(precision):
@@ -183,15 +183,15 @@ def check_bounds(expression: Expression, cells: Interval, points: Array) -> Coun
                 x.tolist(),
                 c.tolist(),
             )
-            _verify(functools.partial(_holds, expression, x, values, i), tally, "value", *context)
+            verify(functools.partial(_holds, expression, x, values, i), tally, "value", *context)
             if missing.lo[i]:
-                _verify(lambda x=x: mp.isnan(by_mpmath(expression, x)), tally, "NaN", *context)
+                verify(lambda x=x: mp.isnan(by_mpmath(expression, x)), tally, "NaN", *context)
             if not first or _at(values, i)[2] or np.array_equal(x, c):
                 continue
             claim = functools.partial(_expands, expression, x, c)
-            _verify(functools.partial(claim, slopes, i), tally, "slope", *context)
+            verify(functools.partial(claim, slopes, i), tally, "slope", *context)
             if second and not any(_at(slope, i)[2] for slope in slopes):
-                _verify(functools.partial(claim, taylor, i), tally, "curvature", *context)
+                verify(functools.partial(claim, taylor, i), tally, "curvature", *context)
     return tally
 
 
@@ -209,20 +209,20 @@ def check_floats(expression: Expression, cells: Interval, points: Array, own: bo
             raise AssertionError(f"wrong float: {expression} at {x[:, i].tolist()} in {cell}")
 
 
-def _is_switched_off(expression: Expression, x: Array) -> bool:
+def is_switched_off(expression: Expression, x: Array) -> bool:
     """Whether a zero factor meets NaN or an infinity, which the rewrite may take for zero."""
     if not isinstance(expression, tuple):
         return False
     name, *operands = expression
     if name in ("multiply", "divide") and mp.isnan(by_mpmath(expression, x)):
-        return any(by_mpmath(part, x) == 0 or _is_switched_off(part, x) for part in operands)
-    return any(_is_switched_off(part, x) for part in operands)
+        return any(by_mpmath(part, x) == 0 or is_switched_off(part, x) for part in operands)
+    return any(is_switched_off(part, x) for part in operands)
 
 
 def _holds_in_logs(
     expression: Expression, x: Array, form: list[Interval], is_log: bool, i: int
 ) -> bool:
-    if _is_switched_off(expression, x):
+    if is_switched_off(expression, x):
         raise NoVerdict
     value, (lo, hi, flaw) = by_mpmath(expression, x), _at(form[0], i)
     if mp.isnan(value):
@@ -250,7 +250,7 @@ def check_log_space(
     for form in (bound(tape, outputs, cells), bound(tape, outputs, Interval(x, x))):
         for i, point in enumerate(x.T):
             claim = functools.partial(_holds_in_logs, expression, point, form, is_log, i)
-            _verify(claim, tally, "log form", expression, point.tolist(), is_log)
+            verify(claim, tally, "log form", expression, point.tolist(), is_log)
     return tally
 
 

@@ -9,7 +9,7 @@ from mpmath import mp  # type: ignore[import-untyped]
 from scipy import special, stats
 
 from rejsamp.arrays import HUGE
-from rejsamp.graph.composed import comb, factorial, perm
+from rejsamp.graph.composed import comb, factorial, log_abs_gamma, perm
 from rejsamp.graph.interval import JUMP, UNDEFINED
 
 LAST = 2.0**53
@@ -208,6 +208,32 @@ HARD: dict[str, tuple[Any, Any, list[float]]] = {
         lambda x: (1 - mp.cos(x)) / x**2,
         [1e-200, 1e-7, 3],
     ),
+    "form factor": (
+        lambda q: ((np.sin(50 * q) - q * np.cos(50 * q) * 50) / q**3) ** 2,
+        lambda q: ((mp.sin(50 * q) - q * mp.cos(50 * q) * 50) / q**3) ** 2,
+        [1e-200, 1e-9, 1e-5, 2],
+    ),
+    "langevin": (lambda x: 1 / np.tanh(x) - 1 / x, lambda x: mp.coth(x) - 1 / x, [1e-200, 1e-4, 3]),
+    "halo": (
+        lambda r: (np.log(1 + r) - r / (1 + r)) * r**-2,
+        lambda r: (mp.log(1 + r) - r / (1 + r)) * r**-2,
+        [1e-200, 1e-4, 3],
+    ),
+    "roots": (
+        lambda x: (1 - (1 + x * x) ** -1.5) / x + (np.exp(x) - 1 - x) / x**2,
+        lambda x: (1 - (1 + x * x) ** -1.5) / x + (mp.exp(x) - 1 - x) / x**2,
+        [1e-100, 1e-4, 3],
+    ),
+    "bessel": (
+        lambda x: special.i0(x) * np.exp(-x) / x,
+        lambda x: mp.besseli(0, x) * mp.exp(-x) / x,
+        [1, 1e20, 1e300],
+    ),
+    "fermi": (
+        lambda t: np.exp(np.pi * (y := 0.3 / np.sqrt(t))) * np.exp(log_abs_gamma(1.0, y)) ** 2,
+        lambda t: 2 * mp.pi * (y := 0.3 / mp.sqrt(t)) / -mp.expm1(-2 * mp.pi * y),
+        [1e-300, 1e-9, 0.3],
+    ),
     "erf": (lambda x: 0.5 + 0.5 * special.erf(-x), lambda x: mp.erfc(x) / 2, [1, 9, 1e3]),
     "tanh": (lambda x: 1 - np.tanh(x) ** 2, lambda x: mp.sech(x) ** 2, [1, 30, 1e3]),
     "log": (lambda x: np.log(1 + x) / x, lambda x: mp.log1p(x) / x, [1e-200, 1e-12, 5]),
@@ -233,6 +259,16 @@ def test_values_and_bounds_keep_their_digits(name: str) -> None:
     lo, hi, flaw = graph.on(x, x)
     assert ((lo <= expected) & (expected <= hi) & (flaw == 0)).all()
     np.testing.assert_allclose([lo, hi, graph.at(x)], [expected] * 3, rtol=1e-10, atol=1e-10)
+
+
+@pytest.mark.parametrize("name", ["form factor", "langevin", "halo", "roots"])
+def test_a_series_is_held_to_its_reach(name: str) -> None:
+    f, real, _ = HARD[name]
+    x = np.geomspace(1e-6, 0.03, 60)
+    lo, hi, _ = LogOf(f, (1e-300, HUGE), is_log=True).on(x, x)
+    with mp.workprec(300):
+        assert all(a <= real(mp.mpf(point)) <= b for a, point, b in zip(lo, x, hi, strict=True))
+    np.testing.assert_allclose(lo, hi, rtol=1e-7)
 
 
 def test_a_signed_sum_loses_no_digits_where_plain_arithmetic_works() -> None:

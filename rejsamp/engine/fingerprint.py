@@ -6,6 +6,8 @@ out of one changed.
 
 from __future__ import annotations
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -62,6 +64,7 @@ class Fingerprint:
         wrong = np.flatnonzero(~(np.abs(here - there)[row, i] <= envelope.noise(x[i])))
         if len(wrong):
             row, i = row[wrong[0]], i[wrong[0]]
+            _raise_own_error(envelope, x[i])
             name = ("density", "proposal's density", "squeeze")[row]
             raise DensityError(
                 f"The {name} in a worker differs from the one that the envelope was built for: at "
@@ -107,8 +110,15 @@ def require_unchanged(envelope: Envelope) -> None:
     try:
         envelope.check_unchanged()
     except DensityError as error:
+        _raise_own_error(envelope, error.x)
         raise DensityError(
             f"The density in a worker differs from the one that the envelope was built for: its "
             f"value at x = {show(error.x)} has changed. {_REMEDY}",
             x=error.x,
         ) from error
+
+
+def _raise_own_error(envelope: Envelope, x: Any) -> None:
+    """Probing takes an exception for NaN. If the function raises here, that is the truer cause."""
+    if x is not None:
+        envelope.density.caller(np.array([x], dtype=float))

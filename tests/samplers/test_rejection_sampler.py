@@ -182,7 +182,7 @@ def test_diagnostics_are_an_immutable_printable_snapshot(make):
 
 def test_the_integral_is_estimated_across_changing_envelopes():
     sampler = rs.RejectionSampler(rs.Target.from_logpdf(lambda x: 1000 - x * x / 2), rng=0)
-    log_Ms = {sampler.log_M for size in (10, 1000, 30_000, 10**6) if len(sampler.sample(size))}
+    log_Ms = {sampler.log_M for size in (10, 30_000, 10**6, 5 * 10**6) if len(sampler.sample(size))}
     found = sampler.diagnostics
     assert len(log_Ms) > 1
     assert (

@@ -11,8 +11,6 @@ from ..errors import DensityError
 from .density import Density
 from .rounding import MAX_NOISE
 
-__all__ = ["MAX_NOISE", "Mistraced", "imprecise", "settle"]
-
 # Both the worst-case bound and the measure overstate the usual error about so many times.
 _OVERSTATED = 20
 
@@ -47,7 +45,7 @@ def settle(density: Density, x: Array, point_bounds: tuple[Array, Array] | None 
         else:
             log_f = density.probe(x)
             x, log_f = x[np.isfinite(log_f)], log_f[np.isfinite(log_f)]
-            noise = np.minimum(density.enclosed_noise(x), HUGE) / _OVERSTATED
+            noise = np.minimum(density.noise(x, in_graph=True), HUGE) / _OVERSTATED
     noise = np.maximum(noise, density.caller.epsilon * np.abs(log_f))
     if noise.max(initial=0.0) > MAX_NOISE and (typical := np.median(noise)) > MAX_NOISE:
         raise imprecise(density, x[0], f"rounding noise in its log is about {typical:.2g}")

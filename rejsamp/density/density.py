@@ -7,20 +7,19 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from ..arrays import HUGE, Array, exp
+from ..arrays import Array, exp
 from ..calling.batch_size import batch_size
 from ..calling.caller import Caller
 from ..calling.results import agree
 from ..calling.tally import Tally
 from ..formula import Formula, HasDensity
-from ..graph.interval import Interval
-from ..graph.tape import TooLarge, Untraceable
+from ..graph.tape import MAX_NODES, TooLarge, Untraceable
 from ..support import Support
-from ..tracing.trace import Graph, columns
-from . import invalid
-from .agreement import avoids_cancellation, disagreement
-from .reductions import reduces_data, require_independent
-from .rounding import LOG_UNDERFLOW, Rounding, roughness
+from ..tracing.trace import Graph
+from . import invalid, noise
+from .agreement import disagreement
+from .reductions import longest_axis, reduces_data, require_independent
+from .rounding import LOG_UNDERFLOW, Rounding
 from .sentinels import Sentinels
 
 _UNDERFLOW = exp(LOG_UNDERFLOW)
@@ -31,15 +30,6 @@ _TYPICAL_WORK = 20
 _N_SENTINELS = 4
 # Beyond this, 5**k or k! in Python's integers takes too long to be worth comparing with a graph.
 _LARGEST_EXACT = 10**4
-# A negative value within so many roundings of a typical one is zero. Until a typical one is
-# known, it is taken to be no smaller than this.
-_NEGATIVE_ROUNDINGS, _LEAST_TYPICAL = 4096, 1e-2
-# Noise is measured over steps of a prime number of roundings, so that the errors do not repeat.
-_NOISE_STEP = 37
-# Integers have no near neighbours at which to measure it.
-_INTEGER_NOISE = 1e-4
-# A function and its graph are as good as each other if their logs differ by less than this.
-_SAME_LOG = 1e-12
 # At the mass it is enough that they agree as closely as logs of this size would.
 _TYPICAL_LOG = 100.0
 
@@ -88,14 +78,6 @@ class Density:
         density = cls(Caller(formula, support, is_for_one_point=reduces_data), name).traced()
         return density._on_occupied() if support.shape and not owner else density
 
-    def _on_occupied(self) -> Density:
-        """On the box outside which its guards make it zero, where they fold away in a new trace."""
-        if self.graph is None or self.graph.occupied is self.support:
-            return self
-        caller = Caller(self.caller.formula, self.graph.occupied, is_for_one_point=reduces_data)
-        caller.tally.add(self.n_evaluations)
-        return Density(caller, self.name, declared=self.support).traced()
-
     @classmethod
     def jointly(
         cls, formula: Formula, support: Support, x: Array, trace: Callable[[Caller], Graph]
@@ -124,9 +106,17 @@ class Density:
             caller = caller.replace(batch_size=max(1, size))
         trusted = not caller.batched or graph.replaces_function
         density = attrs.evolve(
-            self, caller=caller, graph=graph, trusts_graph=trusted, rows=_rows(graph)
+            self, caller=caller, graph=graph, trusts_graph=trusted, rows=longest_axis(graph)
         )
         return density._compared(*caller.trial, at_mass=False)
+
+    def _on_occupied(self) -> Density:
+        """On the box outside which its guards make it zero, where they fold away in a new trace."""
+        if self.graph is None or self.graph.occupied is self.support:
+            return self
+        caller = Caller(self.caller.formula, self.graph.occupied, is_for_one_point=reduces_data)
+        caller.tally.add(self.n_evaluations)
+        return Density(caller, self.name, declared=self.support).traced()
 
     def _untraced(self, obstacle: str) -> Density:
         caller = self.caller.replace(support=self.declared or self.support)
@@ -207,7 +197,9 @@ class Density:
     @property
     def work(self) -> int:
         """Roughly, the arithmetic operations in one evaluation."""
-        return _TYPICAL_WORK if self.graph is None else self.graph.program.work
+        if self.graph is not None:
+            return self.graph.program.work
+        return MAX_NODES if self.is_too_long else _TYPICAL_WORK
 
     def at(self, x: Array) -> str:
         """A point, as messages name it: "x = 1.5" or "(mu, sigma) = (0, 2)"."""
@@ -262,51 +254,27 @@ class Density:
         """Where a pdf that has no graph to rescue it has few digits left."""
         return self.rounding.underflows & (log_f < LOG_UNDERFLOW) & (log_f > -np.inf)
 
-    def noise(self, x: Array) -> Array:
+    def noise(self, x: Array, *, in_graph: bool = False) -> Array:
         """The rounding error in log f at x, cancellation included. It costs evaluations.
 
-        It is never NaN, and where f is exactly zero it is finite.
+        It is never NaN, and where f is exactly zero it is finite. With ``in_graph``, it leaves
+        out the function's distance from a graph that has been confirmed.
         """
         with np.errstate(all="ignore"):
-            noise = self.enclosed_noise(x)
-            if self.graph is None or self.trusts_graph:
-                return noise
-            return np.asarray(noise + self._discrepancy(self.graph, x))
+            if self.graph is None:
+                return noise.measured(self.probe, self.caller, x)
+            error = noise.enclosed(self.graph, x)
+            if (unknown := np.isnan(error)).any():
+                error[unknown] = noise.measured(self.probe, self.caller, x[unknown])
+            if not (self.trusts_graph or in_graph):
+                values = self.caller(x, forgiving=True)
+                difference = self._log_of(x, values) - self.exact(x)
+                error += noise.explained(self.graph, x, values, difference)
+            return error
 
     def roughness(self, x: Array, step: Array | float) -> Array:
         """How much log f scatters as x is multiplied again and again by ``1 + step``."""
-        return roughness(self.probe, self.support, x, step)
-
-    def _measured_noise(self, x: Array) -> Array:
-        if self.support.integer or not len(x):
-            return np.full(len(x), _INTEGER_NOISE)
-        return self.roughness(x, _NOISE_STEP * self.caller.epsilon)
-
-    def enclosed_noise(self, x: Array) -> Array:
-        """`noise` in the graph alone: the width of its bounds at a point."""
-        if self.graph is None:
-            return self._measured_noise(x)
-        points = columns(x)
-        size = self.graph.program.bound(Interval(points, points))[0]
-        # Rounded outwards, the log of an exact zero is bounded by about the least double.
-        noise: Array = np.where(size.hi > -HUGE / 2, size.hi - size.lo, 0.0) + np.zeros(len(x))
-        # A branch that intervals cannot decide widens them, and is no rounding error.
-        undecided = np.isnan(size.hi + noise) | (size.flaw is not None and size.flaw > 0)
-        if undecided.any():
-            noise[undecided] = self._measured_noise(x[undecided])
-        return noise
-
-    def _discrepancy(self, graph: Graph, x: Array) -> Array:
-        """How far the function is from its graph, where its own rounding explains that."""
-        values = self.caller(x, forgiving=True, controlled=False)
-        discrepancy: Array = np.fmax(np.abs(self._log_of(x, values) - self.exact(x)), 0.0)
-        if discrepancy.max(initial=0.0) < _SAME_LOG:
-            return discrepancy
-        written = graph.bound_as_written(x)
-        explained = (written.lo <= values) & (values <= written.hi)
-        if avoids_cancellation(graph):
-            explained |= discrepancy < 1
-        return np.where(explained, discrepancy, 0.0)
+        return noise.roughness(self.probe, self.support, x, step)
 
     def _log(self, x: Array, forgiving: bool, drawing: bool = False) -> Array:
         if not len(x):
@@ -333,22 +301,10 @@ class Density:
             return self._signed(x, size, sign)
 
     def _signed(self, x: Array, size: Array, sign: Array | None) -> Array:
+        """log f from log |f|. A negative value is zero if it is rounding, or else an error."""
         if sign is None:
             return size
         size = np.where(np.isnan(sign), np.nan, size)
-        negative = sign < 0
-        if negative.any() and not self.negative_is_zero:
-            scale = self.log_scale
-            if scale is None:
-                scale = size[(sign > 0) & np.isfinite(size)].max(initial=np.log(_LEAST_TYPICAL))
-            true = negative & (size > scale + np.log(_NEGATIVE_ROUNDINGS * self.caller.epsilon))
-            if true.any():
-                i = np.flatnonzero(true)[np.argmin(np.abs(size[true] - scale))]
-                raise invalid.negative(self.caller, self.name, x[i], -exp(size[i]))
-        return np.where(negative, -np.inf, size)
-
-
-def _rows(graph: Graph) -> int:
-    """The longest axis of anything that is computed anew for each point."""
-    varying = (node for number, node in graph.program.nodes.items() if graph.tape.varies[number])
-    return max((max(node.shape, default=1) for node in varying), default=1)
+        if not self.negative_is_zero and np.any(sign < 0):
+            invalid.refuse_negative(self.caller, self.name, x, size, sign, self.log_scale)
+        return np.where(sign < 0, -np.inf, size)

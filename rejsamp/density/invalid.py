@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, exp
 from ..calling.caller import Caller
 from ..errors import DensityError
+
+# A negative value within so many roundings of a typical one is zero. Until a typical one is
+# known, it is taken to be no smaller than this.
+_ROUNDINGS, _LEAST_TYPICAL = 4096, 1e-2
 
 
 def undefined(caller: Caller, name: str, points: Array) -> DensityError:
@@ -27,10 +31,18 @@ def undefined(caller: Caller, name: str, points: Array) -> DensityError:
     return error
 
 
-def negative(caller: Caller, name: str, point: Array, value: float) -> DensityError:
-    return DensityError(
-        f"The {name} is negative at {caller.formula.at(point)}, where it is {value:.6g}. If it is "
-        f"a log-density, give it as log{caller.formula.name}; otherwise declare a support on "
-        "which it is not negative.",
-        x=point,
-    )
+def refuse_negative(
+    caller: Caller, name: str, x: Array, size: Array, sign: Array, log_scale: float | None
+) -> None:
+    """Raise if ``sign · exp(size)`` is negative by more than the rounding of a typical value."""
+    if log_scale is None:
+        log_scale = size[(sign > 0) & np.isfinite(size)].max(initial=np.log(_LEAST_TYPICAL))
+    true = np.flatnonzero((sign < 0) & (size > log_scale + np.log(_ROUNDINGS * caller.epsilon)))
+    if len(true):
+        i = true[np.argmin(np.abs(size[true] - log_scale))]
+        raise DensityError(
+            f"The {name} is negative at {caller.formula.at(x[i])}, where it is "
+            f"{-exp(size[i]):.6g}. If it is a log-density, give it as log{caller.formula.name}; "
+            "otherwise declare a support on which it is not negative.",
+            x=x[i],
+        )

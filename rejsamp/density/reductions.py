@@ -55,3 +55,9 @@ def require_independent(caller: Caller, graph: Graph) -> None:
 def _beside(batch: Any, formula: Formula, point: Array) -> Any:
     """The value at a fixed point, as a function of another point in its batch."""
     return np.ravel(formula(np.concatenate([point[None], batch])))[:1]
+
+
+def longest_axis(graph: Graph) -> int:
+    """The longest axis of anything that is computed anew for each point: the rows of its data."""
+    varying = (node for number, node in graph.program.nodes.items() if graph.tape.varies[number])
+    return max((max(node.shape, default=1) for node in varying), default=1)

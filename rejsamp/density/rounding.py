@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import attrs
 import numpy as np
 
 from ..arrays import EPS, Array
-from ..support import Support
 
 # Rounding noise in log f, or the mass of one double, beyond which draws are no longer right.
 MAX_NOISE = 1e-3
@@ -19,8 +16,6 @@ LOG_UNDERFLOW = -690.0
 _LOG_ABSOLUTE_ERROR = float(np.log(np.finfo(float).tiny))
 # The roundings in a typical formula.
 _ROUNDINGS = 8
-# Scatter is measured at this many points on each side, and the error may be so many times as large.
-_NEIGHBOURS, _SCATTER_MARGIN = 4, 8
 
 
 @attrs.frozen
@@ -49,17 +44,3 @@ class Rounding:
             with np.errstate(under="ignore", over="ignore"):
                 error += np.exp(_LOG_ABSOLUTE_ERROR - log_f)
         return error
-
-
-def roughness(
-    log_f: Callable[[Array], Array], support: Support, x: Array, step: Array | float
-) -> Array:
-    """How much log f scatters as x is multiplied again and again by ``1 + step``."""
-    inner = support.interior()
-    powers = np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1).reshape(-1, *[1] * x.ndim)
-    near = np.clip(x * (1 + step) ** powers, inner.low, inner.high)
-    values = log_f(near.reshape(-1, *support.shape)).reshape(len(near), -1)
-    # The median second difference, since a jump is not noise.
-    scatter = np.sort(np.abs(np.diff(values, 2, axis=0)), axis=0)
-    scatter = scatter[np.isfinite(scatter).sum(axis=0) // 2, np.arange(len(x))]
-    return np.where(np.isfinite(scatter), _SCATTER_MARGIN * scatter, 0.0)

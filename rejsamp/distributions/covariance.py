@@ -10,6 +10,11 @@ import numpy as np
 from ..arrays import EPS, Array, Traced
 from .fields import brief, to_array
 
+# Of correlations: what inverting a matrix, or printing it to eight digits, may leave.
+_ASYMMETRY = 1e-8
+# A pivot within so many roundings for each axis may be that of a singular matrix.
+_ROUNDINGS = 16
+
 
 @attrs.frozen(eq=False)
 class Covariance:
@@ -40,13 +45,13 @@ class Covariance:
         # On the correlations, so that no test depends on the units of an axis.
         scales = np.sqrt(np.diag(matrix))
         correlation = matrix / scales / scales[:, None]
-        if not np.allclose(correlation, correlation.T, rtol=0, atol=1e-8):
+        if not np.allclose(correlation, correlation.T, rtol=0, atol=_ASYMMETRY):
             raise ValueError(f"{name} must be symmetric, got {brief(matrix)}")
         try:
             upper = np.linalg.cholesky(correlation).T
         except np.linalg.LinAlgError:
             raise indefinite from None
-        if not np.diag(upper).min() ** 2 > 16 * d * EPS:
+        if not np.diag(upper).min() ** 2 > _ROUNDINGS * d * EPS:
             raise indefinite
         whitening = np.triu(np.linalg.inv(upper)) / scales[:, None]
         log_scale = float(np.log(np.diag(upper) * scales).sum())

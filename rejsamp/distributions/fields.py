@@ -14,6 +14,7 @@ import numpy as np
 
 from ..arrays import Array, Traced
 
+_MOST_SHOWN = 16
 same_array = attrs.cmp_using(eq=np.array_equal)
 
 
@@ -46,7 +47,7 @@ def brief(array: Any) -> str:
     """An array as a repr shows it."""
     if not isinstance(array, np.ndarray):
         return repr(array)
-    return repr(array.tolist()) if array.size <= 16 else f"<array of shape {array.shape}>"
+    return repr(array.tolist()) if array.size <= _MOST_SHOWN else f"<array of shape {array.shape}>"
 
 
 def finite(owner: Any, field: attrs.Attribute[Any], value: Any) -> None:

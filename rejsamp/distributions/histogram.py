@@ -74,7 +74,8 @@ class Histogram(Univariate):
                 f"Histogram's edges must span a finite width, got {edges.min()} to {edges.max()}"
             )
         direction = 1 if edges[-1] >= edges[0] else -1
-        for i in np.flatnonzero(direction * np.diff(edges) <= 0):
+        if (wrong := direction * np.diff(edges) <= 0).any():
+            i = int(wrong.argmax())
             raise ValueError(
                 "Histogram's edges must be strictly increasing or strictly decreasing, got "
                 f"{edges[i + 1]} after {edges[i]} at index {i + 1}"

@@ -81,7 +81,8 @@ class Tabulated(Univariate):
         order = np.argsort(self.x, kind="stable")
         x, y = self.x[order], self.y[order]
         repeated = x[1:] == x[:-1]
-        for i in np.flatnonzero(repeated & (y[1:] != y[:-1])):
+        if (wrong := repeated & (y[1:] != y[:-1])).any():
+            i = int(wrong.argmax())
             raise ValueError(
                 f"Tabulated's x must not repeat with different y, got x = {x[i]} at index "
                 f"{order[i]} and at index {order[i + 1]}. For a jump, move one of them a little "

@@ -9,13 +9,19 @@ import numpy as np
 from scipy import special
 
 from ..arrays import EPS, HUGE, Array, log_sum
+from ..support import LARGEST_INTEGER
 from .numerics import LOG_SQRT_2PI
 
 # A term this far below the total, in logs, no longer changes it.
 _NEGLIGIBLE = -45.0
-_PANELS = 64
-_TERMS = 2**14
-_MOST_TERMS = 2**21
+# Panels, and terms of a series, that are evaluated at once; and the terms before giving up.
+_PANELS, _TERMS, _MOST_TERMS = 64, 2**14, 2**21
+# The orders of two Gauss–Legendre rules, which must agree to this in the log, or to its rounding.
+_COARSE, _FINE, _AGREED, _ROUNDINGS = 12, 20, 1e-7, 100
+# Below this change of the log-density across a range, the corrected midpoint rule is exact.
+_NARROW = 1e-3
+# The narrowest first panel: as a length, and as a share of the range where it starts at a zero.
+_NARROWEST, _BESIDE_ZERO = 1e-300, 2.0**-30
 
 
 def log_normal_mass(low: float, high: float, loc: Any, scale: float) -> Any:
@@ -27,7 +33,7 @@ def log_normal_mass(low: float, high: float, loc: Any, scale: float) -> Any:
     # The midpoint rule and its first correction, where the two cdfs would cancel.
     width, middle = np.float64(high - low) / scale, np.float64(0.5) * (a + b)
     narrow = np.log(width) - middle**2 / 2 - LOG_SQRT_2PI + width**2 * (middle**2 - 1) / 24
-    return np.where(width * (1 + np.abs(middle)) < 1e-3, narrow, wide)
+    return np.where(width * (1 + np.abs(middle)) < _NARROW, narrow, wide)
 
 
 def log_integral(logpdf: Callable[[Any], Any], low: float, high: float) -> float:
@@ -38,7 +44,7 @@ def log_integral(logpdf: Callable[[Any], Any], low: float, high: float) -> float
         if np.isfinite(end)
     ]
     coarse, fine = np.logaddexp.reduce(sides, axis=0)
-    agreed = coarse == fine or abs(coarse - fine) <= 1e-7 + 100 * EPS * abs(fine)
+    agreed = coarse == fine or abs(coarse - fine) <= _AGREED + _ROUNDINGS * EPS * abs(fine)
     return float(fine) if agreed and fine < np.inf else np.nan
 
 
@@ -50,15 +56,15 @@ def _from_end(
     Panels double in width, so some of them match any scale of decay, or a root at the end.
     """
     reach = min(length, HUGE - abs(start))
-    near, far = 0.0, max(abs(np.spacing(start)), 1e-300)
+    near, far = 0.0, max(abs(np.spacing(start)), _NARROWEST)
     if length < np.inf and not logpdf(start + direction * far) > -np.inf:
         # Next to a zero there is no mass to resolve, and formulas there often give 0·inf.
-        far = max(far, length * 2.0**-30)
+        far = max(far, length * _BESIDE_ZERO)
     coarse = fine = -np.inf
     while near < reach:
         offsets = np.unique(np.minimum([near, *np.ldexp(far, np.arange(_PANELS))], reach))
-        coarse = np.logaddexp(coarse, log_sum(_panels(logpdf, start, direction, offsets, 12)))
-        panels = _panels(logpdf, start, direction, offsets, 20)
+        coarse = np.logaddexp(coarse, log_sum(_panels(logpdf, start, direction, offsets, _COARSE)))
+        panels = _panels(logpdf, start, direction, offsets, _FINE)
         fine = np.logaddexp(fine, log_sum(panels))
         if not panels[-1] >= fine + _NEGLIGIBLE:
             return coarse, fine
@@ -71,7 +77,7 @@ def log_series(logpmf: Callable[[Any], Any], low: float, high: float) -> float:
     """log Σ pmf for weights that are highest near an end; NaN if they decay too slowly."""
     upwards = np.isinf(high) or (np.isfinite(low) and logpmf(low) >= logpmf(high))
     start, direction = (low, 1) if upwards else (high, -1)
-    if not abs(start) < 2.0**53 - _MOST_TERMS:
+    if not abs(start) < LARGEST_INTEGER - _MOST_TERMS:
         return np.nan
     total, count = -np.inf, high - low + 1
     for done in range(0, _MOST_TERMS, _TERMS):

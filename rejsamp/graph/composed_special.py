@@ -12,7 +12,7 @@ from scipy import special
 from ..arrays import Array, Traced
 from .rules import times
 from .rules.complex_plane import LEAST_REAL_PART
-from .rules.incomplete import HIGHEST_EXPN
+from .rules.incomplete import HIGHEST_EXPN, KUMMER_SHAPES
 from .rules.waves import HIGHEST_ORDER
 
 # The leading coefficient of a polynomial of higher degree may overflow.
@@ -82,6 +82,15 @@ def spherical_jn(n: Any, z: Any) -> Any:
 def _expn(n: Any, x: Any) -> Any:
     order = _fixed(n, "expn of an order", 1, HIGHEST_EXPN, whole=True)
     return x.apply("scaled_expn", order) * np.exp(-x)
+
+
+def _hyp1f1(a: Any, b: Any, x: Any) -> Any:
+    """For x < 0 it is positive, and has bounds, only if b > a: by Kummer's transformation."""
+    above, below = (_fixed(shape, "hyp1f1 of a shape", *KUMMER_SHAPES) for shape in (a, b))
+    right = x.apply("log_kummer", a, b) + x
+    if np.any(below - above < KUMMER_SHAPES[0]):
+        return np.exp(right)
+    return np.exp(np.where(x < 0, (-x).apply("log_kummer", b - a, b), right))
 
 
 def zeta(x: Any, q: Any = None) -> Any:
@@ -184,6 +193,7 @@ SPECIAL_FUNCTIONS: dict[Any, Callable[..., Any]] = {
     special.stdtr: lambda df, t: np.exp(t.apply("log_stdtr", df)),
     special.exp1: lambda x: special.expn(1, x),
     special.expn: _expn,
+    special.hyp1f1: _hyp1f1,
     special.erfcinv: lambda p: times(special.ndtri(p / 2), -math.sqrt(0.5)),
     special.voigt_profile: _voigt_profile,
     special.lpmv: _lpmv,

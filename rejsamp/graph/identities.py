@@ -72,6 +72,7 @@ class _Simplifier:
         if node.op in ("add", "subtract"):
             collected = self._collected(new) if old in self.decisive else None
             simpler = self._beside_one(node) if collected is None else collected
+            simpler = self._beside_root(node) if simpler is None else simpler
             if simpler is None and self.divides and old not in self.whole:
                 return with_series(self.tape, old, Symbol(self.tape, new))
             return simpler
@@ -143,6 +144,30 @@ class _Simplifier:
                 form = _BESIDE_ONE.get((1 if scale == constant else -1, name))
                 if form is not None and abs(scale) == abs(constant):
                     return constant * form(Symbol(self.tape, inner.args[0]))
+        return None
+
+    def _angle(self, u: int, root: int) -> tuple[Any, Any] | None:
+        """√c and arcsinh(u/√c), if ``root`` is √(c + u²) for a constant c > 0."""
+        node = self.tape[root]
+        halves = node.op == "power" and self.tape.is_all(node.args[1], 0.5)
+        if not (node.op == "sqrt" or halves) or self.tape[node.args[0]].op != "add":
+            return None
+        terms = self.tape[node.args[0]].args
+        for constant, square in (terms, terms[::-1]):
+            if self.tape[square][:2] == ("square", (u,)) and (self._scalar(constant) or 0) > 0:
+                scale = np.sqrt(Symbol(self.tape, constant))
+                return scale, np.arcsinh(Symbol(self.tape, u) / scale)
+        return None
+
+    def _beside_root(self, node: Node) -> Any:
+        """√(c + u²) ± u and 1 ± u/√(c + u²), which cancel in one tail."""
+        a, b, sign = *node.args, 1 if node.op == "add" else -1
+        for one, other, outer in ((a, b, 1), (b, a, sign)):
+            if (found := self._angle(other, one)) is not None:
+                return outer * found[0] * np.exp(sign * found[1])
+            is_ratio = self.tape[other].op == "divide" and self.tape.is_all(one, 1)
+            if is_ratio and (found := self._angle(*self.tape[other].args)) is not None:
+                return 2 * outer * special.expit(2 * sign * found[1])
         return None
 
     def _complement(self, inner: Node) -> Any:

@@ -32,6 +32,8 @@ _HIGH_POWER = 20
 # Values within this factor of 1 are far enough from overflow and underflow to be added plainly.
 _LOG_MODERATE = 600.0
 _MODERATE = math.exp(_LOG_MODERATE)
+# A sum above this is not changed by a term in which one factor has underflowed.
+_SAFE_FLOOR = 1e-15
 # A mask is looked for in this many conditions at most.
 _MOST_CONDITIONS = 1000
 
@@ -82,6 +84,8 @@ class _Rewriter:
         Nodes that are made from exponentials and their like, or from a mask that hides NaN.
     extreme : set
         Those of them that really may leave the range of doubles, or be NaN, on the support.
+    vanishing : set
+        Nodes with a factor or a term that can be zero, where its log has no derivative.
     overflowing : set
         Nodes of any kind that may overflow where a heavy tail still has mass.
     """
@@ -95,6 +99,7 @@ class _Rewriter:
         self.never_negative: set[int] = set()
         self.exponential: set[int] = set()
         self.extreme: set[int] = set()
+        self.vanishing: set[int] = set()
         self.overflowing: set[int] = set()
 
     def run(self, is_log: bool) -> LogForm:
@@ -131,7 +136,10 @@ class _Rewriter:
                 masked.add(number)
             hides_nan = node.op == "multiply" and number in masked and not span.is_defined
             grows = self._grows(node)
-            if grows or hides_nan or not self.exponential.isdisjoint(inherited):
+            exponential = grows or hides_nan or not self.exponential.isdisjoint(inherited)
+            if not (exponential or span.avoids_zero) or not self.vanishing.isdisjoint(inherited):
+                self.vanishing.add(number)
+            if exponential:
                 self.exponential.add(number)
                 leaves = not span.is_bounded or (grows and not span.avoids_zero)
                 if leaves or hides_nan or not self.extreme.isdisjoint(inherited):
@@ -190,13 +198,17 @@ class _Rewriter:
         return arg in self.exponential or inner.op in _MULTIPLICATIVE or self._is_heavy_sum(inner)
 
     def _far_out(self, number: int, log: Any, size: Any) -> Any:
-        """``size``, or for a value that grows only as a power, its plain log while that works.
+        """``size``; or, for a sum with a term that can vanish, its plain log while that works.
 
         log(1 + x²) has a bounded derivative; as logaddexp(0, 2 log|x|) it has none at 0.
         """
+        value, span = self.plain[number], self.ranges[number]
         if number in self.exponential:
-            return size
-        value = self.plain[number]
+            has_floor = span.is_defined and (log is np.log1p or span.least > _SAFE_FLOOR)
+            if not (has_floor and number in self.vanishing):
+                return size
+            if span.is_bounded:
+                return log(value)
         return (value < _MODERATE).apply("where", log(value), size)
 
     @staticmethod

@@ -142,6 +142,11 @@ def _expn(x: Any, n: Any) -> Any:
         return value
 
 
+def _log_kummer(x: Any, a: Any, b: Any) -> Any:
+    with mp.extraprec(max(0, mp.mag(x)) if x else 0):
+        return mp.log(mp.hyp1f1(a, b, x)) - x
+
+
 def _ratio(function: Any, step: int) -> Any:
     return lambda x, v: function(x, abs(v) + step) / function(x, abs(v))
 
@@ -160,6 +165,7 @@ inner("log_gammaincc", _log_of(upper_gamma, orders=1e4), 2)
 inner("log_betainc", _log_of(beta, orders=1e4), 3)
 inner("log_stdtr", lambda t, df: mp.log(student(t, df)), 2)
 inner("scaled_expn", _in_good_time(lambda x, n: _expn(x, n) * mp.exp(x), orders=50), 2)
+inner("log_kummer", _positive_shapes(_log_kummer, orders=60), 3)
 inner("hurwitz", lambda s, q: mp.nan if min(s, q) < 1 else _zeta(s, q), 2)
 inner("gamma_modulus", _of_complex_gamma(lambda z: mp.loggamma(z).real + mp.pi * z.imag / 2), 2)
 inner("gamma_modulus_slope", _of_complex_gamma(lambda z: mp.pi / 2 - mp.digamma(z).imag), 2)
@@ -222,6 +228,7 @@ _with_fixed(
     special.fdtrc, within(0, mp.inf, lambda m, n, x: beta(n / (m * x + n), n / 2, m / 2)), (3, 8)
 )
 _with_fixed(special.stdtr, lambda df, t: student(t, df), (0.7,), (12,))
+_with_fixed(special.hyp1f1, mp.hyp1f1, (0.5, 3.25))
 _with_fixed(special.exp1, _from_zero(mp.e1), ())
 _with_fixed(special.expn, _from_zero(lambda n, x: _expn(x, n)), (3,))
 _with_fixed(composed_special.polygamma, within(0, 1e30, lambda n, x: 6 * _zeta(n + 1, x)), (3,))

@@ -31,6 +31,8 @@ def arguments(name: str, n: int) -> Any:
     if name == "log_betainc":
         a, b = rng.choice(SHAPES, (2, n))
         return np.array([1 / (1 + b / _around(rng, a, n)), a, b])
+    if name == "log_kummer":
+        return np.array([_around(rng, 450, n), *rng.choice([2e-3, 0.5, 1, 3.3, 27, 50], (2, n))])
     if name == "hurwitz":
         return 1 + 10 ** np.array([rng.uniform(-6, 2, n), rng.uniform(-3, 12, n)])
     others = {
@@ -50,7 +52,7 @@ def arguments(name: str, n: int) -> Any:
 WITH_ORDERS = [
     *("log_kve", "kve_slope", "log_ive", "ive_ratio", "bessel_j", "scaled_expn", "hurwitz"),
     *("log_gammainc", "log_gammaincc", "log_betainc", "log_stdtr", "log_voigt", "voigt_slope"),
-    *("gamma_modulus", "gamma_modulus_slope"),
+    *("gamma_modulus", "gamma_modulus_slope", "log_kummer"),
     *("log_pochhammer", "pochhammer_slope", "pochhammer_bend"),
 ]
 

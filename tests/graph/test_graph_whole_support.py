@@ -234,6 +234,16 @@ HARD: dict[str, tuple[Any, Any, list[float]]] = {
         lambda t: 2 * mp.pi * (y := 0.3 / mp.sqrt(t)) / -mp.expm1(-2 * mp.pi * y),
         [1e-300, 1e-9, 0.3],
     ),
+    "skew t": (
+        lambda x: (1 - x / np.sqrt(3 + x**2)) * (np.sqrt(x * x + 2) - x),
+        lambda x: (1 - x / mp.sqrt(3 + x**2)) * (mp.sqrt(x * x + 2) - x),
+        [0.1, 1e9, 1e200],
+    ),
+    "skew t's other side": (
+        lambda x: (x / (3 + x**2) ** 0.5 - 1) * (x - np.sqrt(x * x + 2)) * (x + np.sqrt(x * x + 1)),
+        lambda x: (x / mp.sqrt(3 + x**2) - 1) * (x - mp.sqrt(x * x + 2)) * (x + mp.sqrt(x * x + 1)),
+        [0.1, 1e9, 1e200],
+    ),
     "erf": (lambda x: 0.5 + 0.5 * special.erf(-x), lambda x: mp.erfc(x) / 2, [1, 9, 1e3]),
     "tanh": (lambda x: 1 - np.tanh(x) ** 2, lambda x: mp.sech(x) ** 2, [1, 30, 1e3]),
     "log": (lambda x: np.log(1 + x) / x, lambda x: mp.log1p(x) / x, [1e-200, 1e-12, 5]),
@@ -275,6 +285,14 @@ def test_a_signed_sum_loses_no_digits_where_plain_arithmetic_works() -> None:
     x = np.geomspace(1e-3, 500, 50)
     size = LogOf(lambda x: np.sinh(x) - 0.99 * x, (0, HUGE)).at(x)
     np.testing.assert_array_equal(size, np.log(np.sinh(x) - 0.99 * x))
+
+
+@pytest.mark.parametrize("support", [(-5, 5), (-HUGE, HUGE)])
+def test_a_variance_is_smooth_where_one_of_its_terms_vanishes(support: Any) -> None:
+    graph = LogOf(lambda x: np.log(0.09 + x**2 * np.exp(2 * x)), support, is_log=True)
+    assert graph.on(-0.01, 0.01).flaw == 0
+    lo, hi, _ = graph.slope_on(-0.01, 0.01)
+    assert -0.25 < lo < hi < 0.25
 
 
 COUNTS = np.array([0, 1, 2, 3, 7, 20])

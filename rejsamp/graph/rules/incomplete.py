@@ -28,6 +28,9 @@ _LEAST_NORMAL = 2.0**-1022
 _FAR = 500.0
 # SciPy changes to a less accurate method above this order.
 HIGHEST_EXPN = 50
+# The shapes for which ₁F₁ does not overflow before its asymptotic series takes over, and the error
+# allowed for that series, whose terms alternate.
+KUMMER_SHAPES, _KUMMER_ERROR = (1e-3, 50.0), 1e-10
 
 
 def _in_tail(value: Array, shape: Array) -> Array:
@@ -154,6 +157,38 @@ def _expn_partial(y: Any, x: Any, n: Any) -> Any:
     return y - np.where(n.constant == 1, 1 / x, lower)
 
 
+def _kummer_far(x: Array, a: Array, b: Array) -> Any:
+    """DLMF 13.7.1."""
+    rest: Any = 0.0
+    for k in range(_TERMS, 0, -1):
+        rest = (k - a) * (b - a + k - 1) / k / x * (1 + rest)
+    power = np.where(a == b, 0.0, (a - b) * np.log(x))
+    return special.gammaln(b) - special.gammaln(a) + power + np.log1p(rest)
+
+
+def _is_kummer_shape(shape: Array) -> Array:
+    # Each derivative raises b by 1.
+    return (shape >= KUMMER_SHAPES[0]) & (shape <= KUMMER_SHAPES[1] + 2)
+
+
+def log_kummer(x: Array, a: Array, b: Array) -> Array:
+    """log(₁F₁(a; b; x)·e⁻ˣ), for x >= 0."""
+    usable = _is_kummer_shape(a) & _is_kummer_shape(b) & (x >= 0)
+    a, b, near = (np.where(usable, part, 1.0) for part in (a, b, np.minimum(x, _FAR)))
+    log = patched(np.log(special.hyp1f1(a, b, near)) - near, x > _FAR, _kummer_far, x, a, b)
+    return np.where(usable, log, np.nan)
+
+
+def log_kummer_bound(x: Interval, a: Interval, b: Interval) -> Interval:
+    """It is monotone in x, rises with a and falls with b."""
+    x = iv.restricted(x, 0.0, np.inf, poles=False)
+    lo = np.minimum(log_kummer(x.lo, a.lo, b.hi), log_kummer(x.hi, a.lo, b.hi))
+    hi = np.maximum(log_kummer(x.lo, a.hi, b.lo), log_kummer(x.hi, a.hi, b.lo))
+    return iv.unbounded_where(
+        np.isnan(lo) | np.isnan(hi), padded(lo, hi, x.flaw, _KUMMER_ERROR), UNDEFINED
+    )
+
+
 def _log_gamma_density(x: Any, a: Any) -> Any:
     return (a - 1) * np.log(x) - x - special.gammaln(a)
 
@@ -175,4 +210,6 @@ rule(log_betainc, log_betainc_bound, lambda y, x, a, b: np.exp(_log_beta_density
      unknown, unknown)
 rule(log_stdtr, log_stdtr_bound, lambda y, t, df: np.exp(_log_t_density(t, df) - y), unknown)
 rule(scaled_expn, scaled_expn_bound, _expn_partial, unknown)
+rule(log_kummer, log_kummer_bound,
+     lambda y, x, a, b: (a - b) / b * np.exp(x.apply("log_kummer", a, b + 1) - y), unknown, unknown)
 # fmt: on

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
@@ -102,6 +103,8 @@ class Tape:
         For each node, whether it depends on the input.
     allowance : float
         How many more operations may be recorded, counting those that repeat earlier ones.
+    capacity : float
+        How many nodes the tape may hold.
     """
 
     def __init__(self) -> None:
@@ -109,7 +112,7 @@ class Tape:
         self.varies: list[bool] = []
         self.refusal: Untraceable | None = None
         self.listener = Listener()
-        self.allowance = math.inf
+        self.allowance, self.capacity = math.inf, float(MAX_NODES)
         self._numbers: dict[Any, int] = {}
         self._tables: dict[Any, Any] = {}
         self._n_bytes = 0
@@ -131,12 +134,19 @@ class Tape:
     def table(self, kind: Callable[..., _T], *arrays: Any) -> _T:
         """``kind(*arrays)``, made once, so that look-ups in equal tables get one number."""
         doubles = [np.asarray(array, dtype=float) for array in arrays]
-        key = (kind, *[(array.shape, array.tobytes()) for array in doubles])
+        key = (
+            kind,
+            *[(array.shape, hashlib.sha256(array.ravel().data).digest()) for array in doubles],
+        )
         if key not in self._tables:
             self._spend(sum(array.nbytes for array in doubles))
             self._tables[key] = kind(*doubles)
         found: _T = self._tables[key]
         return found
+
+    def too_long(self) -> Untraceable:
+        what = f"a formula of more than {MAX_NODES:,} operations"
+        return self.refuse(f"{what}: write its loops as sums over arrays", TooLarge)
 
     def _spend(self, n_bytes: int) -> None:
         self._n_bytes += n_bytes
@@ -152,9 +162,8 @@ class Tape:
         key = (op, args, shape, data.tobytes() if isinstance(data, np.ndarray) else data)
         number = self._numbers.get(key, len(self.nodes))
         self.allowance -= 1
-        if self.allowance < 0 or number > MAX_NODES:
-            what = f"a formula of more than {MAX_NODES:,} operations"
-            raise self.refuse(f"{what}: write its loops as sums over arrays", TooLarge)
+        if self.allowance < 0 or number > self.capacity:
+            raise self.too_long()
         if number == len(self.nodes):
             if shape and isinstance(data, np.ndarray):
                 self._spend(data.nbytes)

@@ -69,6 +69,17 @@ def _is_truth(tape: Tape, element: _Element, depth: int = _DEEPEST) -> bool:
     return op in _COMPARISONS or _constant(tape, element) in (0, 1)
 
 
+def _unscaled(tape: Tape, element: _Element, limit: float) -> tuple[_Element, float]:
+    """A limit on (x − loc) / scale as one on x, which is the same but for a rounding."""
+    for op in ("divide", "subtract"):
+        if tape[element.number].op == op:
+            inner, other = _operands(tape, element)
+            value = _constant(tape, other)
+            if math.isfinite(value) and (op == "subtract" or value > 0):
+                element, limit = inner, limit + value if op == "subtract" else limit * value
+    return element, limit
+
+
 def is_plain(tape: Tape, condition: int) -> bool:
     """Whether this is one comparison of an axis with a number, which `narrowed` reads exactly."""
     node = tape[(element := _source(tape, _Element(condition))).number]
@@ -85,7 +96,7 @@ def narrowed(tape: Tape, box: Box, condition: int, truth: bool) -> Box:
 def _narrowed(
     tape: Tape, box: Box, element: _Element, truth: bool, strict: bool, depth: int
 ) -> Box:
-    """Unless ``strict``, x < c is read as x <= c."""
+    """Unless ``strict``, the box may be off by a rounding, and x < c is read as x <= c."""
     op = tape[element.number].op
     if not depth or op not in ("less", "less_equal", "equal", "minimum" if truth else "maximum"):
         return box
@@ -98,10 +109,12 @@ def _narrowed(
         is_negation = _constant(tape, parts[1]) == 0 and _is_truth(tape, parts[0])
         return _narrowed(tape, box, parts[0], not truth, strict, depth - 1) if is_negation else box
     for is_left, (axis, other) in ((True, parts), (False, parts[::-1])):
-        is_upper = truth == is_left
+        is_upper, limit = truth == is_left, _constant(tape, other)
+        if not strict:
+            axis, limit = _unscaled(tape, axis, limit)
         is_size = is_upper and tape[axis.number].op == "absolute"
         axis = _operands(tape, axis)[0] if is_size else axis
-        if tape[axis.number].op == "input" and not math.isnan(limit := _constant(tape, other)):
+        if tape[axis.number].op == "input" and not math.isnan(limit):
             low, high = box.low.copy(), box.high.copy()
             if strict and truth == (op == "less"):
                 limit = math.nextafter(limit, -math.inf if is_upper else math.inf)

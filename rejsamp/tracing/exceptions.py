@@ -22,7 +22,8 @@ from ..graph.conversions import TEXT
 from .origin import Origin, module_of, origin_of
 from .shadow import Scope
 
-RAISING_OPERATORS = (np.divide, np.floor_divide, np.remainder, np.power)
+_DIVIDING = (np.divide, np.floor_divide, np.remainder)
+RAISING_OPERATORS = (*_DIVIDING, np.power, np.add, np.subtract, np.multiply)
 # As good as infinite. Intervals can show a value to be above this, but never above HUGE.
 OVERFLOW = HUGE * (1 - 1e-11)
 
@@ -96,12 +97,21 @@ def tests_identity(code: types.CodeType) -> bool:
     return any(type(a.argval) is bool and b.opname == "IS_OP" for a, b in pairs)
 
 
+def of_conversion(operands: list[Any]) -> Iterator[tuple[Any, Exception]]:
+    """Where one of Python's integers is too large to become a float."""
+    for operand in operands:
+        if operand.dtype.kind == "i" and operand.varies:
+            yield abs(operand) > OVERFLOW, OverflowError("int too large to convert to float")
+
+
 def of_operator(ufunc: Any, operands: list[Any], result: Any) -> Iterator[tuple[Any, Exception]]:
     """Where an operator raises on Python's numbers, and what."""
     left, right = operands
+    if left.dtype != right.dtype:
+        yield from of_conversion(operands)
     if ufunc is np.power:
         yield (left == 0) & (right < 0), ZeroDivisionError("zero to a negative power")
         if result.dtype.kind == "f":
             yield abs(result) > OVERFLOW, OverflowError("result too large")
-    else:
+    elif ufunc in _DIVIDING:
         yield right == 0, ZeroDivisionError("division by zero")

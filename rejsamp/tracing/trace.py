@@ -22,9 +22,10 @@ from ..support import Support
 from .conditions import occupied
 from .paths import Paths
 from .rebinding import Rebinder
+from .rolling import rolled
 
-# Over all paths, which mostly repeat each other's operations.
-MAX_OPERATIONS = 4 * MAX_NODES
+# Operations and constants over all paths, before loops are rolled: two or three seconds' worth.
+MAX_OPERATIONS = 300_000
 # Operations that choose among values and compute none.
 _EXACT = ("less", "less_equal", "equal", "where", "constant", "minimum", "maximum")
 
@@ -63,7 +64,7 @@ def _explored(caller: Caller, x: Symbol, box: Interval, lifts_arrays: bool) -> t
         point.is_python = not point.ndim
         replace = Rebinder(paths, lifts_arrays)
         copy = attrs.evolve(formula, function=replace(formula.function), args=replace(formula.args))
-        value = copy(point)
+        value = copy(point.tolist() if formula.names and point.ndim == 1 else point)
         value = value.as_real() if isinstance(value, Complex) else value
         return None if value is None else x.lift(value).to_numpy().item()
 
@@ -103,15 +104,20 @@ class Graph:
         self.tape = self.input.tape
         inner = caller.support.interior()
         whole = Interval(inner.low.reshape(-1, 1), inner.high.reshape(-1, 1))
+        self.tape.capacity = np.inf
         written, paths = _record(caller, self.input, whole)
         self.replaces_function = paths.replaces_function or caller.wants_integers
         self.reduced_sizes = frozenset(paths.reduced_sizes)
         self.occupied = occupied(self.tape, written, caller.formula.is_log, caller.support)
+        written = rolled(self.tape, written)
+        self.as_written = Program(self.tape, [written])
+        if len(self.as_written.nodes) > MAX_NODES:
+            raise self.tape.too_long()
+        self.tape.capacity = len(self.tape.nodes) + MAX_NODES
         size, sign = in_log_space(self.tape, written, caller.formula.is_log, whole, heavy_tails)
         self.size: int = size.number
         self.sign: int | None = None if sign is None else sign.number
         self.outputs = [self.size] + ([] if self.sign is None else [self.sign])
-        self.as_written = Program(self.tape, [written])
         self.program = Program(self.tape, self.outputs)
         self.is_rewritten = self.size != written and any(
             node.op not in _EXACT

@@ -18,7 +18,8 @@ from tracing_checks import assert_same, traced
 
 import rejsamp as rs
 from rejsamp.arrays import Traced
-from rejsamp.graph.tape import MAX_NODES, TooLarge, Untraceable
+from rejsamp.graph.tape import TooLarge, Untraceable
+from rejsamp.tracing.trace import MAX_OPERATIONS
 
 SEEN = []
 last = None
@@ -142,7 +143,7 @@ def test_a_long_formula_is_given_up_at_its_limit():
     class Rows:
         def __iter__(self):
             for row in range(10**6):
-                assert row <= MAX_NODES
+                assert row <= MAX_OPERATIONS
                 yield row
 
     def f(x):

@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 import pytest
 import tracing_helpers
-from scipy import integrate, linalg, special
+from scipy import integrate, linalg, special, stats
 from tracing_checks import assert_same, traced
 from tracing_helpers import PositivePrior, Prior
 
@@ -241,7 +241,15 @@ def handles_index(k):
         return -9.0
 
 
+def handles_large_integers(k):
+    try:
+        return math.log(0.5 * 10 ** (20 * k)) + math.atan(7 ** (30 * k))
+    except OverflowError:
+        return -1.0
+
+
 INTEGER = {
+    "handles_large_integers": handles_large_integers,
     "factorial": lambda k: math.exp(-5) * 5**k / math.factorial(k),
     "comb": lambda k: math.comb(20, k) * 0.3**k + math.perm(6, k),
     "exact": lambda k: special.comb(12, k + 4, exact=True) / special.factorial(k + 4, exact=True),
@@ -291,6 +299,8 @@ def test_a_guarded_posterior_occupies_the_box_of_its_prior():
         (lambda x: np.where(x > 1, x, 0.0), "logpdf", (-4, 4)),
         (lambda x: np.where((x < 1) | (x > 2), x, -np.inf) - x, "logpdf", (-4, 4)),
         (lambda x: 1.0 if np.minimum(x > 1, -1.0) else 0.0, "pdf", (-4, 4)),
+        (lambda x: stats.uniform.logpdf(x, 1, 2) - x, "logpdf", (1, 3)),
+        (lambda x: 1.0 if (x - 1) / -2 < 1 else 0.0, "pdf", (-4, 4)),
         (lambda k: 1.0 if -2 < k < 2.5 else 0.0, "pmf", (-1, 2)),
     ],
 )
@@ -301,6 +311,36 @@ def test_the_occupied_range(f, name, expected):
 def test_branches_that_the_support_decides_leave_no_jump():
     graph, _ = traced(lambda x: x * x if x > 0 and math.exp(x) > 0.5 else 0.0, support=(0, None))
     assert [node.op for node in graph.as_written.nodes.values()] == ["input", "square"]
+
+
+ROWS = np.random.default_rng(0).normal(size=(300, 2)).round(1).tolist()
+
+
+def regression(p):
+    total = 0
+    for u, y in ROWS:
+        total -= (y - p[0] - p[1] * u) ** 2 / (2 + math.cos(p[1])) + math.log(2 + math.cos(p[1]))
+    return total - (1 - sum(u * p[i % 2] for i, (u, _) in enumerate(ROWS)))
+
+
+def likelihood(p):
+    return math.prod(1 + math.sin(p[0] * u + y) / 9 for u, y in ROWS) * p[1]
+
+
+@pytest.mark.parametrize("f", [regression, likelihood])
+def test_a_loop_over_data_becomes_operations_on_arrays(f):
+    assert len(assert_same(f, d=2).as_written) < len(ROWS) / 2
+
+
+def test_a_recurrence_is_left_as_it_is():
+    def f(x):
+        state = total = 0.0
+        for u, y in ROWS:
+            state = 0.9 * state + x * u
+            total += (y - state) ** 2
+        return total
+
+    assert_same(f)
 
 
 def test_numba():

@@ -19,7 +19,7 @@ from ...graph.complex import Complex, as_complex
 from ...graph.composed import comb
 from ...graph.symbol import Symbol
 from ...graph.tape import Tape
-from ..exceptions import OVERFLOW
+from ..exceptions import OVERFLOW, of_conversion
 from ..paths import Paths
 from ..shadow import original_of
 
@@ -114,7 +114,11 @@ def _on_floats(
     def stand_in(paths: Paths, *args: Any) -> Symbol:
         floats = [paths.x.lift(arg).item().typed(_FLOAT) for arg in args]
         result = function(*floats)
-        if (domain or grows) and paths.is_caught():
+        if paths.is_caught():
+            # Only the logarithms take integers of any size.
+            whole = [] if domain is _log_fails else list(map(paths.x.lift, args))
+            for condition, error in of_conversion(whole):
+                paths.raise_if(condition, error)
             if domain:
                 paths.raise_if(domain(*floats), ValueError("math domain error"))
             if grows:
@@ -187,8 +191,13 @@ def _rounding(ufunc: np.ufunc) -> Callable[..., Symbol]:
     return lambda paths, x: paths.x.lift(x).whole(ufunc)
 
 
-_IS_NEGATIVE_OR_ZERO = lambda x, *base: x <= 0  # noqa: E731
-_BEYOND_ONE = lambda x: abs(x) > 1  # noqa: E731
+def _log_fails(x: Any, base: Any = 2.0) -> Any:
+    return (x <= 0) | (base <= 0)
+
+
+def _is_beyond_one(x: Any) -> Any:
+    return abs(x) > 1
+
 
 STAND_INS: dict[Any, Callable[..., Any]] = {
     float: _on_floats(lambda x: x),
@@ -211,14 +220,14 @@ STAND_INS: dict[Any, Callable[..., Any]] = {
     math.factorial: _counting(_permutations),
     math.perm: _counting(_permutations),
     math.comb: _counting(comb),
-    math.log: _on_floats(_log, _IS_NEGATIVE_OR_ZERO),
-    math.log2: _on_floats(np.log2, _IS_NEGATIVE_OR_ZERO),
-    math.log10: _on_floats(np.log10, _IS_NEGATIVE_OR_ZERO),
+    math.log: _on_floats(_log, _log_fails),
+    math.log2: _on_floats(np.log2, _log_fails),
+    math.log10: _on_floats(np.log10, _log_fails),
     math.log1p: _on_floats(np.log1p, lambda x: x <= -1),
     math.sqrt: _on_floats(np.sqrt, lambda x: x < 0),
     math.pow: _on_floats(np.power, _power_fails, grows=True),
-    math.asin: _on_floats(np.arcsin, _BEYOND_ONE),
-    math.acos: _on_floats(np.arccos, _BEYOND_ONE),
+    math.asin: _on_floats(np.arcsin, _is_beyond_one),
+    math.acos: _on_floats(np.arccos, _is_beyond_one),
     math.acosh: _on_floats(np.arccosh, lambda x: x < 1),
     math.atanh: _on_floats(np.arctanh, lambda x: abs(x) >= 1),
     math.gamma: _on_floats(special.gamma, _is_pole, grows=True),

@@ -23,6 +23,8 @@ _SOLVER_EPSILON = 1e-5
 # at least 1.7 times as far as from 1 to 3. Division by a sum makes it fall equally far.
 _COPIES, _FASTER = (3, 9), 1.5
 _TOO_MANY_TO_TIE = 5
+# A ratio of exp(-700) is about the least that doubles hold to full precision.
+_LOG_RANGE = 700
 
 
 def batch_dependence(formula: Formula, evidence: str, x: Array | None = None) -> DensityError:
@@ -100,7 +102,7 @@ class Singles:
             part = self[rows]
             if (batch := self._batch(part.x)) is None:
                 return
-            wrong = part.differ(batch, _SOLVER_EPSILON) & judged[rows]
+            wrong = part.differ(batch, _SOLVER_EPSILON) & judged[rows] & ~part._lost(batch)
             if not wrong.any():
                 return
             if not (np.all(batch == batch[0]) and np.any(part.values == batch[0])):
@@ -111,6 +113,11 @@ class Singles:
                     return
                 raise part._dependence(i, batch)
             rows = rows[part.values != batch[0]]
+
+    def _lost(self, batch: Array) -> Array:
+        """Where a point underflows beside the best, as in a logsumexp shifted by one maximum."""
+        alone = self._log(self.values)
+        return np.asarray(np.maximum(alone, self._log(batch)) < alone.max() - _LOG_RANGE)
 
     def _follows_first(self, i: int, judged: Array) -> bool:
         """Whether all is well with point i first, as when np.vectorize has guessed at integers."""

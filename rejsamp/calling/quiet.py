@@ -11,6 +11,7 @@ import contextlib
 import threading
 import warnings
 from collections.abc import Callable, Iterator
+from typing import cast
 
 import numpy as np
 import scipy
@@ -54,23 +55,29 @@ def quietly() -> Iterator[None]:
         if _THREAD.is_quiet:
             yield
             return
-        with contextlib.ExitStack() as restore:
-            alone = threading.active_count() == 1
-            if alone and isinstance(filters := warnings.filters, list) and filters[:1] != [_FILTER]:
-                filters.insert(0, _FILTER)
-                restore.callback(_withdraw, filters)
-            if alone or _SPECIAL_IS_PER_THREAD:
-                loud = [kind for kind, action in special.geterr().items() if action != "ignore"]
-                if loud := [kind for kind in loud if kind != "memory"]:
-                    restore.enter_context(special.errstate(**dict.fromkeys(loud, "ignore")))
-            restore.callback(setattr, _THREAD, "is_quiet", False)
+        alone = threading.active_count() == 1
+        filters = cast("list[object]", warnings.filters)
+        overrules = alone and filters[:1] != [_FILTER]
+        loud = _loud_special() if alone or _SPECIAL_IS_PER_THREAD else {}
+        try:
             _THREAD.is_quiet = True
+            if overrules:
+                filters.insert(0, _FILTER)
+            if loud:
+                special.seterr(**dict.fromkeys(loud, "ignore"))
             yield
+        finally:
+            _THREAD.is_quiet = False
+            if overrules and _FILTER in filters:  # the density may have reset them
+                filters.remove(_FILTER)
+            if loud:
+                special.seterr(**loud)
 
 
-def _withdraw(filters: list[object]) -> None:
-    with contextlib.suppress(ValueError):  # the density may have reset the filters
-        filters.remove(_FILTER)
+def _loud_special() -> dict[str, str]:
+    """The errors of `scipy.special` that are not ignored. Lack of memory never should be."""
+    actions = special.geterr().items()
+    return {kind: action for kind, action in actions if action != "ignore" and kind != "memory"}
 
 
 def floating_point_events(call: Callable[[], object]) -> set[str]:

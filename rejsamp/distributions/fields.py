@@ -29,6 +29,8 @@ def to_array(value: Any) -> Any:
             return value
         if isinstance(value, np.ma.MaskedArray):
             value = np.where(np.ma.getmaskarray(value), np.nan, value.data)
+        elif type(value).__module__.startswith("pandas") and hasattr(value, "to_numpy"):
+            value = value.astype(float)  # older releases refuse to make NaN of NA otherwise
         array = np.array(value, dtype=float, order="C")
     except (TypeError, ValueError, OverflowError):
         return value

@@ -118,6 +118,16 @@ def test_a_guard_on_one_term_of_a_sum(hide):
     assert_law(draws, lambda x: (stats.expon.cdf(x) + special.ndtr(x)) / 2)
 
 
+@either_way
+def test_a_maximum_that_is_added_back_changes_nothing(hide):
+    def logpdf(x):
+        terms = -5000 * (np.asarray(x)[..., None] - np.array([0.5, 0.6])) ** 2
+        return terms.max() + np.log(np.exp(terms - terms.max()).sum(axis=-1))
+
+    draws = rs.RejectionSampler(rs.Target.from_logpdf(hide(logpdf), (-3, 3)), rng=0).sample(5000)
+    assert_law(draws, lambda x: (special.ndtr(100 * x - 50) + special.ndtr(100 * x - 60)) / 2)
+
+
 def test_an_untraced_guard_that_changes_the_formula_is_refused():
     switch = untraceable(lambda x: np.exp(-x / 5) if np.any(x > 50) else np.exp(-x / 10))
     with pytest.raises(rs.DensityError, match=r"other points.*np\.where"):

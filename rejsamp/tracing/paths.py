@@ -192,7 +192,8 @@ class Paths(Listener):
             condition = self.x.lift(np.asarray(condition, dtype=bool))
         known = self.knows(condition.number)
         if known is not None:
-            condition = self.x.lift(np.full(condition.shape, known))
+            shape = () if condition.mask is not None else condition.shape
+            condition = self.x.lift(np.full(shape, known))
         return np.where(condition, yes, no)
 
     def is_caught(self) -> bool:

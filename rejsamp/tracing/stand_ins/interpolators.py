@@ -83,7 +83,15 @@ def _from_basis(paths: Paths, x: Any, tck: Any, nu: int, mode: Any) -> Any:
     rows = [spline(breaks[:-1], nu + order) / factorials[order] for order in orders[::-1]]
     # They are rounded, so beside a zero the function itself may not keep to the graph's bounds.
     paths.replaces_function = True
-    return _pieces(paths, x, breaks, np.array(rows), mode)
+    if nu or spline.c.ndim != 1 or not spline.c.min() >= 0:
+        return _pieces(paths, x, breaks, np.array(rows), mode)
+
+    def curve(u: Any) -> Any:
+        # Between its ends a spline is a mean of its weights: rounding must not make it negative.
+        y = piecewise_polynomial(u, breaks, np.array(rows))
+        return paths.choose((u < breaks[0]) | (u > breaks[-1]), y, np.maximum(y, 0.0))
+
+    return _beyond(paths, curve, x, breaks[[0, -1]], mode)
 
 
 def _basis_spline(paths: Paths, self: Any, x: Any, nu: int = 0, extrapolate: Any = None) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,9 @@ from ..arrays import Array
 from .rules import RULES
 from .symbol import Symbol
 from .tape import Tape, Untraceable
+
+# A larger factor is left in place: moved, it could make another overflow.
+_LARGEST_SCALE = 2.0**20
 
 
 def differentiate(tape: Tape, outputs: list[int], direction: Array) -> list[int]:
@@ -47,11 +51,46 @@ def chain_rule(tape: Tape, number: int, slopes: dict[int, int]) -> int | None:
         raise Untraceable(f"the derivative of {node.op}")
     operands: list[Any] = [Symbol(tape, n) for n in (number, *node.args)]
     operands += [] if node.data is None else [node.data]
-    total = None
+    total: int | None = None
     for arg, partial in zip(node.args, partials, strict=True):
         if arg in slopes and partial is not None:
-            term = Symbol(tape, slopes[arg])
             factor = partial(*operands)
-            term = -term if isinstance(factor, float) and factor == -1 else term * factor
-            total = term if total is None else total + term
-    return None if total is None else total.number
+            factor = tape.constant(factor) if isinstance(factor, float) else factor.number
+            term = _product(tape, slopes[arg], factor)
+            total = term if total is None else tape.elementwise("add", (total, term))
+    return total
+
+
+def _is_power_of_two(tape: Tape, number: int) -> bool:
+    value = tape.value(number)
+    return value is not None and not value.shape and abs(math.frexp(value)[0]) == 0.5
+
+
+def _factored(tape: Tape, number: int) -> tuple[float, int | None]:
+    """A node as ±2ⁿ times another node, or times nothing."""
+    op, args = tape[number][:2]
+    if _is_power_of_two(tape, number):
+        return float(tape[number].data), None
+    if op == "negative":
+        return -1.0, args[0]
+    if op == "divide" and tape.is_all(args[0], 1) and _is_power_of_two(tape, args[1]):
+        return 1 / float(tape[args[1]].data), None
+    if op == "multiply":
+        for factor, other in (args, args[::-1]):
+            if _is_power_of_two(tape, factor):
+                return float(tape[factor].data), other
+    return 1.0, number
+
+
+def _product(tape: Tape, a: int, b: int) -> int:
+    """a·b with signs and powers of two gathered, as they can be exactly. They often cancel."""
+    (left, first), (right, second) = _factored(tape, a), _factored(tape, b)
+    scale, rest = left * right, tuple(n for n in (first, second) if n is not None)
+    if not 1 / _LARGEST_SCALE < abs(scale) < _LARGEST_SCALE:
+        return tape.elementwise("multiply", (a, b))
+    if not rest:
+        return tape.constant(scale)
+    product = rest[0] if len(rest) == 1 else tape.elementwise("multiply", rest)
+    if scale == -1:
+        return tape.elementwise("negative", (product,))
+    return tape.elementwise("multiply", (tape.constant(scale), product))

@@ -11,7 +11,7 @@ from scipy import special
 
 from .affine import AffineForms
 from .integers import whole_nodes
-from .rewrite import rewritten
+from .rewrite import rewritten, with_plain_scalars
 from .series import with_series
 from .symbol import Symbol
 from .tape import Node, Tape
@@ -46,6 +46,8 @@ _COMPLEMENTS: dict[str, Callable[..., Any]] = {
 
 def simplified(tape: Tape, output: int, is_log: bool) -> int:
     """A node with the same real value as ``output``."""
+    if not tape[output].shape:
+        output = with_plain_scalars(tape, tape.ancestry([output]))[output]
     nodes = {number: tape[number] for number in tape.ancestry([output])}
     return rewritten(tape, nodes, _Simplifier(tape, nodes, is_log).replacement)[output]
 

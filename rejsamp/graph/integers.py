@@ -58,16 +58,16 @@ def whole_nodes(nodes: Mapping[int, Node]) -> set[int]:
 
 
 def tightened(
-    bound: Callable[..., Interval], number: int, node: Node, whole: set[int]
+    bound: Callable[..., Interval], node: Node, is_whole: bool
 ) -> Callable[..., Interval]:
-    """A node's rule for bounds, without the blur of rounding where it works on integers.
+    """The rule for bounds of a node whose arguments are whole, without the blur of rounding.
 
     Between whole ends these operations are extreme at whole numbers, so the bounds still hold
     for the real numbers in between, as the mean-value form needs.
     """
-    if node.op == "divide" and whole.issuperset(node.args):
+    if node.op == "divide":
         return lambda a, b: _quotient(bound(a, b), a, b)
-    if number not in whole or node.op not in _ROUNDING:
+    if not is_whole or node.op not in _ROUNDING:
         return bound
     if node.op == "remainder":
         return lambda a, b: _remainder(_inward(bound(a, b)), b)

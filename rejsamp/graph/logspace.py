@@ -103,6 +103,9 @@ class _Rewriter:
         self.overflowing: set[int] = set()
 
     def run(self, is_log: bool) -> LogForm:
+        top = self.tape[self.output]
+        if not is_log and top.op == "exp":
+            return _Rewriter(self.tape, top.args[0], self.support, self.heavy_tails).run(True)
         logged = [self.tape[n].args[0] for n in self.order if self.tape[n].op in ("log", "log1p")]
         self._survey(self.tape.ancestry(logged) if is_log else self.order)
         wanted = self._wanted_as_logs(is_log)

@@ -9,7 +9,7 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -32,10 +32,8 @@ _FEWEST_POINTS = 8
 _MOST_ELEMENTS = 2**18
 
 
-class _Step(NamedTuple):
-    key: Hashable
-    function: Callable[..., Any]
-    args: Sequence[Hashable]
+# The key of a step's value, the function that gives it, and the keys of that one's arguments.
+_Step = tuple[Hashable, Callable[..., Any], Sequence[Hashable]]
 
 
 @contextlib.contextmanager
@@ -46,7 +44,7 @@ def _special_errors_ignored() -> Iterator[None]:
 
 def _quietly() -> contextlib.AbstractContextManager[Any]:
     # Older SciPy shares its setting among threads, so it is left alone unless the user has set it.
-    if set(special.geterr().values()) <= {"ignore"}:
+    if all(action == "ignore" or kind == "memory" for kind, action in special.geterr().items()):
         return np.errstate(all="ignore")
     return _special_errors_ignored()
 
@@ -57,16 +55,18 @@ class _Plan:
     def __init__(self, steps: Sequence[_Step], outputs: Sequence[int]) -> None:
         self.outputs, varying = outputs, []
         fixed: dict[Hashable, Any] = {}
-        for step in steps:
-            if all(arg in fixed for arg in step.args):
-                fixed[step.key] = step.function(*[fixed[arg] for arg in step.args])
+        is_fixed = fixed.__contains__
+        for key, function, args in steps:
+            if all(map(is_fixed, args)):
+                fixed[key] = function(*[fixed[arg] for arg in args])
             else:
-                varying.append(step)
+                varying.append((key, function, args))
         needed: set[Hashable] = set(outputs)
         self.steps: list[tuple[Hashable, Any, Sequence[Hashable], set[Hashable]]] = []
-        for step in reversed(varying):
-            self.steps.append((step.key, step.function, step.args, set(step.args) - needed))
-            needed.update(step.args)
+        for key, function, args in reversed(varying):
+            spent = {*args} - needed
+            self.steps.append((key, function, args, spent))
+            needed |= spent
         self.steps.reverse()
         self.fixed = {key: value for key, value in fixed.items() if key in needed}
 
@@ -167,10 +167,10 @@ class Program:
 
     @functools.cached_property
     def _for_points(self) -> _Plan:
-        steps = []
+        steps: list[_Step] = []
         for number, node in self.nodes.items():
             function = evaluator(node, [self.nodes[arg] for arg in node.args])
-            steps.append(_Step(number, function, (_X,) if node.op == "input" else node.args))
+            steps.append((number, function, (_X,) if node.op == "input" else node.args))
         return _Plan(steps, self.outputs)
 
     @functools.cached_property
@@ -183,8 +183,9 @@ class Program:
             for position, arg in enumerate(node.args if facts else ()):
                 if (fact := facts.get((number, position))) is not None:
                     args[position] = fact
-                    steps.setdefault(fact, _Step(fact, fact.narrow, (arg,)))
+                    steps.setdefault(fact, (fact, fact.narrow, (arg,)))
             bound = bounder(node, [self.nodes[arg] for arg in node.args])
-            bound = with_flaws(tightened(bound, number, node, whole), node)
-            steps[number] = _Step(number, bound, args)
+            if whole.issuperset(node.args):
+                bound = tightened(bound, node, number in whole)
+            steps[number] = (number, with_flaws(bound, node), args)
         return _Plan(list(steps.values()), self.outputs)

@@ -2,15 +2,45 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
+
+from .rules import RULES
 from .tape import Tape
 
 
 def with_arguments(tape: Tape, number: int, args: tuple[int, ...]) -> int:
     node = tape[number]
     return number if args == node.args else tape.record(node.op, args, node.shape, node.data)
+
+
+def with_plain_scalars(tape: Tape, order: Iterable[int]) -> dict[int, int]:
+    """The new number of each node, if those of one element have no axes.
+
+    A function that takes a batch is traced on a batch of one, and would be slower for its shapes.
+    """
+    numbers: dict[int, int] = {}
+    for old in order:
+        op, args, shape, data = tape[old]
+        args = tuple([numbers[arg] for arg in args])
+        single = math.prod(shape) == 1
+        if op == "gather" and single and len(args) == 1 and not tape[args[0]].shape:
+            new = args[0]
+        elif op in RULES and single:
+            new = tape.record(op, args, (), data)
+        elif op in RULES and args != tape[old].args:
+            new = tape.broadcast(tape.elementwise(op, args, data), shape)
+        else:
+            if op in ("sum", "linear"):
+                args = (tape.broadcast(args[0], tape[tape[old].args[0]].shape),)
+            new = with_arguments(tape, old, args)
+            if single and shape:
+                new = tape.gather((new,), np.zeros((), np.intp))
+        numbers[old] = new
+    return numbers
 
 
 def rewritten(

@@ -175,8 +175,10 @@ def log_kummer(x: Array, a: Array, b: Array) -> Array:
     """log(₁F₁(a; b; x)·e⁻ˣ), for x >= 0."""
     usable = _is_kummer_shape(a) & _is_kummer_shape(b) & (x >= 0)
     a, b, near = (np.where(usable, part, 1.0) for part in (a, b, np.minimum(x, _FAR)))
-    log = patched(np.log(special.hyp1f1(a, b, near)) - near, x > _FAR, _kummer_far, x, a, b)
-    return np.where(usable, log, np.nan)
+    # SciPy's can be infinite at a tiny x, where two terms of the power series suffice.
+    value = np.where(near < _KUMMER_ERROR, 1 + a / b * near, special.hyp1f1(a, b, near))
+    log = patched(np.log(value) - near, x > _FAR, _kummer_far, x, a, b)
+    return np.where(usable & np.isfinite(value), log, np.nan)
 
 
 def log_kummer_bound(x: Interval, a: Interval, b: Interval) -> Interval:

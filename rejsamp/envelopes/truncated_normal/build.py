@@ -31,7 +31,7 @@ _FAR_FACE = 4.5
 # For the rounding of log g itself, whose special functions are good to a few units in 10¹⁴.
 _MARGIN = 1e-8
 # The relative error allowed in the means of cut normals, on which the slope of log g rests.
-_MOMENT_ERROR = 1e-13
+_MOMENT_ERROR = 1e-12
 # If rounding costs more than this in log M, the problem is beyond this method.
 _MOST_SLACK = 1.0
 

@@ -1,107 +1,300 @@
-"""Search a density in several dimensions for its modes."""
+"""Search a multivariate density for its modes.
+
+The search climbs from scattered points in rounds, and each new mode earns it more evaluations.
+It counts the climbs that end at each mode. By the estimate of Good and Turing, the modes that were
+reached only once then stand for those that were not reached at all.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
+import attrs
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, log_sum
 from ..bounds.undefined import refuse_undefined
 from ..density.density import Density
-from ..errors import DensityError, show
-from ..support import Support
-from .objective import Mode, Objective
+from . import scatter
+from .cancellation import is_noisy, without_noise_at
+from .climb import Climber
+from .objective import Mode
 from .overflow import knowing_modes, refuse_nan_beside
+from .region import SearchRegion
+
+# Evaluations for each axis, at effort 1: the scattered points; the whole search while it knows one
+# mode; what each further mode earns; and the most in all.
+_SCATTERED, _ALLOWANCE, _EARNED, _MOST = 250, 1200, 4000, 50_000
+# So many times more points are scattered where they are cheap, or where most of them show nothing.
+_GENEROUS, _CHEAP_WORK = 20, 1000
+# The points tried before a density is taken to be zero.
+_LAST_RESORT = 2**17
+# A round climbs from so many of the best points that are left, and as many from all over.
+_STARTS = 2
+# The search is over after so many rounds in a row with no new mode.
+_BARREN_ROUNDS = 2
+# The user's points from which to climb, at effort 1.
+_MOST_HINTS = 48
+# With so many modes that were reached only once, the density is rugged. Each round then also scans
+# along the axes through the heaviest few, with so many points for each axis.
+_RUGGED, _N_SCANNED, _SCAN = 5, 8, 5000
+# A point of a scan within so many widths of a known mode belongs to it.
+_NEAR = 5.0
+# Modes whose log-mass is so far below the heaviest's play no part.
+_NEGLIGIBLE = 30.0
+# The user's points settle the matter if the modes that they lead to outweigh the rest by this log.
+_DOMINANT = 7.0
+# Beside a pole, the mass is looked for around so many of the scattered points.
+_N_RANKS = 12
 
 
-def starting_points(support: Support, n: int, rng: np.random.Generator) -> Array:
-    """Points all over the support, and at every scale along its unbounded axes."""
-    low, high, d = support.low, support.high, support.low.size
-    exponent = rng.normal(0.7, 2.5, (n, 1)) + rng.normal(0, 2, (n, d)) * (rng.random((n, 1)) < 0.4)
-    offset = np.exp(exponent) * rng.standard_normal((n, d))
-    bounded = np.isfinite(low) & np.isfinite(high)
-    x = np.where(np.isfinite(low), low + np.abs(offset), high - np.abs(offset))
-    x = np.where(support.low < 0, np.where((offset > low) & (offset < high), offset, x), x)
-    # Shrinking towards the middle finds a ball, which fills next to none of its box.
-    shrink = np.minimum(1.0, 2 * rng.random((n, 1)))
-    even = (low + high) / 2 + (high - low) * shrink * (rng.random((n, d)) - 0.5)
-    x = np.where(bounded & ((rng.random((n, 1)) < 0.8) | (x <= low) | (x >= high)), even, x)
-    inner = support.interior()
-    return np.clip(x, inner.low, inner.high)
+@attrs.frozen(eq=False)
+class Found:
+    """The result of a search.
 
-
-def find_modes(density: Density, most: int, hints: Array | None = None) -> list[Mode]:
-    """Distinct modes, heaviest first; none if no mass was seen.
-
-    Asked for more than two, it looks hard: no proof will follow to find the rest.
+    Attributes
+    ----------
+    modes : list of Mode
+        Heaviest first; none if no mass was seen.
+    hits : dict
+        For each mode, however slight, the climbs that ended there.
+    doubt : str
+        The evidence that a mode was missed, as the text of a warning; empty if there is none.
     """
-    rng = np.random.default_rng(0)
-    objective = Objective(density.probe, density.support.interior())
-    thorough = 30_000 if density.caller.batched else 10_000
-    for n in (1500 if most <= 2 or density.work > 1000 else thorough, 2**17):
-        x = starting_points(density.support, n, rng)
-        x = x if hints is None else np.concatenate([x, hints[objective.support.contains(hints)]])
-        y = density.probe(x)
-        refuse_undefined(density, x, y)
-        if np.any(y > -np.inf):
-            break
-    else:
-        if np.isnan(y).mean() > 0.5:
-            density.refuse_nan(x, y)
-        return []
-    missing = x[np.isnan(y)]
-    ranked = np.argsort(-y)[: np.sum(y > -np.inf)]
-    x, y = x[ranked], y[ranked]
-    scale = objective.scale(x[min(len(x) - 1, 3)])
-    modes: list[Mode] = []
-    for _ in range(1 if most <= 2 else 3):
-        # The best points, and others from all over, which may lie under other modes.
-        starts = np.concatenate([x[:most], x[most :: 1 + len(x) // (4 * most)]])
-        starts, n_climbs = objective.random_search(starts, scale, 25, rng), 0
-        for start in starts[np.argsort(-objective(starts))]:
-            if n_climbs < most and len(modes) < 2 * most - 2 and _is_new(objective, start, modes):
-                n_climbs += 1
-                top, widths = objective.maximise(start, scale)
-                if _is_new(objective, top, modes):
-                    modes.append(_mode_at(density, objective, top, widths))
-        if most > 2:
-            # Where a step towards the nearest known mode leads downhill, there is another.
-            tops = np.array([mode.x for mode in modes])
-            distances = [np.abs((x - top) / scale).max(axis=1) for top in tops]
-            elsewhere = objective(x + 0.01 * (tops[np.argmin(distances, axis=0)] - x)) < y - 1e-6
-            x, y = x[elsewhere], y[elsewhere]
-        if not len(x) or not n_climbs:
-            break
-    modes.sort(key=lambda mode: -mode.log_mass)
-    refuse_nan_beside(knowing_modes(density, modes), modes[0], missing)
-    return modes
+
+    modes: list[Mode]
+    region: SearchRegion
+    hits: dict[Mode, int]
+    doubt: str = ""
 
 
-def _mode_at(density: Density, objective: Objective, x: Array, widths: Array) -> Mode:
-    """The mode at the end of a climb, which may turn out to be a pole or no end at all."""
-    support, log_f = objective.support, float(objective(x[None])[0])
-    usual = np.minimum((support.high - support.low) / 4, 1.0)
-    steps = np.multiply.outer([1e-9, 1e-6, 1e-3], np.concatenate([np.diag(usual), -np.diag(usual)]))
-    around = objective(x + steps)
-    if np.abs(x).max() > 1e25 or 1e15 < log_f < math.inf or np.any(around[-1] == np.inf):
-        raise DensityError(
-            f"The {density.name} overflows or is not integrable: it keeps growing towards "
-            f"x = {show(x)}. Check its signs, declare a support, or give its logarithm.",
-            x=x,
+def first_modes(density: Density, points: Array) -> list[Mode]:
+    """The modes of a short search, for a proof to start from. That will find any others."""
+    search = _Search(density)
+    search.scatter(_SCATTERED * (1 + density.support.low.size), points)
+    search.climb_from(search.best(points, _STARTS))
+    search.climb_from(search.candidates.best(1))
+    search.climb_from(search.candidates.best(1))
+    if search.hits and is_noisy(search.region, search.modes[0].x):
+        return search_modes(density, points, points[:0]).modes
+    return search.result().modes
+
+
+def find_modes(density: Density, most: int, hints: Array) -> list[Mode]:
+    return first_modes(density, hints) if most <= 2 else search_modes(density, hints, hints).modes
+
+
+def search_modes(
+    density: Density,
+    points: Array,
+    starts: Array,
+    effort: float = 1.0,
+    progress: Callable[[str], None] = lambda step: None,
+    earlier: Found | None = None,
+) -> Found:
+    """A thorough search, from the user's ``points`` and from ``starts``, which come best first.
+
+    After an ``earlier`` one it keeps those modes, and tries other points.
+    """
+    # A caller who skips the proof still needs a search.
+    d, effort = density.support.low.size, effort or 1.0
+    unit, search = d * effort, _Search(density, earlier)
+    n = math.ceil(_SCATTERED * unit)
+    if density.graph is not None and density.work <= _CHEAP_WORK:
+        n *= _GENEROUS
+    search.scatter(n, np.concatenate([points, starts]))
+    if not density.caller.formula.is_log and len(search.candidates.x) < n / 2:
+        n *= _GENEROUS
+        search.scatter(n, points[:0])
+    hinted = search.climb_from(search.best(points, math.ceil(_MOST_HINTS * effort)))
+    search.climb_from(np.concatenate([search.candidates.best(1), starts[:_STARTS]]))
+    if search.hits:
+        search.add(scatter.around(search.modes[0], search.region.box, n, search.rng))
+    spent_at_start, barren = density.tally.in_this_thread, 0
+    while barren < _BARREN_ROUNDS * effort and len(search.candidates.x):
+        progress("searching for modes")
+        n_known = len(search.hits)
+        search.climb_round(math.ceil(_SCAN * d))
+        barren = barren + 1 if len(search.hits) == n_known and not search.is_rugged else 0
+        allowance = min(_ALLOWANCE + _EARNED * search.n_earning, _MOST) * unit
+        if density.tally.in_this_thread - spent_at_start > allowance - _SCATTERED * 2 * unit:
+            break
+    return attrs.evolve(search.result(), doubt=search.doubt(hinted))
+
+
+@attrs.define
+class _Candidates:
+    """Points with mass from which no climb has started, highest first.
+
+    Those from which a known mode lies uphill are dropped as they come up.
+    """
+
+    search: _Search
+    x: Array
+    height: Array
+
+    def add(self, x: Array, height: Array) -> None:
+        x, height = np.concatenate([self.x, x]), np.concatenate([self.height, height])
+        self._keep(x, height, np.argsort(-height)[: np.sum(height > -np.inf)])
+
+    def _keep(self, x: Array, height: Array, rows: Array) -> None:
+        self.x, self.height = x[rows], height[rows]
+
+    def best(self, n: int) -> Array:
+        return self._take(np.arange(len(self.x)), n)
+
+    def any(self, n: int) -> Array:
+        return self._take(self.search.rng.permutation(len(self.x)), n)
+
+    def _take(self, order: Array, n: int) -> Array:
+        taken, seen = np.empty(0, np.intp), 0
+        while len(taken) < n and seen < len(order):
+            rows = order[seen : 2 * seen + n]
+            elsewhere = self.search.elsewhere(self.x[rows], self.height[rows])
+            taken, seen = np.append(taken, rows[elsewhere]), seen + len(rows)
+        x, left = self.x[taken[:n]], np.sort(np.append(taken[n:], order[seen:]))
+        self._keep(self.x, self.height, left)
+        return np.asarray(x[self.search.region.contains(x)])
+
+
+class _Search:
+    """The changing state of one search."""
+
+    def __init__(self, density: Density, earlier: Found | None = None) -> None:
+        earlier = earlier or Found([], SearchRegion(density, density.support), {})
+        self.density, self.region, self.hits = density, earlier.region, dict(earlier.hits)
+        self.rng = np.random.default_rng(sum(self.hits.values()))
+        self.missing = self.scattered = np.empty((0, density.support.low.size))
+        self.candidates = _Candidates(self, self.missing, np.empty(0))
+
+    @property
+    def climber(self) -> Climber:
+        return Climber(self.region)
+
+    @property
+    def modes(self) -> list[Mode]:
+        return sorted(self.hits, key=lambda mode: -mode.log_mass)
+
+    @property
+    def n_distinct(self) -> int:
+        """Climbs up one pole end in different places, so poles are not counted."""
+        return max(1, sum(mode.pole is None for mode in self.hits))
+
+    @property
+    def n_seen_once(self) -> int:
+        return sum(mode.pole is None and hits == 1 for mode, hits in self.hits.items())
+
+    @property
+    def n_earning(self) -> int:
+        """Further modes that matter; or all, while the heaviest is no easier to find than they."""
+        if not self.hits or self.n_seen_once >= self.hits[self.modes[0]]:
+            return self.n_distinct - 1
+        return max(0, sum(mode.pole is None for mode in self._heavy_modes) - 1)
+
+    @property
+    def _heavy_modes(self) -> list[Mode]:
+        modes = self.modes
+        return [mode for mode in modes if not mode.log_mass < modes[0].log_mass - _NEGLIGIBLE]
+
+    @property
+    def is_rugged(self) -> bool:
+        """Whether unseen modes seem to draw twice as many climbs as the heaviest one does."""
+        return self.n_seen_once >= _RUGGED and self.n_seen_once > 2 * self.hits[self.modes[0]]
+
+    def add(self, x: Array) -> None:
+        self.candidates.add(x, self.region.heights(x, self.density.probe(x)))
+
+    def scatter(self, n: int, hints: Array) -> None:
+        density = self.density
+        for size in (n, _LAST_RESORT):
+            x = np.concatenate([scatter.all_over(density.support, size, self.rng), hints])
+            x = x[self.region.contains(x)]
+            log_f = density.probe(x)
+            if not self.hits and np.any(log_f > -np.inf) and not np.all(log_f > -np.inf):
+                middling = np.argsort(-log_f)[np.sum(log_f > -np.inf) // 2]
+                self.region = self.region.knowing_simplex(x[middling])
+            self.candidates.add(x, self.region.heights(x, log_f))
+            self.scattered = self.candidates.x
+            refuse_undefined(density, x, log_f)
+            self.missing = np.concatenate([self.missing, x[np.isnan(log_f)]])
+            if len(self.candidates.x):
+                return
+        if np.isnan(log_f).mean() > 0.5:
+            density.refuse_nan(x, log_f)
+
+    def best(self, x: Array, n: int) -> Array:
+        """The n highest of these points that have mass."""
+        x = x[self.region.contains(x)]
+        height = self.region.heights(x, self.density.probe(x))
+        return np.asarray(x[np.argsort(-height)[: min(n, np.sum(height > -np.inf))]])
+
+    def _nearest(self, x: Array) -> tuple[Array, Array]:
+        """For each point, the index in ``hits`` of the nearest mode, and the distance to it."""
+        distances = np.array([mode.distance(x) for mode in self.hits])
+        return distances.argmin(axis=0), distances.min(axis=0)
+
+    def elsewhere(self, x: Array, height: Array) -> Array:
+        """Where a step towards the nearest known mode leads downhill, there may be another."""
+        elsewhere = np.ones(len(x), bool)
+        if self.hits:
+            nearest, modes = self._nearest(x)[0], list(self.hits)
+            for i in np.unique(nearest):
+                rows = nearest == i
+                elsewhere[rows] = ~self.climber.slopes_up(x[rows], height[rows], modes[i])
+        return elsewhere
+
+    def climb_round(self, n_scanned: int) -> None:
+        if self.is_rugged:
+            x = scatter.along_axes(self.modes[:_N_SCANNED], self.region.box, n_scanned, self.rng)
+            self.climb_from(self.best(x[self._nearest(x)[1] > _NEAR], _STARTS))
+        self.climb_from(self.candidates.best(_STARTS))
+        self.climb_from(self.candidates.any(_STARTS))
+
+    def climb_from(self, starts: Array) -> set[Mode]:
+        """Returns the modes that were reached."""
+        reached = set()
+        for start in starts:
+            if self.region.contains(start) and self.density.probe(start[None])[0] > -np.inf:
+                mode = self.climber.climb(start, list(self.hits), self.rng)
+                reached.add(mode)
+                self.hits[mode] = self.hits.get(mode, 0) + 1
+                if self.hits[mode] == 1:
+                    self._drop_noise(mode)
+        return reached
+
+    def _drop_noise(self, new: Mode) -> None:
+        """Forget modes that are only rounding noise, as seen from the new one, or it from them."""
+        others = [mode for mode in self.modes if mode is not new]
+        for near, far in [(new, others[0]), (others[0], new)] if others else []:
+            if far.log_f > near.log_f - _NEGLIGIBLE and near in self.hits:
+                self.region = without_noise_at(self.region, near, far.x)
+                box = self.region.box
+                self.hits = {mode: n for mode, n in self.hits.items() if box.contains(mode.x)}
+
+    def result(self) -> Found:
+        if self.hits and (pole := self.modes[0].pole) is not None:
+            # The highest points lie up the pole. The mass is around some of the lower ones.
+            ranks = np.unique(np.geomspace(1, len(self.scattered), _N_RANKS).astype(int)) - 1
+            self.hits[attrs.evolve(self.climber.widest(self.scattered[ranks]), pole=pole)] = 0
+        modes = self._heavy_modes
+        if modes:
+            missing = self.missing[self.region.contains(self.missing)]
+            refuse_nan_beside(knowing_modes(self.density, modes), modes[0], missing)
+        return Found(modes, self.region, self.hits)
+
+    def doubt(self, hinted: set[Mode]) -> str:
+        if not (self.is_rugged and len(self.candidates.x)):
+            return ""
+        shown, others = (
+            log_sum(np.array([mode.log_mass for mode in modes]))
+            for modes in (hinted, self.hits.keys() - hinted)
         )
-    # A power law falls by about as much in each decade; a peak falls faster the further one goes.
-    falls = -np.diff(around, axis=0)
-    if log_f < math.inf and not np.any((falls[0] > 0.1) & (falls[1] < 1.5 * falls[0])):
-        return objective.mode(x, widths)
-    beside = (x + 100 * steps[-1])[np.argmax(objective(x + 100 * steps[-1]))]
-    return Mode(beside, float(objective(beside[None])[0]), np.diag(usual**2), pole=x)
-
-
-def _is_new(objective: Objective, x: Array, modes: list[Mode]) -> bool:
-    """Whether a dip parts x from each mode."""
-    for mode in modes:
-        y = objective(x + np.array([0.0, 0.11, 0.29, 0.5, 0.73, 0.91])[:, None] * (mode.x - x))
-        if y[1:].min() >= min(y[0], mode.log_f) - 1e-3:
-            return False
-    return True
+        if shown > others + _DOMINANT:
+            return ""
+        return (
+            f"The {self.density.name} has many modes, and the search was still finding new ones "
+            f"when its budget ended: {self.n_seen_once} of the {self.n_distinct} that it found "
+            "were reached only once. The draws leave out any mode that it missed, which may hold "
+            "most of the mass. Pass places where there may be mass as points=, or raise effort=."
+        )

@@ -1,4 +1,4 @@
-"""Climb a function of several variables, and measure how wide it is at the top."""
+"""Maximise a function of several variables, and measure how wide it is at the top."""
 
 from __future__ import annotations
 
@@ -11,23 +11,85 @@ from ..arrays import Array
 from ..bounds.probes import Function
 from ..support import Support
 
+# The steps at which a width is looked for: with no guess, in units of a guess, and in units of
+# what the curvature suggests.
 _COARSE = 2.0 ** np.arange(-48, 49, 4)
 _FINE = 2.0 ** np.arange(-9, 10, 3)
+_SHORTER = 2.0 ** np.arange(-24, 3, 2)
+# The change in a log-density over one width: a normal's, over one standard deviation.
+_CHANGE = 0.5
+# The step of the second differences, in widths.
+_CURVATURE_STEP = 0.25
+# Curvatures below this share of the greatest are rounding error.
+_LEAST_BEND = 1e-14
+# Larger losses and bounds would overflow inside L-BFGS-B.
+_GREATEST_LOSS, _GREATEST_BOUND = 1e150, 1e30
+# Where the function is -inf, the loss is a bowl this steep, which leads the line search back.
+_WALL = 1e3
+
+
+@attrs.frozen
+class Effort:
+    """How closely `Objective.maximise` looks.
+
+    Attributes
+    ----------
+    step : float
+        Of the differences that give the gradient, in widths.
+    tolerance : float
+        A gain below this is convergence.
+    """
+
+    step: float
+    tolerance: float
+    most_gradients: int
+
+
+# For M, which is wanted to many digits.
+PRECISE = Effort(step=1e-5, tolerance=1e-6, most_gradients=150)
+# For a mode. The longer step sees past the noise of a numerical solver.
+ROUGH = Effort(step=2e-3, tolerance=1e-2, most_gradients=30)
 
 
 @attrs.frozen(eq=False)
 class Mode:
-    """A maximum; or, if ``pole`` is where the density is unbounded, an ordinary point near it."""
+    """A maximum, with the Laplace approximation there.
+
+    Attributes
+    ----------
+    axes : ndarray
+        The approximation is ``x + z @ axes``, for a standard normal z.
+    pole : ndarray or None
+        Where the climb ended, if it ran up a pole or into the neck of a funnel, where the mass
+        dwindles. Then ``x`` is the point on the way with the most mass around it.
+    """
 
     x: Array
     log_f: float
-    covariance: Array
+    axes: Array
     pole: Array | None = None
 
     @property
+    def covariance(self) -> Array:
+        """Positive definite in spite of rounding."""
+        covariance = self.axes.T @ self.axes
+        return np.asarray(covariance + 1e-12 * np.diag(np.diag(covariance)))
+
+    @property
+    def spread(self) -> Array:
+        """The standard deviation of each axis."""
+        return np.asarray(np.hypot.reduce(self.axes, axis=0))
+
+    @property
     def log_mass(self) -> float:
-        """Laplace's approximation."""
-        return self.log_f + float(np.linalg.slogdet(2 * np.pi * self.covariance)[1]) / 2
+        log_volume = np.linalg.slogdet(self.axes)[1] + len(self.x) * math.log(2 * math.pi) / 2
+        return self.log_f + float(log_volume)
+
+    def distance(self, x: Array) -> Array:
+        """Mahalanobis's, of each of the points."""
+        spread = self.spread
+        z = np.linalg.solve((self.axes / spread).T, ((x - self.x) / spread).T)
+        return np.asarray(np.hypot.reduce(z, axis=0))
 
 
 @attrs.frozen
@@ -44,13 +106,22 @@ class Objective:
         y[inside] = np.fmax(self.function(flat[inside]), -np.inf)
         return y.reshape(x.shape[:-1])
 
+    def at(self, x: Array) -> float:
+        return float(self(x[None])[0])
+
+    def along(self, origin: Array, axes: Array) -> Objective:
+        """The function of z at ``origin + z @ axes``."""
+        ends = np.full(len(axes), np.inf)
+        return Objective(lambda z: self(origin + z @ axes), Support(-ends, ends))
+
     def widths(self, x: Array, directions: Array, steps: Array = _COARSE) -> Array:
         """How far along each direction, on its roomier side, the function changes by a half."""
         offsets = steps[:, None, None, None] * np.stack([directions, -directions])
-        change = np.nan_to_num(np.abs(self(x + offsets) - self(x[None])), nan=np.inf, posinf=np.inf)
-        large = change > 0.5
+        change = np.nan_to_num(np.abs(self(x + offsets) - self.at(x)), nan=np.inf, posinf=np.inf)
+        large = change > _CHANGE
         first = large.argmax(axis=0)
-        overshoot = np.sqrt(np.take_along_axis(change, first[None], axis=0)[0] / 0.5)
+        # Between two steps the change is taken to be quadratic.
+        overshoot = np.sqrt(np.take_along_axis(change, first[None], axis=0)[0] / _CHANGE)
         widths = steps[first] / np.minimum(overshoot, math.sqrt(steps[1] / steps[0]) * 2)
         roomier: Array = np.where(large.any(axis=0), widths, np.inf).max(axis=0)
         return roomier
@@ -62,13 +133,13 @@ class Objective:
         return np.asarray(guess * np.minimum(self.widths(x, np.diag(guess), _FINE), _FINE[-1]))
 
     def random_search(
-        self, x: Array, scale: Array, n_rounds: int, rng: np.random.Generator
+        self, x: Array, scale: Array, n_rounds: int, rng: np.random.Generator, n_tries: int = 10
     ) -> Array:
         """Random steps uphill from many points at once. Jumps and ends do not stop them."""
         y, step = self(x), np.ones(len(x))
         rows = np.arange(len(x))
         for _ in range(n_rounds):
-            sizes = step[:, None] * np.exp(rng.normal(0, 1, (len(x), 10)))
+            sizes = step[:, None] * rng.lognormal(size=(len(x), n_tries))
             moves = sizes[..., None] * scale * rng.standard_normal((*sizes.shape, x.shape[1]))
             tried = np.clip(x[:, None] + moves, self.support.low, self.support.high)
             values = self(tried)
@@ -79,61 +150,72 @@ class Objective:
             step = np.where(better, sizes[rows, best], step / 3)
         return x
 
-    def maximise(self, x: Array, scale: Array, n_restarts: int = 5) -> tuple[Array, Array]:
+    def maximise(
+        self, x: Array, scale: Array, n_restarts: int = 5, effort: Effort = PRECISE
+    ) -> tuple[Array, Array]:
         """The nearest maximum, and the widths there."""
-        from scipy import optimize  # It is slow to import, and the line does not need it.
-
-        low, high, d = self.support.low, self.support.high, len(x)
-        stencil = 1e-5 * np.concatenate([np.zeros((1, d)), np.eye(d), -np.eye(d)])
         for _ in range(n_restarts):
-            start, scale = x, self.scale(x, scale)
-            base = float(self(start[None])[0])
-
-            def loss(
-                u: Array, start: Array = start, scale: Array = scale, base: float = base
-            ) -> tuple[float, Array]:
-                points = np.clip(start + (u + stencil) * scale, low, high)
-                y = np.clip(base - self(points), -1e150, 1e150)
-                if y[0] == 1e150:
-                    return 1e3 * (1 + u @ u), 2e3 * u
-                y = np.where(y == 1e150, y[0], y)
-                run = np.diag(points[1 : d + 1] - points[d + 1 :]) / scale
-                return float(y[0]), np.nan_to_num((y[1 : d + 1] - y[d + 1 :]) / run)
-
-            if not math.isfinite(base):
-                break
-            ends = np.clip([(low - start) / scale, (high - start) / scale], -1e30, 1e30)
-            options = {"maxfun": 150, "ftol": 1e-13, "gtol": 1e-7}
-            found = optimize.minimize(
-                loss, np.zeros(d), jac=True, method="L-BFGS-B", bounds=ends.T, options=options
-            )
-            end = np.clip(start + found.x * scale, low, high)
-            gain = float(self(end[None])[0]) - base
-            x = end if gain > 0 else x
-            if not gain > 1e-6:
+            scale = self.scale(x, scale)
+            x, gain = self.ascend(x, scale, effort)
+            if not gain > effort.tolerance:
                 break
         return x, scale
 
+    def ascend(self, start: Array, scale: Array, effort: Effort) -> tuple[Array, float]:
+        """One run of L-BFGS-B: where it ends, and how much higher that is."""
+        from scipy import optimize  # It is slow to import, and univariate set-up does not need it.
+
+        low, high, d, base = self.support.low, self.support.high, len(start), self.at(start)
+        if not math.isfinite(base):
+            return start, 0.0
+        stencil = effort.step * np.concatenate([np.zeros((1, d)), np.eye(d), -np.eye(d)])
+
+        def loss(u: Array) -> tuple[float, Array]:
+            points = np.clip(start + (u + stencil) * scale, low, high)
+            y = np.clip(base - self(points), -_GREATEST_LOSS, _GREATEST_LOSS)
+            if y[0] == _GREATEST_LOSS:
+                return _WALL * (1 + u @ u), 2 * _WALL * u
+            y = np.where(y == _GREATEST_LOSS, y[0], y)
+            run = np.diag(points[1 : d + 1] - points[d + 1 :]) / scale
+            return float(y[0]), np.nan_to_num((y[1 : d + 1] - y[d + 1 :]) / run)
+
+        ends = np.clip((np.stack([low, high]) - start) / scale, -_GREATEST_BOUND, _GREATEST_BOUND)
+        # The gradient is no better than the square of its step, which is where to stop.
+        limits = {"maxfun": effort.most_gradients, "ftol": 1e-13, "gtol": 100 * effort.step**2}
+        found = optimize.minimize(
+            loss, np.zeros(d), jac=True, method="L-BFGS-B", bounds=ends.T, options=limits
+        )
+        end = np.clip(start + found.x * scale, low, high)
+        gain = self.at(end) - base
+        return (end, gain) if gain > 0 else (start, 0.0)
+
+    def derivatives(self, x: Array, axes: Array) -> tuple[float, Array, Array]:
+        """The value, the gradient and minus the Hessian, along axes about one width long."""
+        d, moves = len(axes), _CURVATURE_STEP * axes
+        i, j = np.triu_indices(d, 1)
+        offsets = np.concatenate([moves, moves[i] + moves[j]])
+        value, (ahead, behind) = self.at(x), self(x + np.stack([offsets, -offsets]))
+        falls = (2 * value - ahead - behind) / _CURVATURE_STEP**2
+        bends = np.diag(falls[:d])
+        bends[i, j] = bends[j, i] = (falls[d:] - falls[i] - falls[j]) / 2
+        return value, (ahead - behind)[:d] / (2 * _CURVATURE_STEP), bends
+
     def mode(self, x: Array, scale: Array) -> Mode:
-        """With the covariance that the curvature suggests, checked along its principal axes."""
-        d = len(x)
-        step = np.minimum(scale / 4, (self.support.high - self.support.low) / 8)
-        centre = np.clip(x, self.support.low + 2.5 * step, self.support.high - 2.5 * step)
-        moves = np.diag(step)
-        plus, minus = moves[:, None] + moves[None], moves[:, None] - moves[None]
-        y = self(centre + np.stack([plus, -plus, minus, -minus]))
-        curvature = (y[2] + y[3] - y[0] - y[1]) / 4
+        """With the axes that the curvature suggests, checked by the widths along them."""
+        low, high = self.support.low, self.support.high
+        unit = np.minimum(scale, (high - low) / 2)
+        centre = np.clip(x, low + unit / 2, high - unit / 2)
+        bends = self.derivatives(centre, np.diag(unit))[2]
         axes = np.diag(scale)
-        if (
-            np.isfinite(curvature).all()
-            and np.abs(curvature - np.diag(np.diag(curvature))).max() > 1e-6
-        ):
-            bends, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
-            bends = np.maximum(np.abs(bends), 1e-14 * np.abs(bends).max())
-            axes = (step[:, None] * vectors / np.sqrt(bends)).T
+        if np.isfinite(bends).all() and np.abs(bends - np.diag(np.diag(bends))).max() > 1e-5:
+            axes = principal_axes(bends) * unit
         # A flat top or a wall makes curvature overstate the width; a long ridge does not.
-        stretch = self.widths(x, axes, 2.0 ** np.arange(-24, 3, 2))
-        axes = axes * np.where((stretch < 0.25) & np.isfinite(stretch), stretch, 1.0)[:, None]
-        covariance = axes.T @ axes
-        covariance[np.arange(d), np.arange(d)] *= 1 + 1e-12
-        return Mode(x, float(self(x[None])[0]), covariance)
+        stretch = self.widths(x, axes, _SHORTER)
+        return Mode(x, self.at(x), axes * np.where(stretch < 0.25, stretch, 1.0)[:, None])
+
+
+def principal_axes(bends: Array) -> Array:
+    """Of the normal with this precision, whose eigenvalues are taken to be positive."""
+    sizes, vectors = np.linalg.eigh(bends)
+    sizes = np.maximum(np.abs(sizes), _LEAST_BEND * np.abs(sizes).max())
+    return np.asarray((vectors / np.sqrt(sizes)).T)

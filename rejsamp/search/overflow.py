@@ -15,6 +15,8 @@ from .objective import Mode
 # The ratio between the distances of neighbouring points on a ray from a mode.
 _STEP = 0.8
 _MOST_STEPS = 120
+# The nearest points with NaN, towards which to look.
+_N_RAYS = 8
 # Of the density at the mode; and of the mode's mass, in a shell around it.
 _LOG_SLIGHT, _LOG_NEGLIGIBLE = math.log(1e-6), math.log(1e-9)
 
@@ -34,7 +36,7 @@ def refuse_nan_beside(density: Density, mode: Mode, missing: Array) -> None:
     """
     offsets = missing - mode.x
     fractions = np.append(0.0, _STEP ** np.arange(_MOST_STEPS, -3, -1))
-    for offset in offsets[np.argsort(_widths_from(mode, missing))[:8]]:
+    for offset in offsets[np.argsort(mode.distance(missing))[:_N_RAYS]]:
         ray = mode.x + fractions[:, None] * offset
         ray = ray[density.support.interior().contains(ray)]
         y = density.probe(ray)
@@ -57,12 +59,7 @@ def has_faded(modes: list[Mode], density: Density, x: Array) -> Array:
             nearer = mode.x + _STEP**step * (x[rows] - mode.x)
             y = density.probe(nearer)
             seen[rows] += ~np.isnan(y)
-            shell = x.shape[1] * np.log1p(_widths_from(mode, nearer))
+            shell = x.shape[1] * np.log1p(mode.distance(nearer))
             faded[rows] = ~(y + shell > level)
         faded &= seen == 2
     return faded
-
-
-def _widths_from(mode: Mode, x: Array) -> Array:
-    offsets = np.linalg.solve(np.linalg.cholesky(mode.covariance), (x - mode.x).T)
-    return np.asarray(np.abs(offsets).max(axis=0))

@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from ...arrays import Array
-from ...bounds.refusals import zero_everywhere
 from ...density.density import Density
-from ...search.modes import find_modes
-from ...search.overflow import knowing_modes
-from ...search.tails import refuse_ridges
+from ...errors import EnvelopeError
 from ..base import Envelope
 from ..options import Options
-from .envelope import fitted_envelope
+from ..truncated_normal.build import MOST_AXES as MOST_NORMAL_AXES
+from .envelope import fitted
+
+# Each mode and each patch takes d² evaluations. Few targets are within reach even so far.
+MOST_AXES = 200
 
 
 def estimated_envelope(
     density: Density, options: Options, reason: str, starts: Array | None = None
 ) -> Envelope:
     """``starts`` are points from which to climb, best first; ``reason`` is why no proof is had."""
-    hints = options.points if starts is None else np.concatenate([options.points, starts])
-    modes = find_modes(density, 8, hints)
-    if not modes:
-        raise zero_everywhere(density, proven=False)
-    density = knowing_modes(density, modes)
-    refuse_ridges(density, modes[0])
-    return fitted_envelope(density, modes, reason)
+    if (d := density.support.low.size) > MOST_AXES:
+        raise EnvelopeError(
+            f"The target has {d:,} dimensions, and an automatic envelope can have at most "
+            f"{MOST_AXES} ({MOST_NORMAL_AXES} for a normal on a box). Draw independent parts "
+            "separately, give a proposal, or use MCMC."
+        )
+    return fitted(density, options, reason, options.points[:0] if starts is None else starts)

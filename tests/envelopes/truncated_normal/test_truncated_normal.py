@@ -147,7 +147,7 @@ def test_the_target_lies_between_squeeze_and_hat_on_awkward_boxes(seed):
     ("logpdf", "is_quadratic"),
     [
         (lambda p: np.where(np.all(p >= 0), -p @ p, -INF), True),
-        (lambda p: np.where(p[0] > 1, -p @ p, -INF), False),
+        (lambda p: np.where(p[0] > p[1], -p @ p, -INF), False),
         (lambda p: -p @ p - 1e-30 * p[0] ** 3, False),
         (lambda p: -p @ p + np.exp(-((p[0] - 1e3) ** 2)), False),
         (lambda p: -(p[0] ** 2) / (1 + p[1]) - p[1] ** 2, False),

@@ -1,30 +1,47 @@
 """Proven bounds on boxes, between two parallel planes in log space.
 
 A level bound is loose by the first power of a box's size and a tilted one by the second, which
-in five dimensions is the difference between millions of boxes and thousands.
+in five dimensions is the difference between millions of boxes and thousands. Inside this file,
+arrays have the axes of z first and the boxes last.
 """
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import EPS, Array
+from ..arrays import Array
+from ..graph import interval as iv
 from ..graph.concavity import is_concave
-from ..graph.derivative import differentiate
-from ..graph.interval import Interval, magnitude, multiply, outward
-from ..graph.polynomial import outermost_polynomials
+from ..graph.interval import Interval, magnitude
+from ..graph.jets import Jet, jet, row_sums
 from ..graph.program import Program
-from ..graph.tape import Tape, Untraceable
+from ..graph.tape import Untraceable
+from .concave import CORES, Cone, tangent_points
 from .enclosure import Expression, is_flawed
 from .frame import Frame
+from .plain import Bounds, PlainBounds, bounds_by_node, centre_and_radius
+from .quadratic import (
+    ROUNDING,
+    bend_above,
+    bend_below,
+    greatest,
+    padded,
+    stacked,
+)
+from .rows import RowSumBounds
 from .undefined import refuse_undefined
 
-# Covers the roundings in sums over up to a few dozen axes.
-_ROUNDING = 128 * EPS
 # A plane that rises more than this across its box gives a mass by cancellation.
 _STEEPEST = 200.0
+# A box whose bound is this far above its centre's value is worth a second tangent plane.
+_WORTH_A_TANGENT = 5.0
+# Unless it is this far below the origin's, which even the widest box's volume cannot make up.
+_FAR_BELOW = 300.0
+# Boxes bounded at once, and their rows: more leave the cache, and fewer pay NumPy's overhead.
+_MOST_BOXES, _MOST_ELEMENTS = 4096, 2**15
 
 
 class Planes(NamedTuple):
@@ -34,8 +51,10 @@ class Planes(NamedTuple):
     ----------
     top, middle : ndarray
         A level upper bound, and a lower bound at the centre.
-    blame : ndarray
+    axis_gaps : ndarray
         How much each axis loosens the bounds; infinite where that cannot be told.
+    is_noisy : ndarray
+        Whether even the centre has no useful bounds, because of rounding or underflow.
     """
 
     lower: Array
@@ -43,221 +62,193 @@ class Planes(NamedTuple):
     slope: Array
     top: Array
     middle: Array
-    blame: Array
+    axis_gaps: Array
+    is_noisy: Array
+
+
+class _Remainder(NamedTuple):
+    """How far log f may lie below and above a plane through the centre, and bounds on itself."""
+
+    below: Array
+    above: Array
+    axis_gaps: Array
+    level: Interval
 
 
 def log_tilt(rise: Array) -> Array:
     """The log of the mean of exp(rise·u) for u in (-1, 1)."""
     size = np.maximum(np.abs(rise), 1e-300)
-    mean: Array = size + np.log(-np.expm1(-2 * size) / (2 * size))
-    return mean
-
-
-def _stack(intervals: list[Interval]) -> Interval:
-    ends = np.broadcast_arrays(*(end for interval in intervals for end in interval[:2]))
-    return Interval(np.stack(ends[::2]), np.stack(ends[1::2]))
-
-
-def _bends(hessian: Interval, radius: Array) -> tuple[Array, Array]:
-    """b and a with Σ b_i·u_i² <= ½ δ'Hδ <= Σ a_i·u_i², for δ = radius·u."""
-    axes = np.arange(len(radius))
-    crossed = magnitude(hessian) * radius
-    crossed[axes, axes] = 0.0
-    crossed = crossed.sum(axis=1)
-    lo, hi = hessian.lo[axes, axes] * radius, hessian.hi[axes, axes] * radius
-    slack = crossed + _ROUNDING * (crossed + np.maximum(-lo, hi))
-    return (lo - slack) * radius / 2, (hi + slack) * radius / 2
-
-
-def _most(rise: Array, bend: Array) -> Array:
-    """The greatest Σ rise_i·u_i + bend_i·u_i² for |u_i| <= 1, where rise >= 0."""
-    at_end = rise + bend + _ROUNDING * (rise + np.abs(bend))
-    at_vertex = rise * (rise / (-4 * bend)) * (1 + _ROUNDING)
-    most: Array = np.where(rise < -2 * bend, at_vertex, at_end).sum(axis=0)
-    return most
-
-
-def _padded(value: Interval, below: Array, above: Array) -> Interval:
-    slack = _ROUNDING * magnitude(value)
-    return Interval(value.lo - below - slack, value.hi + above + slack)
-
-
-class _Jet(NamedTuple):
-    """Nodes for a value, its derivatives, and its second derivatives row by row."""
-
-    value: int
-    gradient: list[int]
-    hessian: list[int]
-
-
-def _jets(tape: Tape, degrees: dict[int, int], directions: Array) -> list[_Jet]:
-    values, d = list(degrees), len(directions)
-    by_axis = [differentiate(tape, values, direction) for direction in directions]
-    jets = [_Jet(value, [row[k] for row in by_axis], []) for k, value in enumerate(values)]
-    curved = [jet for jet in jets if degrees[jet.value] > 1]
-    try:
-        columns = [
-            differentiate(tape, [g for jet in curved for g in jet.gradient[: j + 1]], directions[j])
-            for j in range(d)
-        ]
-    except Untraceable:
-        return jets
-    for k, jet in enumerate(curved):
-        pairs = ((min(i, j), max(i, j)) for i in range(d) for j in range(d))
-        jet.hessian.extend(columns[j][k * (j + 1) + i] for i, j in pairs)
-    return jets
+    return np.asarray(size + np.log(-np.expm1(-2 * size) / (2 * size)))
 
 
 class TaylorBounds:
-    """Plain intervals, and Taylor's form to first and second order where each is valid."""
+    """Plain intervals, and Taylor's form to first and second order where each is valid.
+
+    Attributes
+    ----------
+    at_origin : float
+        A lower bound on log f at the frame's origin.
+    work, n_steps : int
+        The arithmetic for one box, and the operations of the graph that it takes.
+    """
 
     def __init__(self, expression: Expression, frame: Frame) -> None:
-        self.expression, self.frame = expression, frame
-        tape, value = expression.tape, expression.value
-        degrees = outermost_polynomials(tape, value)
+        self.plain = PlainBounds(expression, frame)
+        self.expression, self.frame = self.plain.expression, frame
+        tape, value, d = self.expression.tape, self.expression.value, len(frame.origin)
         try:
-            *inner, self._jet = _jets(tape, {**degrees, value: 2}, frame.directions)
+            sums = row_sums(tape, value, d)
+            self._jet = jet(tape, value, frame.directions, held=[s.total for s in sums])
         except Untraceable:
-            inner, self._jet = [], _Jet(value, [], [])
-        self._inner = [jet for jet in inner if jet.hessian or degrees[jet.value] == 1]
-        at_points = [n for jet in self._inner for n in (jet.value, *jet.gradient, *jet.hessian)]
-        self._on_points = Program(tape, expression.outputs + self._jet.gradient + at_points)
-        self._on_cells = Program(tape, expression.outputs + self._jet.gradient + self._jet.hessian)
-        self._tangent = Program(tape, [value, *self._jet.gradient])
-        d, anywhere = len(frame.centre), frame.centre[:, None]
-        self.is_concave = is_concave(tape, value, Interval(anywhere, anywhere))
-        self.work = self._on_points.work + self._on_cells.work + d * (d + 8) * (1 + len(inner))
+            sums, self._jet = [], Jet(value, [], [])
+        self._sums = [RowSumBounds(tape, row_sum, frame) for row_sum in sums]
+        self._first = self._jet.gradient + [n for s in sums for n in s.rows.gradient]
+        second = self._jet.hessian + [n for s in sums for n in s.rows.hessian]
+        polynomials = self.plain.at_centre.outputs
+        self._on_points = Program(tape, self.expression.outputs + self._first + polynomials)
+        self._on_cells = Program(tape, self.expression.outputs + self._first + second)
+        self.is_concave = is_concave(tape, value, iv.exactly(frame.origin[:, None]))
+        self.work = self._on_points.work + self._on_cells.work
+        self.work += d * (d + 8) * (1 + len(self.plain.parts))
         self.n_steps = len(self._on_points) + len(self._on_cells)
+        self.at_origin = float(self.plain.program.bound(iv.exactly(frame.origin[:, None]))[0].lo[0])
+        self._cones = self._find_cones() if self.is_concave and self._jet.hessian else []
 
     def __call__(self, low: Array, high: Array) -> Planes:
-        self.expression.density.tally.n += len(low)
-        piece = min(4096, self._on_cells.piece)
+        """For boxes of z, one a row."""
+        self.expression.density.tally.add(len(low))
+        piece = int(np.clip(_MOST_ELEMENTS // self._on_cells.width, 1, _MOST_BOXES))
         pieces = [
             self._piece(low[i : i + piece].T.copy(), high[i : i + piece].T.copy())
             for i in range(0, len(low), piece)
         ]
         return Planes(*map(np.concatenate, zip(*pieces, strict=True)))
 
-    def _known(self, at_centre: dict[int, Interval], radius: Array) -> dict[int, Interval]:
-        """Exact ranges of the affine and quadratic parts."""
-        known, d = {}, len(radius)
-        for jet in self._inner:
-            value = at_centre[jet.value]
-            r = radius.reshape(d, *[1] * (value.lo.ndim - 1), -1)
-            rise = magnitude(_stack([at_centre[n] for n in jet.gradient])) * r
-            if not jet.hessian:
-                reach = rise.sum(axis=0) * (1 + _ROUNDING)
-                known[jet.value] = _padded(value, reach, reach)
-                continue
-            hessian = self._matrix([at_centre[n] for n in jet.hessian], d)
-            least, most = _bends(hessian, r)
-            known[jet.value] = _padded(value, _most(rise, -least), _most(rise, most))
-            reaches = (magnitude(hessian) * r).sum(axis=1) * (1 + _ROUNDING)
-            for number, reach in zip(jet.gradient, reaches, strict=True):
-                known[number] = _padded(at_centre[number], reach, reach)
-        return known
+    def _is_inside(self, point: Interval) -> Array:
+        inner = self.frame.limits.interior()
+        return np.asarray(inner.contains(point.lo.T) & inner.contains(point.hi.T))
 
-    @staticmethod
-    def _matrix(entries: list[Interval], d: int) -> Interval:
-        lo, hi, _ = _stack(entries)
-        return Interval(lo.reshape(d, d, *lo.shape[1:]), hi.reshape(d, d, *lo.shape[1:]))
+    def _gradient(self, bounds: Bounds) -> Interval:
+        rest = stacked([bounds[n] for n in self._jet.gradient], len(self._jet.gradient))
+        return functools.reduce(iv.add, (rows.gradient(bounds) for rows in self._sums), rest)
 
-    def _near_tangent(self, low: Array, high: Array, centred: Array) -> Array:
-        """A level bound from a tangent plane near the mode's side of each box.
-
-        Far out a concave function falls in nearly straight lines, and the plane at the centre of
-        a box that spans many scales is high above it by the box's near side.
-        """
-        if not len(centred):
-            return np.empty(0)
-        origin, scale = self.frame.origin[:, None], self.frame.scale[:, None]
-        nearest = np.clip(origin, low, high)
-        stride = 0.5 * scale * np.maximum(np.abs(nearest - origin) / scale, 1.0).max(axis=0)
-        z = np.clip(nearest + stride * np.sign(low + high - 2 * origin), low, high)
-        z = np.where(np.abs(z - nearest) > (high - low) / 2, low + (high - low) / 2, z)
-        point, inner = self.frame.enclose(Interval(z, z)), self.frame.domain.interior()
-        value, *slopes = self._tangent.bound(point)
-        rise = multiply(_stack(slopes), outward(low - z, high - z)).hi
-        top = (
-            value.hi + rise.sum(axis=0) + _ROUNDING * (magnitude(value) + np.abs(rise).sum(axis=0))
+    def _bends(self, on_cell: Bounds, radius: Array) -> tuple[Array, Array]:
+        d = len(radius)
+        least = most = stacked([on_cell[n] for n in self._jet.hessian], d, d)
+        for rows in self._sums:
+            below, above = rows.hessians(on_cell, radius)
+            least, most = iv.add(least, below), iv.add(most, above)
+        flaws = (on_cell[n].flaw for n in self._first)
+        kinks = [flaw.reshape(-1, flaw.shape[-1]).any(axis=0) for flaw in flaws if flaw is not None]
+        kinked = functools.reduce(np.logical_or, kinks, np.zeros(1, bool))
+        return (
+            np.where(kinked, np.inf, bend_below(least, radius)),
+            np.where(kinked, np.inf, bend_above(most, radius)),
         )
-        # Of a clipped box, only the part in the domain is known to be smooth.
-        usable = ~centred | (inner.contains(point.lo.T) & inner.contains(point.hi.T))
-        return np.where(usable, top, np.inf)
+
+    def _remainder(
+        self, value: Interval, gradient: Interval, slope: Array, on_cell: Bounds, radius: Array
+    ) -> _Remainder:
+        """By the mean value theorem, and by Taylor's where the gradient does not jump."""
+        gradients = self._gradient(on_cell)
+        gaps = np.maximum(gradients.hi - slope, slope - gradients.lo) * radius
+        swing = gaps.sum(axis=0) * (1 + ROUNDING)
+        if not self._jet.hessian:
+            return _Remainder(swing, swing, gaps, on_cell[self._jet.value])
+        down, up = self._bends(on_cell, radius)
+        if self.is_concave:
+            up = np.where((up <= 0).all(axis=0), up, 0.0)
+        doubt = np.maximum(gradient.hi - slope, slope - gradient.lo) * radius
+        rise, bent = magnitude(gradient) * radius, np.maximum(down, 0) + np.maximum(up, 0)
+        return _Remainder(
+            np.fmin(swing, greatest(doubt, down)),
+            np.fmin(swing, greatest(doubt, up)),
+            np.where(bent.sum(axis=0) < 2 * swing, bent, gaps),
+            padded(value, greatest(rise, down), greatest(rise, up)),
+        )
+
+    def _find_cones(self) -> list[Cone]:
+        origin, radius = self.frame.origin, self.frame.scale[:, None] * CORES
+        low, high = origin[:, None] - radius, origin[:, None] + radius
+        point = self.frame.enclose(*[np.repeat(origin[:, None], len(CORES), axis=1)] * 2)
+        at_origin = bounds_by_node(self._on_points, point)
+        # The cores are bounded a little wide, for the rounding in their ends.
+        wider = radius + 2 * np.spacing(np.maximum(-low, high))
+        low, high = np.nextafter(low, -np.inf), np.nextafter(high, np.inf)
+        known = self.plain.known(at_origin, low, high, wider)
+        on_core = bounds_by_node(self._on_cells, self.plain.clipped(low, high)[0], known)
+        bend = self._bends(on_core, radius)[1]
+        bend[:, is_flawed(on_core[self._jet.value]) | ~self._is_inside(point)] = np.inf
+        peak = np.broadcast_to(at_origin[self._jet.value].hi, len(CORES))
+        rise = magnitude(self._gradient(at_origin)) * radius
+        cones = map(functools.partial(Cone.over, origin), radius.T, peak, rise.T, bend.T)
+        return [cone for cone in cones if cone is not None]
+
+    def _under_tangent(self, low: Array, high: Array) -> Array:
+        """A level bound on a concave function, from a tangent near the mode's side of each box."""
+        z = tangent_points(self.frame, low, high)
+        point = self.frame.enclose(z, z)
+        at_point = bounds_by_node(self._on_points, point)
+        value = at_point[self._jet.value]
+        rise = iv.multiply(self._gradient(at_point), iv.outward(low - z, high - z)).hi
+        slack = ROUNDING * (magnitude(value) + np.abs(rise).sum(axis=0))
+        # Only the part of a box that is within the limits is known to be smooth.
+        return np.where(self._is_inside(point), value.hi + rise.sum(axis=0) + slack, np.inf)
 
     def _piece(self, low: Array, high: Array) -> Planes:
-        expression, jet, (d, n) = self.expression, self._jet, low.shape
-        centre = low + (high - low) / 2
-        radius = np.maximum(centre - low, high - centre) * (1 + 2 * EPS)
-        inner = self.frame.domain.interior()
-        least, greatest = inner.low[:, None], inner.high[:, None]
-        point, box = (self.frame.enclose(Interval(*z)) for z in ((centre, centre), (low, high)))
-        outside = ((box.hi < least) | (box.lo > greatest)).any(axis=0)
-        overhang = np.maximum(least - box.lo, box.hi - greatest)
-        straddles = (overhang > 1e-3 * (box.hi - box.lo)).any(axis=0)
-        # The domain is convex, so from a centre inside it Taylor's form needs no more of the box.
-        # From one outside, it needs the formula to be smooth on all of it.
-        centred = np.asarray(((point.lo >= least) & (point.hi <= greatest)).all(axis=0))
-        box = Interval(*(np.where(centred, np.clip(end, least, greatest), end) for end in box[:2]))
+        expression, (d, n) = self.expression, low.shape
+        centre, radius = centre_and_radius(low, high)
+        point = self.frame.enclose(centre, centre)
+        box, outside, straddles = self.plain.clipped(low, high)
+        # The limits are convex, so from a centre inside them Taylor's form needs nothing beyond.
+        centred = self._is_inside(point)
 
-        at_points = self._on_points.bound(point)
-        at_centre = dict(zip(self._on_points.outputs, at_points, strict=True))
-        on_cells = self._on_cells.bound(box, self._known(at_centre, radius))
-        on_cell = dict(zip(self._on_cells.outputs, on_cells, strict=True))
-        value, plain = at_centre[jet.value], on_cell[jet.value]
+        at_centre = bounds_by_node(self._on_points, point)
+        known = self.plain.known(at_centre, low, high, radius)
+        on_cell = bounds_by_node(self._on_cells, box, known)
+        value, plain = at_centre[expression.value], on_cell[expression.value]
         bottom, top = plain.lo + np.zeros(n), plain.hi + np.zeros(n)
-        lower, upper, slope, blame = bottom, top, np.zeros((d, n)), np.full((d, n), np.inf)
+        lower, upper, slope, gaps = bottom, top, np.zeros((d, n)), np.full((d, n), np.inf)
 
-        if jet.gradient:
-            smooth = ~is_flawed(plain)
-            gradient, gradients = (
-                _stack([g[k] for k in jet.gradient]) for g in (at_centre, on_cell)
-            )
+        if self._jet.gradient:
+            gradient, smooth = self._gradient(at_centre), ~is_flawed(plain) & ~outside
             slope = np.nan_to_num((gradient.lo + gradient.hi) / 2, posinf=0, neginf=0) + slope
-            swing = np.maximum(gradients.hi - slope, slope - gradients.lo) * radius
-            below = above = np.where(smooth, swing.sum(axis=0) * (1 + _ROUNDING), np.inf)
-            blame = np.where(smooth, swing, np.inf)
-            if jet.hessian:
-                curved = smooth & ~is_flawed(*(on_cell[k] for k in jet.gradient))
-                bends = _bends(self._matrix([on_cell[k] for k in jet.hessian], d), radius)
-                down, up = (np.where(curved, bend, np.inf) for bend in (-bends[0], bends[1]))
-                if self.is_concave:
-                    up = np.where(smooth & ~(up <= 0).all(axis=0), 0.0, up)
-                doubt = np.maximum(gradient.hi - slope, slope - gradient.lo) * radius
-                below, above = np.fmin(below, _most(doubt, down)), np.fmin(above, _most(doubt, up))
-                rise = magnitude(gradient) * radius
-                level = _padded(value, _most(rise, down), _most(rise, up))
-                bottom, top = np.fmax(bottom, level.lo), np.fmin(top, level.hi)
-                bent = np.maximum(down, 0) + np.maximum(up, 0)
-                blame = np.where(bent.sum(axis=0) < 2 * blame.sum(axis=0), bent, blame)
-            if self.is_concave:
-                wide = np.flatnonzero(smooth & ~outside & ~(top < value.lo + 5))
-                top[wide] = np.fmin(
-                    top[wide], self._near_tangent(low[:, wide], high[:, wide], centred[wide])
-                )
-            rise = slope * radius
-            climb = np.abs(rise).sum(axis=0) * (1 + _ROUNDING)
-            lower, upper, _ = _padded(value, below, above)
-            padding = _ROUNDING * (climb + magnitude(value))
-            bottom, top = (
-                np.fmax(bottom, lower - climb - padding),
-                np.fmin(top, upper + climb + padding),
+            remainder, valid = (
+                self._remainder(value, gradient, slope, on_cell, radius),
+                smooth & centred,
             )
+            below, above, gaps = (np.where(valid, part, np.inf) for part in remainder[:3])
+            lower, upper, _ = padded(value, below, above)
+            rise = slope * radius
+            climb = np.abs(rise).sum(axis=0) * (1 + 2 * ROUNDING) + ROUNDING * magnitude(value)
+            bottom = np.where(valid, np.fmax(bottom, remainder.level.lo), bottom)
+            top = np.where(valid, np.fmin(top, remainder.level.hi), top)
+            bottom, top = np.fmax(bottom, lower - climb), np.fmin(top, upper + climb)
+            for cone in self._cones:
+                top = np.fmin(top, cone.top(low, high))
+            wide = smooth & ~(centred & (top < value.lo + _WORTH_A_TANGENT))
+            wide &= top > self.at_origin - _FAR_BELOW
+            if self.is_concave and wide.any():
+                top[wide] = np.fmin(top[wide], self._under_tangent(low[:, wide], high[:, wide]))
             tilted = (climb < _STEEPEST) & (upper + log_tilt(rise).sum(axis=0) < top)
-            lower = np.where(tilted, np.fmax(lower, bottom - climb - padding), bottom)
+            lower = np.where(tilted, np.fmax(lower, bottom - climb), bottom)
             upper, slope = np.where(tilted, upper, top), np.where(tilted, slope, 0.0)
 
+        at_points, on_cells = ([b[n] for n in expression.outputs] for b in (at_centre, on_cell))
         zero = outside | expression.zero(on_cells)
         unsure = np.broadcast_to(expression.doubtful(at_points), n) & centred
         if unsure.any():
             x = self.frame.to_x(centre.T[unsure])
             refuse_undefined(expression.density, x, expression.density.probe(x))
-        no_middle = zero | unsure | ~centred | expression.zero(at_points)
+        empty = zero | ~centred | expression.zero(at_points)
+        # An error of 1 in log f, beyond what the size of the value itself explains.
+        noisy = ~(value.hi - value.lo < 1 + 1e-9 * np.abs(value.hi)) | (value.hi == np.inf)
         return Planes(
             np.where(zero | straddles | expression.doubtful(on_cells), -np.inf, lower),
             np.where(zero, -np.inf, upper),
             np.where(zero, 0.0, slope).T,
             np.where(zero, -np.inf, top),
-            np.where(no_middle, -np.inf, value.lo),
-            np.where(straddles | np.isnan(blame), np.inf, blame).T,
+            np.where(empty | unsure, -np.inf, value.lo),
+            np.where(straddles | np.isnan(gaps), np.inf, gaps).T,
+            noisy & ~empty,
         )

@@ -7,7 +7,7 @@ cannot tell that of a sum over data, and without it they close only slowly on a 
 from __future__ import annotations
 
 from .interval import Interval
-from .program import Program
+from .sums import constants
 from .tape import Tape
 
 _LINEAR = ("add", "gather", "sum", "rounded")
@@ -18,20 +18,15 @@ _CONVEX = ("square", "absolute", "hypot", "cosh")
 
 def is_concave(tape: Tape, output: int, anywhere: Interval) -> bool:
     """True only if it is so wherever it is defined. ``anywhere`` is any cell."""
-    order, fixed = tape.ancestry([output]), []
-    seen: set[int] = set()
-    for number in order:
-        if tape[number].op != "input" and seen.issuperset(tape[number].args):
-            fixed.append(number)
-            seen.add(number)
-    constants = dict(zip(fixed, Program(tape, fixed).bound(anywhere), strict=True))
+    order = tape.ancestry([output])
+    fixed = constants(tape, order, anywhere)
     # For each node: whether all its elements are convex, and whether all are concave.
     shape: dict[int, tuple[bool, bool]] = {}
     for number in order:
         node = tape[number]
         args = [shape[arg] for arg in node.args]
         convex, concave = all(arg[0] for arg in args), all(arg[1] for arg in args)
-        if number in constants or node.op == "input" or node.op in _LINEAR:
+        if number in fixed or node.op == "input" or node.op in _LINEAR:
             pass
         elif node.op == "negative":
             convex, concave = concave, convex
@@ -39,10 +34,10 @@ def is_concave(tape: Tape, output: int, anywhere: Interval) -> bool:
             convex, concave = args[0][0] and args[1][1], args[0][1] and args[1][0]
         elif node.op == "linear":
             convex, concave = _scaled(convex, concave, Interval(node.data, node.data))
-        elif node.op in ("multiply", "divide") and node.args[1] in constants:
-            convex, concave = _scaled(convex, concave, constants[node.args[1]])
-        elif node.op == "multiply" and node.args[0] in constants:
-            convex, concave = _scaled(convex, concave, constants[node.args[0]])
+        elif node.op in ("multiply", "divide") and node.args[1] in fixed:
+            convex, concave = _scaled(convex, concave, fixed[node.args[1]])
+        elif node.op == "multiply" and node.args[0] in fixed:
+            convex, concave = _scaled(convex, concave, fixed[node.args[0]])
         else:
             convex, concave = (
                 convex and (node.op in _RISING_CONVEX or (concave and node.op in _CONVEX)),

@@ -1,17 +1,274 @@
-"""Whether a density in several dimensions has died away by the end of its domain."""
+"""How far a multivariate density reaches, and the mass that lies where doubles cannot follow it.
+
+Rays from the modes are probed at every scale: out along unbounded axes, and in towards faces. The
+flux at a probe is the mass for each e-fold of distance, from its value and its cross-section.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
+import attrs
 import numpy as np
 
 from ..arrays import Array, exp, log_sum
 from ..bounds.frame import Frame
+from ..bounds.refusals import not_integrable, unresolved
 from ..bounds.remainder import MAX_UNRESOLVED
 from ..density.density import Density
 from ..errors import DensityError, show
+from ..support import Support
 from .objective import Mode, Objective
+from .ridges import cross_section, level_ridge
+
+# Along an unbounded axis the domain reaches at least so many widths from the mode, and this many
+# times the distance of any mass that was found; but not so far that a square overflows.
+_LEAST_REACH, MARGIN, FURTHEST = 2.0**36, 2.0**21, 1e150
+# A share of the mass that is not worth a wider domain.
+NEGLIGIBLE = 1e-9
+# Probes, in widths from the mode: close together until exp overflows, and then ever sparser.
+_OUTWARDS = 2.0 ** np.array([*range(2, 18, 2), *range(24, 72, 8), 80, 96, 128, 192, 256, 384, 496])
+# Probes, as shares of the mode's distance from a face.
+_INWARDS = 2.0 ** -np.array([4, 12, 20, 28, 36, 64, 128, 256, 512, 900])
+# Probes keep this many doubles from a pole, where the spacing of doubles would bend the trend.
+CLEARANCE = 1024.0
+# A flux that falls more slowly than this power of the distance does not fall.
+LEVEL_RATE = 1e-4
+# Towards a face, the flux of a density with no pole falls as the distance itself.
+REGULAR_RATE = 0.99
+# Beyond this distance a formula that drops to zero has overflowed, not ended.
+_OVERFLOWING = 1e30
+# A log-density larger than this in size rounds away the trend of a power law.
+_SWAMPING = 1e7
+# Slanted rays in each direction, and cross-sections for each end times the dimension.
+_MOST_RAYS, _MOST_SECTIONS = 8, 100
+
+
+@attrs.frozen(eq=False)
+class Remainder:
+    """Mass at or beyond x that no draw reaches. It is infinite if the density has no integral."""
+
+    x: Array
+    log_mass: float
+
+
+@attrs.frozen(eq=False)
+class Domain:
+    """A box that holds all the mass but for some remainders, of about ``exp(log_mass)`` in all."""
+
+    box: Support
+    remainders: list[Remainder]
+    log_mass: float
+
+    @property
+    def unresolved_mass(self) -> float:
+        outside = log_sum(np.array([remainder.log_mass for remainder in self.remainders]))
+        return 1 / (1 + exp(self.log_mass - outside)) if outside > -math.inf else 0.0
+
+    def checked(self, density: Density, is_proper: bool, most: float = MAX_UNRESOLVED) -> Domain:
+        if self.unresolved_mass > most:
+            raise self._refusal(density, is_proper)
+        return self
+
+    def _refusal(self, density: Density, is_proper: bool) -> DensityError:
+        worst = max(self.remainders, key=lambda remainder: remainder.log_mass)
+        if worst.log_mass == math.inf:
+            return not_integrable(density, worst.x, is_proper)
+        return unresolved(density, worst.x, self.unresolved_mass)
+
+
+def least_box(support: Support, centre: Array, width: Array, distance: Array) -> Support:
+    """The support, cut off far beyond mass of this width that lies up to ``distance`` from 0."""
+    reach = np.minimum(_LEAST_REACH * np.maximum(width, 1.0) + MARGIN * distance, FURTHEST)
+    return Support(
+        np.where(np.isfinite(support.low), support.low, centre - reach),
+        np.where(np.isfinite(support.high), support.high, centre + reach),
+    )
+
+
+def find_domain(
+    density: Density, modes: list[Mode], within: Support | None = None, is_proper: bool = False
+) -> Domain:
+    """Raises if the density has no integral, or has too much mass where doubles cannot follow."""
+    return probed_domain(density, modes, within).checked(density, is_proper)
+
+
+def probed_domain(density: Density, modes: list[Mode], within: Support | None = None) -> Domain:
+    """Ends of ``within`` that are not the support's own are taken as they are."""
+    support, mode = within or density.support, modes[0]
+    log_mass = log_sum(np.array([mode.log_mass for mode in modes]))
+    rays = _Rays(density, support, mode.x, np.sqrt(np.diag(mode.covariance)), log_mass)
+    box = least_box(support, mode.x, rays.width, np.abs([mode.x for mode in modes]).max(axis=0))
+    ends, remainders = np.stack([box.low, box.high]), []
+    own = np.stack([support.low == density.support.low, support.high == density.support.high])
+    for side, axis, x, y in rays.tails(modes):
+        reach, remainder = rays.tail(axis, x, y, abs(ends[side, axis] - mode.x[axis]))
+        ends[side, axis] = mode.x[axis] + (2 * side - 1) * reach
+        remainders.append(remainder)
+    for side, axis, x, y in rays.faces():
+        if own[side, axis]:
+            remainders.append(rays.face(axis, x, y, ends[side, axis]))
+    ridge = level_ridge(rays.log_f, support, mode)
+    remainders.append(None if ridge is None else Remainder(ridge, math.inf))
+    return Domain(Support(*ends), [r for r in remainders if r is not None], log_mass)
+
+
+def decay_rate(distance: Array, log_flux: Array) -> float:
+    """The power of the distance at which the flux falls between the last two probes."""
+    return float((log_flux[-2] - log_flux[-1]) / abs(math.log(distance[-1] / distance[-2])))
+
+
+def mass_beyond_probe(log_flux: float, rate: float, distance: float, end: float) -> float:
+    """The log of the mass beyond ``end``, if the flux falls from a probe on at this rate."""
+    if rate < LEVEL_RATE:
+        return math.inf
+    return log_flux - rate * abs(math.log(end) - math.log(distance)) - math.log(rate)
+
+
+@attrs.frozen(eq=False)
+class _Rays:
+    density: Density
+    support: Support
+    centre: Array
+    width: Array
+    log_mass: float
+
+    def log_f(self, x: Array) -> Array:
+        """-inf outside the support, and NaN where log f overflows or cannot be computed."""
+        flat = x.reshape(-1, x.shape[-1])
+        inside, y = self.support.interior().contains(flat), np.full(len(flat), -np.inf)
+        y[inside] = self.density.exact(flat[inside])
+        return np.where(y == np.inf, np.nan, y).reshape(x.shape[:-1])
+
+    def _directions(self, covariance: Array) -> Array:
+        """In widths, with a largest step of 1: the axes, the principal axes, and some others."""
+        d, support = len(self.centre), self.support
+        principal = np.linalg.eigh(covariance / np.outer(self.width, self.width))[1].T[::-1]
+        others = np.random.default_rng(0).standard_normal((d, d))
+        steps = np.concatenate([np.eye(d), principal[:_MOST_RAYS], others[:_MOST_RAYS]])
+        steps = np.concatenate([steps, -steps])
+        steps = np.where(np.isinf(np.where(steps > 0, support.high, support.low)), steps, 0.0)
+        steps = steps[steps.any(axis=1)]
+        return np.unique(steps / np.abs(steps).max(axis=1, keepdims=True), axis=0)
+
+    def tails(self, modes: list[Mode]) -> Iterator[tuple[int, int, Array, Array]]:
+        """For each infinite end: its side and axis, and the highest probe at each distance."""
+        steps = self._directions(modes[0].covariance)
+        leading = np.abs(steps).argmax(axis=1)
+        for side, axis in np.argwhere(np.isinf([self.support.low, self.support.high])):
+            way = steps[(leading == axis) & (steps[:, axis] == 2 * side - 1)] * self.width
+            outwards = _OUTWARDS[_OUTWARDS * self.width[axis] < FURTHEST]
+            outwards = np.append(outwards, FURTHEST / self.width[axis])
+            x = self.centre + outwards[:, None, None] * way
+            if len(modes) > 1:
+                beside = np.repeat(modes[1].x[None], len(x), axis=0)
+                beside[:, axis] = x[:, 0, axis]
+                x = np.concatenate([x, beside[:, None]], axis=1)
+            y = self._while_alive(x) if self.density.graph is None else self.log_f(x)
+            best = np.nan_to_num(y, nan=-1e308, neginf=-np.inf).argmax(axis=1)
+            yield side, axis, x[np.arange(len(x)), best], y[np.arange(len(x)), best]
+
+    def _while_alive(self, x: Array) -> Array:
+        """Code that was not traced may be costly far out, so it is left once it has died away."""
+        y = np.full(x.shape[:-1], -np.inf)
+        for i in range(0, len(x), 2):
+            y[i : i + 2] = self.log_f(x[i : i + 2])
+            if not np.any(y[i : i + 2][-1] > self.log_mass - _SWAMPING):
+                break
+        return y
+
+    def faces(self) -> Iterator[tuple[int, int, Array, Array]]:
+        """The same for each finite end."""
+        ends = np.stack([self.support.low, self.support.high])
+        for side, axis in np.argwhere(np.isfinite(ends)):
+            face, length = ends[side, axis], ends[1, axis] - ends[0, axis]
+            start = min(max(abs(self.centre[axis] - face), self.width[axis]), length)
+            nearest = CLEARANCE * max(np.spacing(abs(face)), 1e-303)
+            inwards = np.append(start * _INWARDS[start * _INWARDS > 4 * nearest], nearest)
+            x = np.repeat(self.centre[None], len(inwards), axis=0)
+            x[:, axis] = face + (1 - 2 * side) * inwards
+            yield side, axis, x, self.log_f(x)
+
+    def _fluxes(self, axis: int, x: Array, y: Array, distance: Array) -> tuple[Array, ...]:
+        """The probes that can be trusted, with their distances, log fluxes, and whether each
+        lies on a ridge and not on a floor."""
+        spans = self._spans(axis, x)
+        widths = cross_section(self.log_f, x, axis, spans)
+        trusted = (self.density.noise(x) < 1) & (widths > 0).all(axis=1)
+        if self.density.graph is None:
+            # Once a formula has lost its digits, it may go on to return smooth nonsense.
+            trusted = np.logical_and.accumulate(trusted)
+        flux = y + np.log(distance) + np.log(widths).sum(axis=1)
+        is_ridge = (widths < np.delete(spans, axis, axis=1) / 4).any(axis=1)
+        return x[trusted], distance[trusted], flux[trusted], is_ridge[trusted]
+
+    def _spans(self, axis: int, x: Array) -> Array:
+        """How wide the mass at each probe could be, along each axis."""
+        scales = 16 * np.maximum(np.abs(x[:, axis] - self.centre[axis]) / self.width[axis], 1.0)
+        return np.asarray(
+            np.minimum(np.outer(scales, self.width), self.support.high - self.support.low)
+        )
+
+    def tail(self, axis: int, x: Array, y: Array, reach: float) -> tuple[float, Remainder | None]:
+        """How far the domain must reach along an axis, and what lies beyond."""
+        distance, finite = np.abs(x[:, axis] - self.centre[axis]), np.flatnonzero(np.isfinite(y))
+        if len(finite) < 2:
+            return reach, None
+        before, last = finite[-2:]
+        at_most = y + np.log(self._spans(axis, x)).sum(axis=1)
+        slight = self.log_mass + math.log(NEGLIGIBLE)
+        # A trend is final if it holds to the end of the doubles, or is level where they overflow.
+        is_level = abs(y[last] - y[before]) < LEVEL_RATE
+        is_final = distance[last] > _OVERFLOWING or (is_level and np.isnan(y[last + 1]))
+        matters = np.isfinite(y) & (at_most > slight) & (distance > reach / MARGIN)
+        if is_final and at_most[last] > at_most[before] - 1 and abs(y[last]) < _SWAMPING:
+            matters[[before, last]] = True
+        rows = np.flatnonzero(matters)
+        if len(rows) < 2:
+            return reach, None
+        most = max(_MOST_SECTIONS // len(self.centre), 2)
+        rows = np.union1d(rows[distance[rows] > reach / 2**16][:most], rows[-2:])
+        x, distance, flux, is_ridge = self._fluxes(axis, x[rows], y[rows], distance[rows])
+        if len(x) < 2:
+            return reach, None
+        rate, towards = decay_rate(distance, flux), x[-1] - self.centre
+        limit = np.where(np.abs(towards) > reach, np.copysign(np.inf, towards), x[-1])
+        limit[axis] = np.copysign(np.inf, towards[axis])
+        if rate < LEVEL_RATE:
+            improper = is_final and (is_ridge[-1] or flux[-1] > slight)
+            if improper:
+                return reach, Remainder(limit, math.inf)
+            rate = 1.0
+        heavy = np.flatnonzero(flux - math.log(rate) > slight)
+        if len(heavy):
+            if heavy[-1] + 1 < len(x):
+                reach = max(reach, float(distance[heavy[-1] + 1]))
+            else:
+                decades = (flux[-1] - math.log(rate) - slight) / rate
+                reach = max(reach, min(float(distance[-1]) * exp(decades), FURTHEST))
+        nearest = max(int(np.searchsorted(distance, reach, side="right")) - 1, 0)
+        end = x[nearest].copy()
+        end[axis] = self.centre[axis] + math.copysign(reach, towards[axis])
+        return reach, Remainder(
+            end, mass_beyond_probe(flux[nearest], rate, distance[nearest], reach)
+        )
+
+    def face(self, axis: int, x: Array, y: Array, face: float) -> Remainder | None:
+        """What a pole holds between a face and the last double before it."""
+        distance, rows = np.abs(x[:, axis] - face), np.flatnonzero(np.isfinite(y))[-4:]
+        if len(rows) < 2 or decay_rate(distance[rows], (y + np.log(distance))[rows]) > REGULAR_RATE:
+            return None
+        x, distance, flux, _ = self._fluxes(axis, x[rows], y[rows], distance[rows])
+        if len(x) < 2 or flux[-1] < self.log_mass + math.log(NEGLIGIBLE / MARGIN):
+            return None
+        rate, end = decay_rate(distance, flux), x[-1].copy()
+        end[axis] = face
+        if rate > REGULAR_RATE or distance[-1] > MAX_UNRESOLVED * self.width[axis]:
+            return None
+        return Remainder(
+            end, mass_beyond_probe(flux[-1], rate, distance[-1], np.spacing(abs(face)))
+        )
 
 
 def _not_integrable(density: Density, x: Array) -> DensityError:
@@ -41,8 +298,8 @@ def mass_beyond(density: Density, frame: Frame, x: Array, ratio: Array, log_M: f
     cut = np.isinf(support.low) | np.isinf(support.high)
     if not cut.any():
         return 0.0
-    reach = np.maximum(domain.high - frame.centre, frame.centre - domain.low)
-    distance = (np.abs(x - frame.centre) / reach)[:, cut].max(axis=1)
+    reach = np.maximum(domain.high - frame.origin, frame.origin - domain.low)
+    distance = (np.abs(x - frame.origin) / reach)[:, cut].max(axis=1)
     # Proposals find mass that runs out along a ridge; rays measure tails too light to propose.
     if ratio[distance > 1e-2].sum() > 2e-3 * ratio.sum():
         raise _not_integrable(density, x[np.argmax(distance * (ratio > 0))])
@@ -50,7 +307,7 @@ def mass_beyond(density: Density, frame: Frame, x: Array, ratio: Array, log_M: f
     rays = rng.uniform(-1, 1, (128, len(cut)))
     rays = rays / np.abs(rays[:, cut]).max(axis=1, keepdims=True) * reach
     objective = Objective(density.probe, support.interior())
-    anchor = np.where(cut, frame.centre, x[np.argmax(ratio)])
+    anchor = np.where(cut, frame.origin, x[np.argmax(ratio)])
     far, near = (log_sum(objective(anchor + cut * rays * size)) for size in (1.0, 1 / 256))
     if far == -math.inf:
         return 0.0

@@ -325,7 +325,7 @@ def test_poles_at_a_point_and_along_an_edge():
     edge = rs.Target.from_pdf(lambda x: x[0] ** -0.5 * np.exp(-x[0] - x[1]), [(0, INF)] * 2)
     x = rs.RejectionSampler(edge, require_proof=True, rng=0).sample(N)
     assert_independent_uniforms(stats.gamma.cdf(x, [0.5, 1]))
-    with pytest.raises(rs.RejectionSamplingError, match="pole"):
+    with pytest.raises(rs.DensityError, match="not integrable"):
         rs.RejectionSampler(rs.Target.from_pdf(lambda x: 1 / (x @ x), [(-1, 1)] * 2))
 
 

@@ -1,4 +1,4 @@
-"""Cells in several dimensions."""
+"""Boxes that partition the domain, each with planes above and below log f."""
 
 from __future__ import annotations
 
@@ -10,44 +10,41 @@ import numpy as np
 from ...arrays import Array
 from ...bounds.frame import Frame
 from ...bounds.taylor import Planes, TaylorBounds, log_tilt
+from .cuts import Guides, choose_cuts, cuts_by_trial, halves, has_room, pole_axes
+from .tree import Tree
 
 # The most boxes that one envelope may bound, and the most arithmetic, whichever is less.
-MAX_BOXES = 400_000
-MAX_WORK = 12 * 10**7
+MAX_BOXES, MAX_WORK = 400_000, 12 * 10**7
+# A costly formula may exceed that arithmetic up to tenfold, to have this many boxes.
+_USEFUL_BOXES, _MOST_OVERRUN = 6000, 10
 # A round costs about as much, for each step of the graph, as so many boxes do.
 _ROUND_OVERHEAD = 1000
-_HOLE = 2.0**-56
+# A bound this far above the centre's value may come from a pole at the end of a side.
+_STEEP = 30.0
+# Boxes whose bound is this far above every value seen are cut by trial, so many in each round.
+_WILD, _MOST_TRIALS = 1000.0, 128
+# A side shorter than this many widths is a sliver, as beside a pole or a point of 0/0.
+_SLIVER = 1e-6
+# Around a pole at a point, boxes stop at this many widths, before their squares underflow.
+_SPECK = 1e-60
+_UNBOUNDED = 1e300
 
 
-@attrs.frozen(eq=False)
-class Tree:
-    """The cuts. Node i is cut on ``axis[i]`` into nodes ``child[i]`` and the next, unless -1."""
-
-    axis: Array
-    cut: Array
-    child: Array
-
-    def grown(self, nodes: Array, axis: Array, cut: Array) -> Tree:
-        n, added = len(self.child), 2 * len(nodes)
-        tree = Tree(
-            np.pad(self.axis, (0, added)),
-            np.pad(self.cut, (0, added)),
-            np.pad(self.child, (0, added), constant_values=-1),
-        )
-        tree.axis[nodes], tree.cut[nodes], tree.child[nodes] = axis, cut, np.arange(n, n + added, 2)
-        return tree
-
-    def leaves(self, z: Array) -> Array:
-        node, moving = np.zeros(len(z), np.intp), np.arange(len(z))
-        while len(moving := moving[self.child[node[moving]] >= 0]):
-            at = node[moving]
-            node[moving] = self.child[at] + (z[moving, self.axis[at]] >= self.cut[at])
-        return node
+def box_budget(work: int, effort: float) -> int:
+    """How many boxes may be bounded, at so much arithmetic for each."""
+    least = min(_USEFUL_BOXES, _MOST_OVERRUN * MAX_WORK // work)
+    return int(effort * np.clip(MAX_WORK // work, least, MAX_BOXES))
 
 
 @attrs.frozen(eq=False, slots=False)
 class Boxes:
-    """Boxes of the frame's z, with the leaf of the tree that each is."""
+    """Boxes of the frame's z, with the leaf of the tree that each is.
+
+    Attributes
+    ----------
+    log_volume : ndarray
+        The log of the integral of exp(slope·(z - centre)) over each box.
+    """
 
     low: Array
     high: Array
@@ -63,11 +60,9 @@ class Boxes:
     @classmethod
     def cover(cls, bounds: TaylorBounds, effort: float = 1.0) -> Boxes:
         low, high = (end[None] for end in bounds.frame.cover())
-        root = np.zeros(1, np.intp)
-        tree = Tree(root, np.zeros(1), root - 1)
-        budget = int(effort * np.clip(MAX_WORK // bounds.work, 2000, MAX_BOXES))
-        planes = bounds(low, high)
-        return cls(low, high, root, planes, _log_volume(low, high, planes), tree, bounds, budget)
+        planes, budget = bounds(low, high), box_budget(bounds.work, effort)
+        volume = _log_volume(low, high, planes)
+        return cls(low, high, np.zeros(1, np.intp), planes, volume, Tree.root(), bounds, budget)
 
     @property
     def frame(self) -> Frame:
@@ -90,20 +85,28 @@ class Boxes:
         return self.planes.middle
 
     @functools.cached_property
+    def hole_axis(self) -> Array:
+        """The axis along which each box is a sliver that doubles cannot resolve; else -1."""
+        planes, axis = self.planes, np.full(len(self.node), -1)
+        rows = np.flatnonzero((planes.upper > _UNBOUNDED) | planes.is_noisy)
+        low, high = self.low[rows], self.high[rows]
+        thickness = np.where(has_room(low, high), (high - low) / self.frame.scale, 0.0)
+        is_hole = thickness.min(axis=1) <= np.where(planes.is_noisy[rows], _SLIVER, 0.0)
+        is_hole |= (thickness < _SPECK).sum(axis=1) > 1
+        axis[rows[is_hole]] = thickness[is_hole].argmin(axis=1)
+        return axis
+
+    @property
+    def holes(self) -> Array:
+        return np.asarray(self.hole_axis >= 0)
+
+    @functools.cached_property
     def log_hat(self) -> Array:
         return np.where(self.holes, -np.inf, self.planes.upper + self.log_volume)
 
     @functools.cached_property
-    def holes(self) -> Array:
-        """Vanishingly small boxes with no bound: those around a pole at a point."""
-        holes = self.planes.upper > 1e300
-        low, high = self.low[holes], self.high[holes]
-        holes[holes] = ((high - low < _HOLE * self.frame.scale) | ~_has_room(low, high)).all(axis=1)
-        return np.asarray(holes)
-
-    @functools.cached_property
     def log_squeeze(self) -> Array:
-        return self.planes.lower + self.log_volume
+        return np.where(self.holes, -np.inf, self.planes.lower + self.log_volume)
 
     @functools.cached_property
     def centres(self) -> Array:
@@ -111,7 +114,11 @@ class Boxes:
 
     @functools.cached_property
     def splittable(self) -> Array:
-        return np.asarray(_has_room(self.low, self.high).any(axis=1) & ~self.holes)
+        # A box that is a few doubles wide on every axis is too rare to look for in each round.
+        room = np.ones(len(self.node), bool)
+        rows = np.flatnonzero(~has_room(self.low[:, 0], self.high[:, 0]))
+        room[rows] = has_room(self.low[rows], self.high[rows]).any(axis=1)
+        return np.asarray(room & ~self.holes)
 
     @functools.cached_property
     def _cell_of_node(self) -> Array:
@@ -122,21 +129,40 @@ class Boxes:
     def locate(self, z: Array) -> Array:
         return self._cell_of_node[self.tree.leaves(z)]
 
+    def rise(self, cells: Array, z: Array) -> Array:
+        """How far the planes of these boxes are above their levels at these points."""
+        return np.asarray((self.planes.slope[cells] * (z - self.centres[cells])).sum(axis=1))
+
+    def _guides(self, cells: Array) -> Guides:
+        gaps, top = self.planes.axis_gaps[cells], self.top[cells]
+        gaps[np.isinf(gaps).any(axis=1)] = np.inf
+        rows = np.flatnonzero(top > _UNBOUNDED)
+        if len(rows):
+            guilty = pole_axes(self.bounds.plain, self.low[cells[rows]], self.high[cells[rows]])
+            gaps[rows] = np.where(guilty | ~guilty.any(axis=1, keepdims=True), np.inf, 0.0)
+        return Guides(gaps, top > self.middle[cells] + _STEEP, top > _UNBOUNDED)
+
     def split(self, cells: Array, parts: Array) -> Boxes:
         low, high, node, tree = self.low[cells], self.high[cells], self.node[cells], self.tree
-        blame, halvings = self.planes.blame[cells], np.round(np.log2(parts)).astype(int)
-        # A bound far above the centre's value may come from a pole at the end of an axis.
-        loose = ~(self.planes.top[cells] < self.planes.middle[cells] + 30)
-        while (halvings > 0).any():
-            now, later = np.flatnonzero(halvings > 0), np.flatnonzero(halvings <= 0)
-            axis, cut = self._cuts(low[now], high[now], blame[now], loose[now])
-            first = len(tree.child) + 2 * np.arange(len(now))
-            tree = tree.grown(node[now], axis, cut)
-            blame[now, axis] /= 4
-            rows = np.concatenate([now, now, later])
-            low, high, blame, loose = low[rows], high[rows], blame[rows], loose[rows]
-            node, halvings = np.concatenate([first, first + 1, node[later]]), halvings[rows] - 1
-            high[np.arange(len(now)), axis] = low[len(now) + np.arange(len(now)), axis] = cut
+        guides, halvings = self._guides(cells), np.round(np.log2(parts)).astype(int)
+        reached, finished = max(self.bounds.at_origin, self.middle.max()), []
+        is_wild = (self.top[cells] > reached + _WILD) & (reached > -np.inf) & ~guides.is_unbounded
+        is_wild &= not self.bounds.is_concave
+        while n := len(node):
+            axis, cut = choose_cuts(self.frame, low, high, guides)
+            if len(rows := np.flatnonzero(is_wild)[:_MOST_TRIALS]):
+                gains, *trial = cuts_by_trial(self.bounds.plain, low[rows], high[rows], reached)
+                axis[rows[gains]], cut[rows[gains]] = trial
+            first, tree = len(tree.child) + 2 * np.arange(n), tree.grown(node, axis, cut)
+            (low, high), node = halves(low, high, axis, cut), np.concatenate([first, first + 1])
+            # The gap of a tilted plane goes as the square of the side.
+            guides.axis_gaps[np.arange(n), axis] /= 4
+            more = np.tile(halvings > 1, 2)
+            finished.append((low[~more], high[~more], node[~more]))
+            low, high, node, parents = low[more], high[more], node[more], np.flatnonzero(more) % n
+            guides = Guides(*(guide[parents] for guide in guides))
+            is_wild, halvings = is_wild[parents], halvings[parents] - 1
+        low, high, node = map(np.concatenate, zip(*finished, strict=True))
         planes = self.bounds(low, high)
         kept = np.ones(len(self.node), bool)
         kept[cells] = False
@@ -155,37 +181,7 @@ class Boxes:
             self.budget - max(len(low), self.stride),
         )
 
-    def _cuts(self, low: Array, high: Array, blame: Array, loose: Array) -> tuple[Array, Array]:
-        """Cut the axis most to blame; failing that the longest, counting each octave of a tail
-        as one width."""
-        origin, scale = self.frame.origin, self.frame.scale
-        start, stop = np.arcsinh((low - origin) / scale), np.arcsinh((high - origin) / scale)
-        octaves = np.abs(np.log(np.abs(high)) - np.log(np.abs(low)))
-        steep = loose[:, None] & (np.sign(low) * np.sign(high) > 0) & (octaves > 30)
-        length = np.where(
-            stop - start > 1e-6, stop - start, (high - low) / np.hypot(scale, high - origin)
-        )
-        length = np.where(_has_room(low, high), length + np.where(steep, 0.01 * octaves, 0.0), 0.0)
-        unknown = np.isinf(blame) & (length > 0)
-        by_length = unknown.any(axis=1) | ~(np.where(length > 0, blame, 0.0).max(axis=1) > 0)
-        score = np.where(by_length[:, None], length, np.where(length > 0, blame, 0.0))
-        axis = score.argmax(axis=1)
-        rows = (np.arange(len(axis)), axis)
-        a, b, start, stop = low[rows], high[rows], start[rows], stop[rows]
-        tail = origin[axis] + scale[axis] * np.sinh((start + stop) / 2)
-        cut = np.where(stop - start > 1.5, tail, a + (b - a) / 2)
-        near_zero = np.sign(a) * np.sqrt(np.abs(a)) * np.sqrt(np.abs(b))
-        cut = np.where(steep[rows] & (stop - start < 3), near_zero, cut)
-        return axis, np.where((cut > a) & (cut < b), cut, a + (b - a) / 2)
-
-
-def _has_room(low: Array, high: Array) -> Array:
-    middle = low + (high - low) / 2
-    room: Array = (low < middle) & (middle < high)
-    return room
-
 
 def _log_volume(low: Array, high: Array, planes: Planes) -> Array:
-    """The integral of exp(slope·(z - centre)) over each box."""
-    volume: Array = (np.log(high - low) + log_tilt(planes.slope * (high - low) / 2)).sum(axis=1)
-    return volume
+    tilt = log_tilt(planes.slope * (high - low) / 2)
+    return np.asarray((np.log(high - low) + tilt).sum(axis=1))

@@ -1,0 +1,128 @@
+"""Where to cut a box in two. Boxes are rows of ``low`` and ``high``."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import TINY, Array
+from ...bounds.frame import Frame
+from ...bounds.plain import PlainBounds
+
+# Lengths are in arcsinh of widths from the origin, so that each e-fold of a tail counts as one.
+# Below the first a difference of two has lost its digits; above the second a side is in a tail.
+_SHORT, _LONG = 1e-6, 1.5
+# A side that spans this many e-folds of the distance from a face, or from 0, may end at a pole.
+# Unless it is a tail as well, it is cut in that distance's logarithm, and counts as longer.
+_MANY_SCALES, _NO_TAIL, _LENGTH_OF_A_SCALE = 12.0, 3.0, 0.01
+# Places near both ends of a side, at which no pole is likely to be.
+_SLICES = (0.0137, 0.9791)
+# A trial cut is taken if it lowers the product of the halves' excesses by this much, in logs.
+_LEAST_GAIN = 0.5
+
+
+class Guides(NamedTuple):
+    """What is known of each box before it is cut.
+
+    Attributes
+    ----------
+    axis_gaps : ndarray
+        The axis with the greatest is cut; or, of those with infinite ones, the longest.
+    is_steep : ndarray
+        Whether its bound is so far above its centre that there may be a pole on a face.
+    is_unbounded : ndarray
+        Whether it has no bound, so that there may be a pole at 0 too.
+    """
+
+    axis_gaps: Array
+    is_steep: Array
+    is_unbounded: Array
+
+    @classmethod
+    def by_length(cls, n: int, d: int) -> Guides:
+        return cls(np.full((n, d), np.inf), np.zeros(n, bool), np.zeros(n, bool))
+
+
+def has_room(low: Array, high: Array) -> Array:
+    middle = low + (high - low) / 2
+    return np.asarray((low < middle) & (middle < high))
+
+
+def halves(low: Array, high: Array, axis: Array, cut: Array) -> tuple[Array, Array]:
+    """The lower halves of the boxes, and then the upper."""
+    n, low, high = len(low), np.concatenate([low, low]), np.concatenate([high, high])
+    high[np.arange(n), axis] = low[n + np.arange(n), axis] = cut
+    return low, high
+
+
+def pole_axes(bounds: PlainBounds, low: Array, high: Array) -> Array:
+    """For boxes with no bound, the axes across which slices have one: cutting those isolates it."""
+    (n, d), axes = low.shape, np.eye(low.shape[1], dtype=bool)
+    at = np.array([low + share * (high - low) for share in _SLICES])[:, :, None]
+    slices = (np.where(axes, at, end[:, None]).reshape(-1, d) for end in (low, high))
+    return np.asarray((bounds(*slices).reshape(-1, n, d) < np.inf).all(axis=0))
+
+
+def choose_cuts(frame: Frame, low: Array, high: Array, guides: Guides) -> tuple[Array, Array]:
+    """The axis across which to cut each box, and where."""
+    length, cuts = _lengths_and_middles(frame, low, high)
+    rows = np.flatnonzero(guides.is_steep)
+    if len(rows):
+        towards, scales = _towards_pole(frame, low[rows], high[rows], guides.is_unbounded[rows])
+        cuts[rows] = np.where((scales > 0) & (length[rows] < _NO_TAIL), towards, cuts[rows])
+        length[rows] += _LENGTH_OF_A_SCALE * scales
+    gaps = np.where(length > 0, guides.axis_gaps, 0.0)
+    score = np.where(np.isinf(gaps).any(axis=1, keepdims=True), length * np.isinf(gaps), gaps)
+    axis = np.where(score.max(axis=1) > 0, score.argmax(axis=1), length.argmax(axis=1))
+    return axis, cuts[np.arange(len(axis)), axis]
+
+
+def cuts_by_trial(
+    bounds: PlainBounds, low: Array, high: Array, floor: float
+) -> tuple[Array, Array, Array]:
+    """Strong branching: the cuts that bring the halves' bounds nearest to ``floor``.
+
+    Derivatives say nothing on a box that spans many scales. Returns the boxes for which some cut
+    gains, with its axis and place.
+    """
+    frame, (n, d) = bounds.frame, low.shape
+    length, middles = _lengths_and_middles(frame, low, high)
+    towards, scales = _towards_pole(frame, low, high, np.zeros(n, bool))
+    cuts = np.hstack([middles, towards])
+    box, option = np.nonzero(np.hstack([length, scales]))
+    lows, highs = halves(low[box], high[box], option % d, cuts[box, option])
+    tops = bounds(np.concatenate([low, lows]), np.concatenate([high, highs]))
+    excess, gain = np.log1p(np.maximum(tops - floor, 0.0)), np.zeros(cuts.shape)
+    gain[box, option] = np.fmax(excess[box] - excess[n:].reshape(2, -1), 0.0).sum(axis=0)
+    rows = np.flatnonzero(gain.max(axis=1) > _LEAST_GAIN)
+    best = gain[rows].argmax(axis=1)
+    return rows, best % d, cuts[rows, best]
+
+
+def _lengths_and_middles(frame: Frame, low: Array, high: Array) -> tuple[Array, Array]:
+    """Of every side. One with no room for a cut has no length."""
+    origin, scale = frame.origin, frame.scale
+    start, stop = np.arcsinh((low - origin) / scale), np.arcsinh((high - origin) / scale)
+    length, in_tail = stop - start, origin + scale * np.sinh((start + stop) / 2)
+    is_tail = (length > _LONG) & (in_tail > low) & (in_tail < high)
+    length = np.where(length > _SHORT, length, (high - low) / np.hypot(scale, high - origin))
+    length = np.where(has_room(low, high), length + TINY, 0.0)
+    return length, np.where(is_tail, in_tail, low + (high - low) / 2)
+
+
+def _towards_pole(frame: Frame, low: Array, high: Array, at_zero: Array) -> tuple[Array, Array]:
+    """Each side's geometric middle in the distance from a face or 0, and its e-folds if many.
+
+    A side that holds 0 counts only in the boxes ``at_zero``, and then has its middle there.
+    """
+    domain = frame.domain
+    nearest = np.where(low - domain.low < domain.high - high, domain.low, domain.high)
+    at_face = np.minimum(np.abs(low - nearest), np.abs(high - nearest)) < np.abs(low + high) / 4
+    pole = np.where(at_face & ~frame.is_sheared, nearest, 0.0)
+    first, last = (np.log(np.abs(end - pole) + TINY) for end in (low, high))
+    one_sided = (low >= pole) | (high <= pole)
+    middle = pole + one_sided * np.sign(low + high - 2 * pole) * np.exp((first + last) / 2)
+    scales = np.where(one_sided, np.abs(last - first), np.maximum(first, last) - np.log(TINY))
+    counts = (scales > _MANY_SCALES) & (middle > low) & (middle < high)
+    return middle, scales * (counts & (at_zero[:, None] | (low > pole) | (high < pole)))

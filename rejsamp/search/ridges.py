@@ -1,0 +1,74 @@
+"""Measure the cross-section of a ridge, and follow one that slants across the axes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array
+from ..support import Support
+from .objective import Mode
+
+# Halvings of the range of exponents, which give a width to about a thousandth.
+_BISECTIONS = 20
+_NARROWEST = 1e-305
+# A mode whose correlation matrix has an eigenvalue below this may lie on an endless ridge.
+_NEARLY_SINGULAR = 1e-3
+# A ridge is endless if, so many of its widths away, log f has fallen by less than this.
+_ENDLESS, _STILL_LEVEL = 2.0**40, 2.0
+_STRIDE, _NEWTON_STEPS = 16.0, 4
+
+
+def cross_section(log_f: Callable[[Array], Array], x: Array, axis: int, spans: Array) -> Array:
+    """The width of the mass at each point, along each other axis, up to ``spans``.
+
+    It is zero where the mass is narrower than the spacing of doubles.
+    """
+    others = np.delete(np.eye(x.shape[1]), axis, axis=0)
+    y, high = log_f(x)[:, None], np.log(np.delete(spans, axis, axis=1))
+    low = np.full(high.shape, math.log(_NARROWEST))
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        steps = np.exp(middle)[..., None] * others
+        is_near = (np.abs(log_f(x[:, None] + np.stack([steps, -steps])) - y) < 0.5).any(axis=0)
+        low, high = np.where(is_near, middle, low), np.where(is_near, high, middle)
+    # log f of a normal falls by a half in one standard deviation, which holds 1/√2π of its mass.
+    widths = np.minimum(np.exp(low) * math.sqrt(2 * math.pi), np.delete(spans, axis, axis=1))
+    resolved = widths > 16 * np.maximum(np.spacing(np.abs(x @ others.T)), _NARROWEST)
+    return np.where(resolved, widths, 0.0)
+
+
+def level_ridge(log_f: Callable[[Array], Array], support: Support, mode: Mode) -> Array | None:
+    """Where a ridge through the mode leads, if it never falls: as when two columns are equal."""
+    width = np.sqrt(np.diag(mode.covariance))
+    values, vectors = np.linalg.eigh(mode.covariance / np.outer(width, width))
+    if values[0] > _NEARLY_SINGULAR:
+        return None
+    values = np.maximum(values, 1e-16)
+    # Steps of one standard deviation along the principal axes; the last runs along the ridge.
+    axes = (vectors * np.sqrt(values)).T * width
+    across, thinness = axes[:-1], math.sqrt(values[0] / values[-1])
+    for way in (axes[-1], -axes[-1]):
+        x, length = mode.x + way / _STRIDE, 1 / (_STRIDE * thinness)
+        while length < _ENDLESS:
+            x, length = _on_crest(log_f, mode.x + _STRIDE * (x - mode.x), across), length * _STRIDE
+            if not abs(log_f(x[None])[0] - mode.log_f) < _STILL_LEVEL:
+                break
+        else:
+            moved = np.abs(x - mode.x) > width
+            return np.where(moved, np.clip(np.sign(way) * np.inf, support.low, support.high), x)
+    return None
+
+
+def _on_crest(log_f: Callable[[Array], Array], x: Array, across: Array) -> Array:
+    """Newton's steps to the highest point of a cross-section, along conjugate directions."""
+    for _ in range(_NEWTON_STEPS):
+        y = log_f(np.concatenate([x + across, x - across, x[None]]))
+        ahead, behind = y[:-1].reshape(2, -1)
+        step = (ahead - behind) / 2 / np.maximum(2 * y[-1] - ahead - behind, 0.1)
+        if not np.isfinite(step).all() or np.abs(step).max(initial=0.0) < 0.01:
+            break
+        x = x + step @ across
+    return x

@@ -60,4 +60,5 @@ def tangent_points(frame: Frame, low: Array, high: Array) -> Array:
     nearest = np.clip(origin, low, high)
     stride = 0.5 * scale * np.maximum(np.abs(nearest - origin) / scale, 1.0).max(axis=0)
     z = np.clip(nearest + stride * np.sign(low + high - 2 * origin), low, high)
-    return np.where(np.abs(z - nearest) > (high - low) / 2, low + (high - low) / 2, z)
+    half = (high - low) / 2
+    return np.asarray(np.where(np.abs(z - nearest) > half, low + half, z))

@@ -64,7 +64,11 @@ class PlainBounds:
         least, most = inner.low[:, None], inner.high[:, None]
         overhang = np.maximum(least - box.lo, box.hi - most)
         straddles = (overhang > _OVERHANG * (box.hi - box.lo)).any(axis=0)
-        return Interval(*(np.clip(end, least, most) for end in box[:2])), outside, straddles
+        return (
+            Interval(*(np.clip(end, least, most) for end in box[:2])),
+            np.asarray(outside),
+            straddles,
+        )
 
     def known(self, at_centre: Bounds, low: Array, high: Array, radius: Array) -> Bounds:
         """The ranges of the parts, from their values at the centres."""

@@ -40,6 +40,8 @@ _STEEPEST = 200.0
 _WORTH_A_TANGENT = 5.0
 # Unless it is this far below the origin's, which even the widest box's volume cannot make up.
 _FAR_BELOW = 300.0
+# With more axes than this, recording the Hessian takes seconds.
+_MOST_AXES_FOR_HESSIAN = 24
 # Boxes bounded at once, and their rows: more leave the cache, and fewer pay NumPy's overhead.
 _MOST_BOXES, _MOST_ELEMENTS = 4096, 2**15
 
@@ -98,7 +100,8 @@ class TaylorBounds:
         tape, value, d = self.expression.tape, self.expression.value, len(frame.origin)
         try:
             sums = row_sums(tape, value, d)
-            self._jet = jet(tape, value, frame.directions, held=[s.total for s in sums])
+            order = 2 if d <= _MOST_AXES_FOR_HESSIAN else 1
+            self._jet = jet(tape, value, frame.directions, order, [s.total for s in sums])
         except Untraceable:
             sums, self._jet = [], Jet(value, [], [])
         self._sums = [RowSumBounds(tape, row_sum, frame) for row_sum in sums]

@@ -126,7 +126,7 @@ class _Reducer:
                 terms = _weighted(terms, iv.multiply, iv.exactly(node.data[0]))
             totals = [self._total(term) for term in terms]
             if all(total is not None for total in totals):
-                self.new[number] = tape.broadcast(sum(totals).number, node.shape)
+                self.new[number] = tape.broadcast(sum(totals[1:], totals[0]).number, node.shape)
 
     def _element(self, number: int, index: int = 0) -> int:
         return self.tape.gather((self.new[number],), np.array(index))
@@ -155,7 +155,9 @@ class _Reducer:
             if not terms and size <= _MOST_SCALARS:
                 # A parameter for each group, as in mu[group].
                 chosen = {j: iv.exactly(1.0 * (node.data.ravel() == j)) for j in range(size)}
-                left = {(self._element(args[0], j),): c for j, c in chosen.items() if c.hi.any()}
+                left: Linear = {
+                    (self._element(args[0], j),): c for j, c in chosen.items() if c.hi.any()
+                }
                 return [_Term((), left)]
             return _rearranged(lambda c: c[node.data.ravel()], terms)
         if op not in ("add", "subtract", "negative", "multiply", "divide", "square"):
@@ -231,7 +233,8 @@ class _Reducer:
 
 
 def _columns(form: Linear, keys: list[tuple[int, ...]]) -> Interval:
-    return Interval(*(np.stack([form[key][end] for key in keys], axis=1) for end in (0, 1)))
+    lo, hi = zip(*(form[key][:2] for key in keys), strict=True)
+    return Interval(np.stack(lo, axis=1), np.stack(hi, axis=1))
 
 
 def _transformed(a: Interval, matrix: Array) -> tuple[Array, Array]:

@@ -58,7 +58,8 @@ def level_ridge(log_f: Callable[[Array], Array], support: Support, mode: Mode) -
                 break
         else:
             moved = np.abs(x - mode.x) > width
-            return np.where(moved, np.clip(np.sign(way) * np.inf, support.low, support.high), x)
+            end = np.where(way > 0, support.high, support.low)
+            return np.asarray(np.where(moved, end, x))
     return None
 
 

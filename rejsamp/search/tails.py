@@ -200,7 +200,7 @@ class _Rays:
             # Once a formula has lost its digits, it may go on to return smooth nonsense.
             trusted = np.logical_and.accumulate(trusted)
         flux = y + np.log(distance) + np.log(widths).sum(axis=1)
-        is_ridge = (widths < np.delete(spans, axis, axis=1) / 4).any(axis=1)
+        is_ridge: Array = np.any(widths < np.delete(spans, axis, axis=1) / 4, axis=1)
         return x[trusted], distance[trusted], flux[trusted], is_ridge[trusted]
 
     def _spans(self, axis: int, x: Array) -> Array:

@@ -12,18 +12,22 @@ from ...bounds.taylor import TaylorBounds
 from ...density.checks import settle
 from ...density.density import Density
 from ...errors import BudgetError
+from ...graph.tape import Untraceable
 from ...search.modes import find_modes
 from ...search.objective import Objective
 from ...search.overflow import knowing_modes
 from ...search.ratio import Ratio
-from ...search.tails import find_domain
+from ...search.tails import find_domain, least_box
 from ..boxes.cells import Boxes
 from ..options import Options
 from .mass import Mass
 
-
 # A search for modes takes a Hessian, whose cost grows as the cube of the dimension.
 MOST_AXES = 100
+# Points that sample the mass, and those of them at which the density's precision is checked.
+_N_POINTS, _N_SETTLED = 256, 6
+# The boxes allowed for a proof of M, as a share of those for an envelope.
+_RATIO_EFFORT = 0.1
 
 
 def refuse_too_many_axes(density: Density) -> None:
@@ -35,23 +39,37 @@ def refuse_too_many_axes(density: Density) -> None:
         )
 
 
+def _mass_at_proposals(density: Density, x: Array) -> Mass:
+    """With too many axes for a search, the mass is taken to be where the proposals are."""
+    centre = np.median(x, axis=0)
+    box = least_box(density.support, centre, np.median(np.abs(x - centre), axis=0), np.abs(centre))
+    x = x[box.interior().contains(x)][:_N_POINTS]
+    x = x[np.argsort(-density.probe(x))]
+    return Mass(settle(density, x[:_N_SETTLED]), x, centre, box)
+
+
 def find_mass(density: Density, options: Options) -> Mass:
+    """``options.points`` include draws from the proposal."""
+    if density.support.low.size > MOST_AXES:
+        return _mass_at_proposals(density, options.points)
     modes = find_modes(density, 2, options.points)
     if not modes:
         raise zero_everywhere(density, proven=False)
     density, mode = knowing_modes(density, modes), modes[0]
     domain = find_domain(density, modes, is_proper=options.is_proper)
-    steps = np.random.default_rng(0).standard_normal((256, len(mode.x)))
+    steps = np.random.default_rng(0).standard_normal((_N_POINTS, len(mode.x)))
     near = mode.x + steps @ np.linalg.cholesky(mode.covariance).T
     points = np.concatenate([[other.x for other in modes], near])
     points = points[domain.box.interior().contains(points)]
-    density = settle(density, points[:6])
+    density = settle(density, points[:_N_SETTLED])
     return Mass(density, points, mode.x, domain.box, unresolved_mass=domain.unresolved_mass)
 
 
 def ratio_boxes(ratio: Ratio, expression: Expression, peak: Array) -> Boxes:
     """Boxes over the ratio's domain, framed around its highest known point."""
+    if len(peak) > MOST_AXES:
+        raise Untraceable(f"M is not proven in more than {MOST_AXES} dimensions")
     objective = Objective(ratio, ratio.domain.interior())
     covariance = objective.mode(peak, objective.scale(peak)).covariance
     frame = Frame.whitened(ratio.domain, ratio.domain, peak, covariance)
-    return Boxes.cover(TaylorBounds(expression, frame), effort=0.1)
+    return Boxes.cover(TaylorBounds(expression, frame), _RATIO_EFFORT)

@@ -61,25 +61,33 @@ class ConditionalRun:
     n_evaluations: int = 0
     max_log_ratio: float = -math.inf
 
-    def try_single(self, envelope: ConditionalEnvelope, rows: Rows) -> bool:
-        """A short cut for one row whose box has a hat. False if it gave no draw."""
-        tree = envelope.tree
-        leaf = tree.leaf_with_hat(rows.values[:, 0].tolist())
-        if leaf is None or not _is_vectorised(envelope):
-            return False
-        n = min(int(_TO_BE_SURE * tree.proposals_per_draw(leaf)), _FREE_PROPOSALS)
-        hat = tree.hat[leaf : leaf + 1]
-        if envelope.table.needs_checks and envelope.unfit(rows, np.array([leaf]), hat)[0]:
-            return False
-        x, accepted = self._judged(envelope, rows.take(np.zeros(n, np.intp)), hat.repeat(n))
+    def try_single(self, envelope: ConditionalEnvelope, values: list[float]) -> float | None:
+        """A short cut for one row whose box has a hat that needs no checks. None if it fails."""
+        tree, table = envelope.tree, envelope.table
+        leaf = tree.leaf_with_hat(values)
+        if leaf is None or not table.is_plain(hat := tree.hat.item(leaf)):
+            return None
+        n = min(int(_TO_BE_SURE * tree.proposals_per_draw_at(leaf)), _FREE_PROPOSALS)
+        proposals = table.propose_for_row(hat, values, n, self.rng)
+        x = proposals.x
+        log_f, negative = envelope.joint.for_row(x, values[:LOW])
+        log_ratio = log_f - proposals.log_hat
+        if table.has_windows:
+            log_ratio[(x < values[LOW]) | (x > values[HIGH])] = -np.inf
+        top = log_ratio[log_ratio.argmax()]
+        if top <= _TOLERANCE and negative is None:
+            self.n_evaluations, self.max_log_ratio = n, top
+            accepted = Batch.of(x, proposals.log_hat, None, self.rng).passes(log_ratio)
+        else:
+            rows = envelope.family.rows_of(values, n)
+            accepted = self._accepted(envelope, rows, np.full(n, hat), proposals)
         first = int(accepted.argmax())
-        found = bool(accepted[first])
+        found = accepted.item(first)
         proposed = first + 1 if found else n
         tree.proposed[leaf] += proposed
         tree.accepted[leaf] += found
         self.totals.append((proposed, found))
-        self.out[0] = x[first]
-        return found
+        return x.item(first) if found else None
 
     def try_once(self, envelope: ConditionalEnvelope, rows: Rows) -> Rows:
         """One proposal for each row that has a hat. Returns the rows that still want a draw."""
@@ -178,9 +186,13 @@ class ConditionalRun:
 
     def _judged(self, envelope: ConditionalEnvelope, rows: Rows, hat: Array) -> tuple[Array, Array]:
         """One proposal for each row, and whether it is accepted."""
-        values = rows.values
-        proposals = envelope.table.propose(hat, values, self.rng)
-        x = proposals.x
+        proposals = envelope.table.propose(hat, rows.values, self.rng)
+        return proposals.x, self._accepted(envelope, rows, hat, proposals)
+
+    def _accepted(
+        self, envelope: ConditionalEnvelope, rows: Rows, hat: Array, proposals: Proposals
+    ) -> Array:
+        x, values = proposals.x, rows.values
         batch = Batch.of(x, proposals.log_hat, None, self.rng)
         log_f, negative = envelope.joint(x, values[:LOW])
         self.n_evaluations += len(x)
@@ -199,7 +211,7 @@ class ConditionalRun:
             _audit(envelope, rows, hat, proposals, log_ratio)
             top = log_ratio.max()
         self.max_log_ratio = max(self.max_log_ratio, top)
-        return x, batch.passes(log_ratio)
+        return batch.passes(log_ratio)
 
 
 def _is_vectorised(envelope: ConditionalEnvelope) -> bool:

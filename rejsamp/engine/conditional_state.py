@@ -27,6 +27,7 @@ _FEW_ROWS = 1024
 _MOST_REPAIRS = 8
 # Rounds are entered in the counts so many at a time, since a call for one row would feel each.
 _PENDING_ROUNDS = 256
+_NO_DRAWS = np.empty(0)
 
 
 class ConditionalState(Shared):
@@ -43,6 +44,8 @@ class ConditionalState(Shared):
         self.family, self.require_proof = family, require_proof
         self.envelope: ConditionalEnvelope | None = None
         self.reason = ""
+        # Evaluations that this call made with envelopes that it has since replaced.
+        self._spent = 0
         self.reset_counts()
 
     def reset_counts(self) -> None:
@@ -62,11 +65,28 @@ class ConditionalState(Shared):
         other.envelope, other.reason = copy.copy(self.envelope), self.reason
         return other
 
-    def draw(self, request: Request) -> Array:
-        """The draws, flattened."""
+    def try_single(self, values: list[float]) -> float | None:
+        """A draw for one row, if the hats that there are give it at once."""
+        with self.lock, np.errstate(all="ignore"):
+            envelope = self.envelope
+            if envelope is None or len(values) != len(envelope.tree.whole):
+                return None
+            if not self.family.is_scipy:
+                envelope.joint.check_unchanged()
+            run = ConditionalRun(self.streams.generator, _NO_DRAWS)
+            draw = run.try_single(envelope, values)
+            self._count(run)
+            return draw
+
+    def draw(self, request: Request, repairs: bool = True) -> Array:
+        """The draws, flattened. Without ``repairs``, a hat that is too low is an error."""
         out: Array = np.empty(request.size, self.family.support.dtype)
         if not request.size:
             return out
+        if request.size == 1:
+            draw = self.try_single(request.rows(0, 1).values[:, 0].tolist())
+            if draw is not None:
+                return np.full(1, draw, out.dtype)
         violation = None
         with self.lock:
             for _ in range(_MOST_REPAIRS):
@@ -76,6 +96,8 @@ class ConditionalState(Shared):
                 except Mistraced:
                     continue
                 except Violation as found:
+                    if not repairs:
+                        raise found.error from None
                     assert self.envelope is not None
                     self.envelope.repair(found.x)
                     violation = found
@@ -94,18 +116,20 @@ class ConditionalState(Shared):
         run, n = ConditionalRun(self.streams.generator, out), request.size
         self._spent, before = 0, self._tally()
         with quietly():
-            if self.envelope is not None and self.family.support_of is None:
-                self.envelope.joint.density.check_unchanged()
+            if self.envelope is not None and not self.family.is_scipy:
+                self.envelope.joint.check_unchanged()
             if n <= _FEW_ROWS:
-                envelope = self._envelope_for(rows := request.rows(0, n))
-                if n > 1 or not run.try_single(envelope, rows):
-                    run.finish(envelope, rows)
+                rows = request.rows(0, n)
+                run.finish(self._envelope_for(rows), rows)
             else:
                 self._fill_many(request, run)
         assert self.envelope is not None
         self.reason = self.reason or self.envelope.builder.reason
-        self._counts.add_evaluations(run.n_evaluations, run.max_log_ratio)
         self._counts.add_setup(self._spent + self._tally() - before - run.n_evaluations)
+        self._count(run)
+
+    def _count(self, run: ConditionalRun) -> None:
+        self._counts.add_evaluations(run.n_evaluations, run.max_log_ratio)
         self._rounds += run.totals
         if len(self._rounds) > _PENDING_ROUNDS:
             self.counts()

@@ -10,10 +10,14 @@ import attrs
 
 from ..arguments import Size, as_count
 from ..diagnostics.snapshot import Diagnostics, snapshot
+from ..diagnostics.verify.conditional import verify
+from ..diagnostics.verify.report import Report
 from ..engine.conditional_state import ConditionalState
 from ..engine.streams import Streams
 from ..envelopes.conditional.family import Family, Request
 from ..errors import Guarantee
+
+_LEAST_VERIFIED = 100
 
 
 class ConditionalSampler:
@@ -109,7 +113,12 @@ class ConditionalSampler:
         >>> tails.sample(support=([0, 10, 100], None)).astype(int)[1:]
         array([ 10, 100])
         """
-        request = Request.parse(self._state.family, parameters, size, support)
+        family = self._state.family
+        if size is None and (values := family.single_row(parameters, support)) is not None:
+            draw = self._state.try_single(values)
+            if draw is not None:
+                return int(draw) if family.integer else draw
+        request = Request.parse(family, parameters, size, support)
         draws = self._state.draw(request)
         if size is None and not request.layout.shape:
             return draws.item()
@@ -142,6 +151,43 @@ class ConditionalSampler:
         sibling._state = self._state.sibling(streams)
         return sibling
 
+    def verify(self, *parameters: Any, size: int = 100_000, support: Any = None) -> Report:
+        """Test draws for these parameters against quadrature of each row's density.
+
+        A copy of the sampler draws for the rows, and then many times for a few of them, the
+        extremes among them. The stream, the counts and the envelopes stay as they are.
+
+        Parameters
+        ----------
+        *parameters, support
+            As for `sample`.
+        size : int
+            The number of draws that are tested, at least 100.
+
+        Returns
+        -------
+        Report
+            Each check gives the row that came out worst. A right sampler fails at most once in
+            10⁵ calls. An error or a warning met while drawing makes a failed report.
+
+        Raises
+        ------
+        TypeError, ValueError
+            If the arguments are not ones that `sample` takes, or there are no rows.
+
+        Examples
+        --------
+        >>> import rejsamp as rs
+        >>> from scipy import stats
+        >>> rs.ConditionalSampler(stats.gamma, rng=0).verify([0.5, 2, 300]).passed
+        True
+        """
+        size = as_count(size, "size", _LEAST_VERIFIED)
+        request = Request.parse(self._state.family, parameters, None, support)
+        with self._state.lock:
+            streams = Streams.of(self._state.streams.substream())
+            return verify(self._state.sibling(streams), request, size)
+
     @property
     def diagnostics(self) -> Diagnostics:
         """A snapshot of the counts so far. Each row has its own log Z, so none is estimated."""
@@ -155,6 +201,4 @@ class ConditionalSampler:
             self._state.reset_counts()
 
     def __repr__(self) -> str:
-        family = self._state.family
-        name = repr(family.source) if family.support_of is None else family.source.name
-        return f"ConditionalSampler({name}, guarantee={self.guarantee!r})"
+        return f"ConditionalSampler({self._state.family.name}, guarantee={self.guarantee!r})"

@@ -12,7 +12,7 @@ from . import plan, refusals, remainder
 from .build import MOST_BOXES, MOST_HALVINGS, Builder, Built
 from .family import Family
 from .joint import Joint, Region
-from .rows import Boxes, Rows, open_end
+from .rows import Boxes, Rows
 from .table import Table
 from .tree import MOST_NODES, NO_HAT, Tree
 
@@ -45,8 +45,7 @@ class ConditionalEnvelope:
     def clear(self) -> None:
         """Forget every box."""
         support, region = self.family.support, self.region
-        far = open_end(support.integer)
-        low, high = np.clip([support.low, support.high], -far, far)
+        low, high = self.family.ends
         least, most = np.append(region.lo, [low, low]), np.append(region.hi, [high, high])
         self.tree = Tree(least, most, np.append(region.whole, [support.integer] * 2))
         self.table = Table(len(region.lo), support.integer)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import math
 import reprlib
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -21,10 +22,11 @@ from ...formula import Formula
 from ...support import Support
 from .rows import HIGH, LOW, InvalidRowError, Layout, Rows, open_end
 
+_NUMBER = (float, int, np.floating, np.integer)
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Family:
     """Distributions on one axis, one for each value of the parameters.
 
@@ -35,15 +37,29 @@ class Family:
         Holds the support of every member.
     names : tuple of str or None
         Of the parameters; None if the function's signature does not say how many it takes.
-    support_of : callable or None
-        From the parameters, each member's own ends: NaN if there is no such member.
+    is_scipy : bool
+        Whether it is a SciPy family, which knows each member's support and never changes.
     """
 
     source: Any
     formula: Formula
     support: Support
     names: tuple[str, ...] | None
-    support_of: Callable[..., tuple[Any, Any]] | None = None
+    is_scipy: bool = False
+
+    @property
+    def integer(self) -> bool:
+        return self.support.integer
+
+    @property
+    def name(self) -> str:
+        return str(self.source.name) if self.is_scipy else repr(self.source)
+
+    @functools.cached_property
+    def ends(self) -> tuple[float, float]:
+        """Of the support, with `open_end` for one that is open."""
+        far = open_end(self.integer)
+        return max(float(self.support.low), -far), min(float(self.support.high), far)
 
     @classmethod
     def of(cls, target: Any) -> Family:
@@ -68,16 +84,45 @@ class Family:
         name = "logpmf" if hasattr(family, "logpmf") else "logpdf"
         support = Support.parse(None, name == "logpmf")
         names = tuple(family.shapes.replace(",", " ").split())
-        support_of = family.support
         # SciPy's von Mises density repeats along the whole line, and its draws keep to one turn.
         if family.name == "vonmises":
             support = Support.parse((-math.pi, math.pi))
-        return cls(family, Formula(getattr(family, name), name), support, names, support_of)
+        return cls(family, Formula(getattr(family, name), name), support, names, is_scipy=True)
+
+    def single_row(self, parameters: Sequence[Any], support: Any) -> list[float] | None:
+        """The values of a row that is given as plain numbers; None if it needs a closer look."""
+        ends = (None, None) if support is None else support
+        if type(ends) is not tuple or len(ends) != 2:
+            return None
+        low, high = (
+            -math.inf if ends[0] is None else ends[0],
+            math.inf if ends[1] is None else ends[1],
+        )
+        if not all(isinstance(value, _NUMBER) for value in (*parameters, low, high)):
+            return None
+        *values, low, high = map(float, (*parameters, low, high))
+        least, most = self.ends
+        if self.is_scipy:
+            # The methods that SciPy documents for subclasses: `support` takes ten times as long.
+            shapes = [np.float64(value) for value in values]
+            if len(shapes) != self.source.numargs or not self.source._argcheck(*shapes):
+                return None
+            own = self.source._get_support(*shapes)
+            least, most = max(float(own[0]), least), min(float(own[1]), most)
+        low, high = max(low, least), min(high, most)
+        if self.integer and low <= high:
+            low, high = math.ceil(low), math.floor(high)
+        return [*values, low, high] if low < high else None
+
+    def rows_of(self, values: list[float], n: int) -> Rows:
+        """One row, n times."""
+        layout = Layout((), self.named(len(values) + LOW), self.integer)
+        return Rows(np.repeat(np.array(values)[:, None], n, axis=1), np.zeros(n, np.intp), layout)
 
     def named(self, n_parameters: int) -> tuple[str, ...]:
         """The names of so many parameters. Those with defaults may be given too."""
         names = self.names or ()
-        fixed = self.support_of is not None or self.formula.args
+        fixed = self.is_scipy or self.formula.args
         if n_parameters == len(names):
             return names
         if n_parameters < len(names) or (names and fixed) or not self._takes(n_parameters):
@@ -160,13 +205,15 @@ class Request:
             name = (*self.layout.names, "support[0]", "support[1]")[axis]
             raise rows.error(i, f"{name} is NaN.", kind=InvalidRowError)
         far = open_end(integer)
-        least, most = max(float(family.support.low), -far), min(float(family.support.high), far)
-        if family.support_of is not None:
+        least: Any
+        most: Any
+        least, most = family.ends
+        if family.is_scipy:
             with quietly():
-                own = family.support_of(*rows.parameters)
+                own = family.source.support(*rows.parameters)
             least, most = np.maximum(own[0], least), np.minimum(own[1], most)
             if (invalid := np.isnan(least + most)).any():
-                text = f"SciPy's {family.source.name} does not allow these parameters."
+                text = f"SciPy's {family.name} does not allow these parameters."
                 raise rows.error(invalid.argmax(), text, kind=InvalidRowError)
         low, high = np.maximum(values[LOW], least), np.minimum(values[HIGH], most)
         if integer:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -11,7 +11,6 @@ import numpy as np
 from ...arrays import Array
 from ...calling.caller import Caller
 from ...density.density import Density
-from ...density.sentinels import Sentinels
 from ...graph.program import Program
 from ...support import Support
 from ...tracing.trace import Graph, new_input
@@ -71,6 +70,7 @@ class Joint:
     region: Region
     integer: bool
     terms: Terms | None
+    sentinel: Any = None
 
     @classmethod
     def of(cls, family: Family, region: Region, rows: Rows) -> Joint:
@@ -92,14 +92,19 @@ class Joint:
     def confirmed(self, x: Array, parameters: Array) -> Joint:
         """Checked at points with mass, which may cost it its graph."""
         density = self.density.confirmed(np.vstack([x, parameters]).T)
-        # One value is enough to notice a change, and a call for one row would feel more.
-        point = density.sentinels.x[:1]
-        sentinels = Sentinels(point, density.caller(point, forgiving=True))
-        density = attrs.evolve(density, sentinels=sentinels)
-        joint = attrs.evolve(self, density=density, terms=self.terms if density.graph else None)
+        (sentinel,) = density.caller.convention.results(density.sentinels.x[:1])
+        terms = self.terms if density.graph else None
+        joint = attrs.evolve(self, density=density, terms=terms, sentinel=sentinel)
         if joint.terms is not None:
             vars(joint).update(_program=self._program, normaliser=self.normaliser)
         return joint
+
+    def check_unchanged(self) -> None:
+        """Raise if the function has changed. A call for one row can afford only one value."""
+        density = self.density
+        for now in density.caller.convention.results(density.sentinels.x[:1]):
+            if now != self.sentinel:
+                density.check_unchanged()
 
     @property
     def name(self) -> str:
@@ -122,11 +127,21 @@ class Joint:
 
     def __call__(self, x: Array, parameters: Array) -> Values:
         """With NaN where the density cannot be computed."""
-        points = np.concatenate([x[None], parameters])
+        return self._at(np.concatenate([x[None], parameters]))
+
+    def for_row(self, x: Array, parameters: list[float]) -> Values:
+        points = np.empty((1 + len(parameters), len(x)))
+        points[0] = x
+        for axis, value in enumerate(parameters, 1):
+            points[axis] = value
+        return self._at(points)
+
+    def _at(self, points: Array) -> Values:
         if self.terms is None:
             return self._written(points.T)
-        self.density.tally.add(len(x))
-        log_f, *sign = (flat(value, len(x)) for value in self._program.evaluate(points))
+        n = points.shape[1]
+        self.density.tally.add(n)
+        log_f, *sign = [flat(value, n) for value in self._program.evaluate(points)]
         if not sign or sign[0].min() > 0:
             return Values(log_f, None)
         return Values(np.where(np.isnan(sign[0]), np.nan, log_f), sign[0] < 0)

@@ -121,7 +121,10 @@ def halve(tree: Tree, values: Array, leaf: Array, weight: float) -> None:
         groups = Groups.of(lower[groups.group] + (column > tree.threshold[leaves][groups.group]))
         lo, hi = groups.hulls(values)
         tight = np.zeros(len(groups.leaves), bool)
-        tight[groups.group] = hopeless & (weight == 1)
+        tight[groups.group] = hopeless
+        # A row that is alone, where none came before, is served most cheaply by a hat of its own.
+        tight |= (groups.counts == 1) & (tree.served[groups.leaves] < 1)
+        tight &= weight == 1
         _shrink(tree, groups, lo, hi, tight)
         going = savings(tree, groups.leaves, weight * groups.counts) > 0
         going &= (weight == 1) | (groups.counts >= ENOUGH_ROWS)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -143,6 +144,31 @@ class Table:
         x = left + (np.floor(width) if self.integer else width)
         log_hat += self.log_scale(hat, values)
         return Proposals(x, log_hat, piece, None if in_gap is None else np.flatnonzero(in_gap))
+
+    def is_plain(self, hat: int) -> bool:
+        """Whether the hat is proven, and vouches for every row of its box without a check."""
+        sure = self.is_proven.item(hat) and self.is_normalised.item(hat)
+        return bool(sure and not self.has_remainder.item(hat))
+
+    def propose_for_row(
+        self, hat: int, values: list[float], n: int, rng: np.random.Generator
+    ) -> Proposals:
+        """n proposals from a plain hat for one row, in the fewest calls of NumPy."""
+        scale = sum(
+            (values[axis] - self.centre.item(axis, hat)) * tilt
+            for axis in self._tilted
+            if (tilt := self.tilt.item(axis, hat))
+        )
+        unit = rng.bit_generator.random_raw(n).view(np.int64) & (2**_BITS - 1) | (hat << _BITS)
+        piece = self._pieces(unit)
+        window, top = values[HIGH] - values[LOW] + self.integer, self.top.item(hat)
+        if self.has_windows and top + math.log(window) < self.log_area.item(hat):
+            left, width, log_hat = values[LOW], window, np.full(n, top)
+        else:
+            left, width, log_hat = self.left[piece], self.width[piece], self.log_height[piece]
+        offset = width * rng.random(n)
+        x = left + (np.floor(offset) if self.integer else offset)
+        return Proposals(x, log_hat + scale, piece, None)
 
     def _pieces(self, unit: Array) -> Array:
         ends = self._ends[: self.n_pieces]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...arrays import Array
@@ -69,8 +71,10 @@ class Tree:
         while (child := self.child.item(node)) != node:
             node = child + (values[self.axis.item(node)] > self.threshold.item(node))
         ends = zip(self.lo[:, node].tolist(), values, self.hi[:, node].tolist(), strict=True)
-        inside = all(lo <= value <= hi for lo, value, hi in ends)
-        return node if inside and self.hat.item(node) != NO_HAT else None
+        for (lo, value, hi), whole in zip(ends, self.whole.tolist(), strict=True):
+            if not lo <= value <= hi or (whole and value % 1):
+                return None
+        return None if self.hat.item(node) == NO_HAT else node
 
     def holds(self, leaf: Array, values: Array) -> Array:
         """Whether each row is in its leaf's box."""
@@ -84,10 +88,16 @@ class Tree:
             inside &= (lo[leaf] <= column) & (column <= hi[leaf])
         return inside
 
-    def proposals_per_draw(self, leaf: Array | int) -> Array:
+    def proposals_per_draw(self, leaf: Array) -> Array:
         expected = np.exp(np.minimum(self.loss[leaf], _MOST_LOSS))
         proposed = self.proposed[leaf] + _PRIOR_DRAWS * expected
         return np.asarray(proposed / (self.accepted[leaf] + _PRIOR_DRAWS))
+
+    def proposals_per_draw_at(self, leaf: int) -> float:
+        expected = math.exp(min(self.loss.item(leaf), _MOST_LOSS))
+        proposed: float = self.proposed.item(leaf) + _PRIOR_DRAWS * expected
+        accepted: float = self.accepted.item(leaf) + _PRIOR_DRAWS
+        return proposed / accepted
 
     def vacate(self, leaf: Array) -> None:
         """Give up these leaves' hats, and keep what was learned under them."""

@@ -10,6 +10,7 @@ from __future__ import annotations
 import contextlib
 import gc
 import math
+import sys
 import time
 import types
 from collections.abc import Iterator
@@ -27,7 +28,12 @@ _TEMPORARY = 2**20
 # A batch of this size already hides the cost of a call, so there is no need to try for more.
 _AMPLE = 512
 _MOST_OBJECTS = 2000
-_TIMED_POINTS, _TIMINGS, _LONG_SECONDS = 16, 3, 0.2
+_FEWEST_TIMED, _TIMED_POINTS = 4, 16
+_TIMINGS, _LONG_SECONDS = 3, 0.05
+# No call has so large an overhead, but for a loop in Python.
+_LOOP_SECONDS = 2e-3
+# The thread's own time does not depend on the machine's load, but Windows counts it in 16 ms ticks.
+_clock = time.perf_counter if sys.platform == "win32" else time.thread_time
 # An order of magnitude quicker than any arithmetic on an element.
 _SECONDS_PER_ELEMENT = 1e-10
 # At this cost for a point, the largest batch could write some hundreds of MB.
@@ -43,8 +49,12 @@ def batch_size(caller: Caller) -> tuple[int, int]:
     size = max(1, min(LARGEST_BATCH, _TEMPORARY // rows))
     if _AMPLE <= size < LARGEST_BATCH:
         return size, 0
-    x = np.resize(caller.trial[0], (min(size + 1, _TIMED_POINTS), *caller.support.shape))
-    seconds = (seconds_for(caller, x) - seconds_for(caller, x[:1])) / (len(x) - 1)
+    n = max(_FEWEST_TIMED, min(size, _TIMED_POINTS))
+    x = np.resize(caller.trial[0], (n, *caller.support.shape))
+    one, several = seconds_for(caller, x[:1]), seconds_for(caller, x)
+    if one > _LOOP_SECONDS and several < 2 * one:
+        return LARGEST_BATCH, 0  # it loops over its data, with one row at a time in memory
+    seconds = (several - one) / (n - 1)
     if size < LARGEST_BATCH and seconds > rows * _SECONDS_PER_ELEMENT:
         return size, rows
     # The data are a table that it only looks up; or they are out of sight, as a grid is.
@@ -59,10 +69,10 @@ def seconds_for(caller: Caller, x: Array) -> float:
     evaluate = caller.convention.batch if caller.batched else caller.convention.each
     best = math.inf
     for _ in range(_TIMINGS):
-        start = time.perf_counter()
+        start = _clock()
         with quietly(), contextlib.suppress(*NOT_A_BATCH):
             evaluate(x)
-        best = min(best, time.perf_counter() - start)
+        best = min(best, _clock() - start)
         if best > _LONG_SECONDS:
             break
     return best

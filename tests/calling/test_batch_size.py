@@ -9,6 +9,7 @@ from checks import untraceable
 
 import rejsamp as rs
 from rejsamp.density.density import Density
+from rejsamp.density.limits import require_within_limits
 
 ROWS = np.random.default_rng(0).normal(size=20_000)
 
@@ -51,6 +52,19 @@ def test_a_temporary_of_a_likelihood_takes_a_few_megabytes(function):
 
 def test_a_grid_made_inside_the_function_is_noticed():
     assert longest_batch(lambda mu: likelihood(mu, np.linspace(0, 1, 40_000)), 300) <= 257
+
+
+def test_a_loop_over_the_rows_does_not_shorten_them():
+    assert longest_batch(lambda mu: -sum((y - mu) ** 2 for y in ROWS[:5000]), 1000) >= 1000
+
+
+def test_beyond_the_limit_on_rows_set_up_is_refused_unless_effort_allows_it():
+    rows = np.zeros(600_000)
+    for hide in (lambda f: f, untraceable):
+        density = Density.of(rs.Target.from_logpdf(hide(lambda mu: likelihood(mu, rows))))
+        require_within_limits(density, effort=2)
+        with pytest.raises(rs.BudgetError, match="600,000 rows.*limit is 500,000.*effort=2"):
+            require_within_limits(density, effort=1)
 
 
 def test_a_table_that_is_only_looked_up_does_not_shorten_them():

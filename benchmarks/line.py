@@ -1,5 +1,10 @@
-"""The automatic envelope on the line, against SciPy's universal samplers and NumPy's own."""
+"""The automatic univariate envelope, against SciPy's universal samplers and NumPy's own."""
 
+import functools
+import importlib.util
+import json
+import subprocess
+import sys
 import warnings
 from types import SimpleNamespace
 
@@ -8,9 +13,12 @@ from scipy.stats import sampling
 from timing import kernel, table, timed
 
 import rejsamp as rs
+from rejsamp.envelopes.steps.kernel import COMPILED_PATHS
 
 INF = np.inf
 N = 10**6
+REPEAT = 15
+KERNELS = [*COMPILED_PATHS, "numpy"]
 
 
 def bumps(x):
@@ -61,67 +69,88 @@ def builders(pdf, slope, support, centre):
     return ours, inversion, rejection if slope else inversion
 
 
-def bulk(name):
-    ours, inversion, rejection = (build() for build in builders(*DENSITIES[name]))
-    rng = np.random.default_rng(0)
-    mine, *peers, normal, uniform = timed(
-        lambda: ours.sample(N),
-        lambda: inversion.rvs(N),
-        lambda: rejection.rvs(N),
-        lambda: rng.standard_normal(N),
-        lambda: rng.random(N),
-    )
-    return name, mine / N * 1e9, min(peers) / mine, normal / mine, uniform / mine
+def bulk_calls(builds):
+    """10⁶ draws from us, from SciPy's two, and from NumPy's normal and uniform generators."""
+    (ours, *peers), rng = (build() for build in builds), np.random.default_rng(0)
+    draws = [ours.sample, *(peer.rvs for peer in peers), rng.standard_normal, rng.random]
+    return [functools.partial(draw, N) for draw in draws]
 
 
-def end_to_end(name):
-    ours, inversion, rejection = builders(*DENSITIES[name])
-    large = timed(lambda: ours().sample(N), lambda: inversion().rvs(N), lambda: rejection().rvs(N))
-    small = timed(
-        lambda: ours().sample(1000), lambda: inversion().rvs(1000), lambda: rejection().rvs(1000)
-    )
-    one = timed(
-        *(
-            lambda draw=draw: [draw() for _ in range(50_000)]
-            for draw in (ours().sample, inversion().rvs, rejection().rvs)
-        ),
-        repeat=3,
-    )
-    against_rejection = small[2] / small[0] if rejection is not inversion else "-"
-    ratios = (min(large[1:]) / large[0], small[0] * 1e3, small[1] / small[0], against_rejection)
-    return name, *ratios, min(one[1:]) / one[0]
+def with_setup(builds, n, repeat):
+    ours, inversion, rejection = builds
+    calls = (lambda: ours().sample(n), lambda: inversion().rvs(n), lambda: rejection().rvs(n))
+    return timed(*calls, repeat=repeat)
+
+
+def measure(name):
+    """This density's row of each table. It is the first thing that its process does."""
+    builds = builders(*DENSITIES[name])
+    first, *first_peers = with_setup(builds, N, 1)
+    large, *large_peers = with_setup(builds, N, REPEAT)
+    small, inversion, rejection = with_setup(builds, 1000, REPEAT)
+    against_rejection = "-" if builds[2] is builds[1] else rejection / small
+    setup = [min(large_peers) / large, min(first_peers) / first]
+    setup += [small * 1e3, inversion / small, against_rejection]
+
+    calls = bulk_calls(builds)
+    mine, *peers, normal, uniform = timed(*calls, repeat=REPEAT)
+    samplers = [build() for build in builds]
+    draws = [samplers[0].sample, *(peer.rvs for peer in samplers[1:])]
+    one, *one_peers = timed(*(lambda f=f: [f() for _ in range(20_000)] for f in draws), repeat=3)
+    bulk = [mine / N * 1e9, min(peers) / mine, normal / mine, uniform / mine, min(one_peers) / one]
+
+    def under(choice):
+        with kernel(choice):
+            calls[0]()
+
+    faster = calls[1 + peers.index(min(peers))]
+    peer, *times = timed(faster, *(functools.partial(under, k) for k in KERNELS), repeat=REPEAT)
+    paths = [f"{taken / N * 1e9:.3g} ({peer / taken:.3g}×)" for taken in times]
+    return [[name, *row] for row in (bulk, setup, paths)]
+
+
+def in_a_fresh_process(name):
+    return json.loads(subprocess.check_output([sys.executable, __file__, name]))
+
+
+def against_mkl(mkl_random):
+    sampler = builders(*DENSITIES["normal"])[0]()
+    for generator in ("MT19937", "SFMT19937", "PHILOX4X32X10"):
+        # Newer releases have renamed the class.
+        state = (getattr(mkl_random, "MKLRandomState", None) or mkl_random.RandomState)(
+            0, generator
+        )
+        calls = (sampler.sample, state.random_sample, state.standard_normal)
+        times = timed(*(functools.partial(call, N) for call in calls), repeat=REPEAT)
+        yield generator, *(taken / N * 1e9 for taken in times)
 
 
 def threads():
     sampler = builders(*DENSITIES["double well"])[0]()
-    for name in ("numpy", "numba"):
+    for name in dict.fromkeys((rs.active_kernel(), "numpy")):
+        calls = (functools.partial(sampler.sample, 10**8, workers=n) for n in (1, 2))
         with kernel(name):
-            one, two = timed(
-                *(lambda n=n: sampler.sample(10**8, workers=n) for n in (1, 2)), repeat=5
-            )
+            one, two = timed(*calls, repeat=5)
         yield name, one * 10, one / two
 
 
 def main():
-    header = ["density", "ns a draw", "× SciPy's faster", "× standard_normal", "× random"]
-    with kernel("numpy"):
-        table("10⁶ draws, NumPy only", header, map(bulk, DENSITIES))
-        table(
-            "With set-up and proof, NumPy only",
-            [
-                "density",
-                "10⁶: × SciPy's faster",
-                "1,000: ms",
-                "1,000: × inversion",
-                "1,000: × rejection",
-                "one draw: × rvs()",
-            ],
-            map(end_to_end, DENSITIES),
-        )
-    with kernel("numba"):
-        table("10⁶ draws, with Numba", header, map(bulk, DENSITIES))
+    bulk, setup, paths = zip(*map(in_a_fresh_process, DENSITIES), strict=True)
+    header = ["ns a draw", "× SciPy's faster", "× standard_normal", "× random", "one draw: × rvs()"]
+    table(f"10⁶ draws, with the {rs.active_kernel()} kernel", ["density", *header], bulk)
+    header = ["10⁶: × SciPy's faster", "the same, first in the process"]
+    header += ["1,000: ms", "1,000: × inversion", "1,000: × rejection"]
+    table("With set-up and proof", ["density", *header], setup)
+    table("10⁶ draws by each kernel: ns a draw (× SciPy's faster)", ["density", *KERNELS], paths)
+    if importlib.util.find_spec("mkl_random"):
+        header = ["MKL's generator", "our normals", "its uniforms", "its normals"]
+        rows = against_mkl(importlib.import_module("mkl_random"))
+        table("10⁶ draws beside Intel MKL: ns a draw", header, rows)
     table("10⁸ draws on two threads", ["kernel", "ns a draw, one", "× one thread"], threads())
 
 
 if __name__ == "__main__":
-    main()
+    if len(sys.argv) > 1:
+        print(json.dumps(measure(sys.argv[1])))
+    else:
+        main()

@@ -6,16 +6,18 @@ import threading
 
 import numpy as np
 import pytest
+from checks import assert_counts, assert_law, assert_share
 
 import rejsamp as rs
+from rejsamp.envelopes.alias import AliasTable
 from rejsamp.envelopes.steps import kernel
 from rejsamp.envelopes.steps.kernel import COMPILED_PATHS, LANES, NO_INTEGER, SEED_WORDS
 
 KERNELS = [*COMPILED_PATHS, "numpy"]
 compiled = pytest.mark.skipif(not COMPILED_PATHS, reason="the kernel is not built: make kernel")
 
-# A vector, a ring, a round, a chunk, and NumPy's pieces for one lane and for all.
-BOUNDARIES = (0, 4, 8, 32, 64, 256, 512, 8192, 8192 + 256, 2**14, 2**17)
+# A vector, a ring, a round, a chunk, and one or two of NumPy's pieces.
+BOUNDARIES = (0, 4, 8, 32, 64, 256, 512, 8192, 8192 + 256, 2**15, 2**16)
 LENGTHS = sorted({n + step for n in BOUNDARIES for step in (-1, 0, 1, 3)} - {-1})
 SEEDS = [np.random.SeedSequence(lane) for lane in range(LANES)]
 WORDS = np.concatenate([seed.generate_state(SEED_WORDS, np.uint64) for seed in SEEDS])
@@ -73,11 +75,65 @@ def test_nothing_is_written_beside_the_arrays_at_any_alignment(name, kind):
         assert np.array_equal(np.delete(out[offset : offset + n], places), draws)
 
 
+@compiled
+@pytest.mark.parametrize("name", COMPILED_PATHS)
+def test_an_output_that_bypasses_the_cache_has_the_same_bits(name):
+    slots, memory = make_slots("doubles", 2**9, 0.01), np.empty(2**19 + 300)
+    aligned = -memory.ctypes.data % 64 // 8
+    for start, n in ((aligned, 2**19), (aligned, 2**19 + 257), (aligned + 1, 2**19)):
+        (draws, places), out = expected("doubles", slots, n), memory[start : start + n]
+        assert np.array_equal(kernel.draw(name, WORDS, slots, 0.01, out), places)
+        assert np.delete(out, places).tobytes() == draws.tobytes()
+
+
 @pytest.mark.parametrize("name", KERNELS)
 def test_a_gap_far_wider_than_expected_is_listed_whole(name):
     slots, out = make_slots("doubles", 64, 0.5), np.empty(10_000)
     places = kernel.draw(name, WORDS, slots, 1e-3, out)
     assert np.array_equal(places, expected("doubles", slots, len(out))[1])
+
+
+def from_gap(name, weights, pieces, dtype, n):
+    """n draws into the even places of an array, and their batch."""
+    words = np.random.SFC64(n).random_raw(3 * n).view(np.int64).reshape(3, n)
+    out = np.zeros(2 * n, dtype)
+    batch = kernel.draw_gap(name, words, AliasTable(weights), pieces, out, 2 * np.arange(n))
+    assert not out[1::2].any()
+    return out[::2], batch
+
+
+@compiled
+@pytest.mark.parametrize("dtype", [float, np.int64])
+@pytest.mark.parametrize("n_pieces", [1, 2, 3, 1000])
+def test_the_gap_gives_the_same_bits(dtype, n_pieces):
+    rng = np.random.default_rng(n_pieces)
+    pieces = rng.random((n_pieces, 7))
+    left = rng.choice([-1, 1], n_pieces) * 10 ** rng.uniform(-3, 15.5, n_pieces)
+    width = 10 ** rng.uniform(-3, 6, n_pieces)
+    pieces[:, :3] = np.transpose([left, width, np.ceil(left + 0.9 * width)])
+    weights = rng.random(n_pieces) ** 4
+    for n in (0, 1, 15, 16, 17, 18, 33, 5000):
+        batches = [from_gap(name, weights, pieces, dtype, n)[1] for name in ("portable", "numpy")]
+        for ours, numpys in zip(*batches, strict=True):
+            assert ours.tobytes() == numpys.tobytes()
+
+
+@pytest.mark.parametrize("name", KERNELS[-2:])
+def test_the_gap_is_drawn_from_uniformly(name):
+    # Heights are uniform above floors of 0 and ½, so ¾ and ½ of them are above the squeeze.
+    pieces = np.array([[0, 1, 1, 0, 0.25, -1, -2], [1, 3, 4, 0.5, 0.75, -3, -4]])
+    x, batch = from_gap(name, np.array([1.0, 3.0]), pieces, float, 100_000)
+    assert_law(x, lambda x: x / 4)
+    tested, first = np.isin(2 * np.arange(len(x)), batch.tested), batch.tested_points < 1
+    assert_share(tested[x < 1], 0.75)
+    assert_share(tested[x >= 1], 0.5)
+    assert_law(batch.level[~first], lambda level: 4 * level - 3)
+    assert np.array_equal(batch.log_hat, np.where(first, -1, -3))
+    assert np.array_equal(batch.log_squeeze, batch.log_hat - 1)
+    # A piece may begin and end within an integer's unit of length.
+    pieces = np.array([[-2.25, 3.75, 1, 0, 0, 0, 0]])
+    k, _ = from_gap(name, np.ones(1), pieces, np.int64, 100_000)
+    assert_counts(np.bincount(k + 3), [0.25, 1, 1, 1, 0.5])
 
 
 def read_only(array):
@@ -125,6 +181,36 @@ def test_what_it_is_handed_is_checked(misuse):
     assert sys.getrefcount(WORDS) == references, "a buffer was not released"
 
 
+GAP_MISUSES = {
+    "few words": {"words": np.zeros(5, np.int64)},
+    "few tests": {"tests": np.empty(5)},
+    "no pieces": {"columns": np.empty((0, 2), np.int64), "pieces": np.empty((0, 7))},
+    "half a column": {"columns": np.zeros(3, np.int64)},
+    "short rows": {"pieces": np.zeros((1, 6))},
+    "an alias beyond the pieces": {"columns": np.array([[0, 1]])},
+    "a negative alias": {"columns": np.array([[0, -1]])},
+    "a place beyond the output": {"places": np.array([0, 4])},
+    "a negative place": {"places": np.array([-1, 0])},
+    "places in the output": {"out": SHARED, "places": SHARED[:2]},
+}
+
+
+@compiled
+@pytest.mark.parametrize("misuse", GAP_MISUSES)
+def test_what_it_is_handed_for_the_gap_is_checked(misuse):
+    good = {
+        "words": np.zeros(6, np.int64),
+        "columns": np.zeros((1, 2), np.int64),
+        "pieces": np.zeros((1, 7)),
+        "out": np.empty(4),
+        "places": np.array([0, 3]),
+        "tests": np.empty(6),
+    }
+    assert kernel._kernel.draw_gap(*good.values()) == 2
+    with pytest.raises(ValueError):
+        kernel._kernel.draw_gap(*(good | GAP_MISUSES[misuse]).values())
+
+
 @compiled
 def test_other_threads_run_meanwhile():
     """With no forced switches, the other thread runs only once this one gives up the GIL."""
@@ -170,7 +256,7 @@ def test_a_sampler_gives_the_same_draws_and_counts_with_every_kernel(target, mon
 @pytest.mark.parametrize("choice", ["", "numba", "compiled"])
 def test_the_fastest_path_is_chosen(choice, monkeypatch):
     monkeypatch.setenv("REJSAMP_KERNEL", choice)
-    assert kernel.active_kernel() == COMPILED_PATHS[0]
+    assert rs.active_kernel() == COMPILED_PATHS[0]
     assert COMPILED_PATHS[-1] == "portable"
 
 
@@ -186,13 +272,12 @@ def test_without_the_extension_numpy_serves_in_silence(monkeypatch):
         import os, sys
         sys.modules["rejsamp.envelopes.steps._kernel"] = None
         import rejsamp as rs
-        from rejsamp.envelopes.steps.kernel import active_kernel
         sampler = rs.RejectionSampler(rs.Target.from_logpdf(lambda x: 3 * x**2 - x**4), rng=0)
-        print(active_kernel(), sampler.sample(10**5).sum().hex())
+        print(rs.active_kernel(), sampler.sample(10**5).sum().hex())
         os.environ["REJSAMP_KERNEL"] = "numba"
         sampler.sample(10**5)
     """
     run = subprocess.run([sys.executable, "-Werror", "-c", code], capture_output=True, text=True)
     total = rs.RejectionSampler(TARGETS["doubles"], rng=0).sample(10**5).sum()
-    assert run.stdout.split() == ["numpy", total.hex()]
+    assert run.stdout.split() == ["numpy", total.hex()], run.stderr
     assert "ImportError: REJSAMP_KERNEL=numba asks for the compiled kernel" in run.stderr

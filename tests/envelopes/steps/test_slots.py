@@ -23,7 +23,7 @@ TARGETS = [
 @pytest.mark.parametrize("target", TARGETS, ids=range(len(TARGETS)))
 def test_every_cell_gets_its_share_of_the_hat(target, n_slots):
     with np.errstate(all="ignore"):
-        envelope = rs.RejectionSampler(target)._envelope.tightened(10**6)
+        envelope = rs.RejectionSampler(target)._envelope.tightened(10**8)
         cells = envelope.cells
         left, _, (edges, cell, floor) = lay_slots(cells, envelope.log_M - math.log(n_slots))
         hat = np.exp(cells.top[cell] - envelope.log_M + np.log(np.diff(edges)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..density.density import Density
-from ..search.modes import find_modes
+from ..search.modes import first_modes
 from ..search.overflow import knowing_modes
 from .base import Envelope
 from .boxes.build import MOST_AXES, OpenProof, box_envelope
@@ -28,7 +28,7 @@ def multivariate_envelope(density: Density, options: Options) -> Envelope:
             density, options, reason, starts_without_proof(density, options.effort)
         )
     options.progress("search")
-    modes = find_modes(density, 2, options.points)
+    modes = first_modes(density, options.points)
     proof = box_envelope(knowing_modes(density, modes), modes, options)
     if not isinstance(proof, OpenProof):
         return proof

@@ -13,7 +13,7 @@ from ...density.checks import settle
 from ...density.density import Density
 from ...errors import BudgetError
 from ...graph.tape import Untraceable
-from ...search.modes import find_modes
+from ...search.modes import first_modes
 from ...search.objective import Objective
 from ...search.overflow import knowing_modes
 from ...search.ratio import Ratio
@@ -52,7 +52,7 @@ def find_mass(density: Density, options: Options) -> Mass:
     """``options.points`` include draws from the proposal."""
     if density.support.low.size > MOST_AXES:
         return _mass_at_proposals(density, options.points)
-    modes = find_modes(density, 2, options.points)
+    modes = first_modes(density, options.points)
     if not modes:
         raise zero_everywhere(density, proven=False)
     density, mode = knowing_modes(density, modes), modes[0]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from ..arrays import Array, Traced
+from ..arrays import HUGE, Array, Traced
 from . import dispatch
 from .conversions import Conversions
 from .dispatch import FUNCTIONS, concrete, holds_symbol
@@ -148,7 +148,10 @@ class Symbol(Conversions, NDArrayOperatorsMixin):
             stacked: Symbol = FUNCTIONS[np.stack]([self.lift(item) for item in value])
             return stacked
         if type(value) in (int, float):
-            number = Symbol(self.tape, self.tape.constant(value))
+            if type(value) is int and value > HUGE:
+                number = self.lift(math.log(value)).apply("rounded").apply("exp")
+            else:
+                number = Symbol(self.tape, self.tape.constant(value))
             number.dtype, number.is_python = np.dtype(type(value)), True
             return number
         plain = isinstance(value, _NUMBERS) or type(value) is np.ndarray

@@ -37,19 +37,23 @@ def genuine(error: Exception) -> Exception:
 
 
 def is_genuine(error: BaseException) -> bool:
-    """Whether this comes from `raise` or `assert`, or from arithmetic on plain numbers."""
-    if hasattr(error, _MARK) or isinstance(error, ArithmeticError | UnboundLocalError):
+    """Whether this comes from `raise`, `assert` or `exit`, or from arithmetic on plain numbers."""
+    if hasattr(error, _MARK) or isinstance(error, SystemExit | UnboundLocalError):
         return True
     last = error.__traceback__
     while last is not None and last.tb_next is not None:
         last = last.tb_next
     if last is None:
         return False
-    if isinstance(error, ValueError) and last.tb_frame.f_code.co_name == "_natively":
-        return TEXT not in str(error)  # math.log(0), on a path where no symbol is left
+    is_copy = type(last.tb_frame.f_globals) is Scope
+    if last.tb_frame.f_code.co_name == "_natively" or (
+        is_copy and isinstance(error, ArithmeticError)
+    ):
+        # As from math.log(0), on a path where no symbol is left.
+        return isinstance(error, ArithmeticError | ValueError) and TEXT not in str(error)
     is_raise = dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]] == "RAISE_VARARGS"
     # A TypeError may be a complaint about the symbol itself.
-    return is_raise and type(last.tb_frame.f_globals) is Scope and not isinstance(error, TypeError)
+    return is_raise and is_copy and not isinstance(error, TypeError)
 
 
 def is_about_a_symbol(error: BaseException | None) -> bool:

@@ -28,7 +28,7 @@ FAMILIES = f"{_OURS}.distributions."
 _PACKAGES = {
     **dict.fromkeys(("numpy", "scipy", "pandas", "numba", "mpmath", "sympy"), Origin.CLOSED),
     **dict.fromkeys(
-        ("argparse", "copy", "dataclasses", "queue", "statistics", "numpy.polynomial",
+        ("argparse", "copy", "dataclasses", "logging", "queue", "statistics", "numpy.polynomial",
          "scipy._lib", "scipy._external", "scipy.integrate._quadrature",
          "scipy.interpolate",
          "scipy.special", "scipy.stats", _OURS),

@@ -108,7 +108,7 @@ class Paths(Listener):
             outcome = None if value is None else [self.x.lift(value)]
         except Untraceable:
             raise (self.tape.refusal or sys.exception()) from None  # type: ignore[misc]
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             if not (self._path.taken and self.is_genuine(error)):
                 raise self.tape.refusal or self._crash(error) from error
             outcome = None
@@ -116,7 +116,7 @@ class Paths(Listener):
             raise self.tape.refusal
         return outcome
 
-    def _crash(self, error: Exception) -> Untraceable:
+    def _crash(self, error: BaseException) -> Untraceable:
         steps = [*traceback.walk_tb(error.__traceback__)][::-1]
         steps = [step for step in steps if origin_of(module_of(step[0])) is not Origin.CLOSED]
         what = f"code that raised {type(error).__name__} ({str(error)[:80]})".replace(": ", ", ")

@@ -4,6 +4,7 @@ import builtins
 import collections
 import concurrent.futures
 import gc
+import logging
 import math
 import os
 import queue
@@ -53,6 +54,18 @@ def test_no_symbol_stays_in_the_users_objects():
         roots += gc.get_referents(*(root for root in roots if not isinstance(root, type)))
     assert len(target.log["x"]) > 5
     assert not any(isinstance(root, Traced) for root in roots)
+
+
+def test_a_path_that_should_never_be_taken_neither_exits_nor_reports(capsys, caplog):
+    def f(x):
+        if math.sin(x) * math.cos(x) > 0.6:
+            print("impossible")
+            logging.getLogger("model").error("impossible at %s", x)
+            sys.exit(1)
+        return x
+
+    assert_same(f)
+    assert not capsys.readouterr().out and not caplog.records
 
 
 def test_no_module_is_changed_while_a_function_is_traced():

@@ -373,6 +373,11 @@ def swallows_a_type_error(x):
         (r"2\*\*53", lambda k: DATA[3**k % 5], "pmf"),
         ("factorial", lambda k: math.comb(200, k) % 2, "pmf"),
         ("overflow", lambda x: np.asarray(x).astype(int) ** 12, "pdf"),
+        (
+            "two types",
+            lambda x: np.vectorize(lambda r: r if r < 99 else 0)(x + WEIGHTS).sum(),
+            "pdf",
+        ),
         ("complex result", lambda x: np.exp(1j * x) * np.exp(-1j * x), "pdf"),
     ],
 )

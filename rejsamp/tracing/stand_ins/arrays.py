@@ -56,16 +56,21 @@ def _vectorized(paths: Paths, self: Any, *args: Any, **options: Any) -> Any:
     shape = np.broadcast_shapes(*(np.shape(paths.x.lift(value)) for value in arrays.values()))
     arrays = {key: _elements(value, shape) for key, value in arrays.items()}
 
+    first_types: set[Any] = set()
+
     def element(i: int) -> Any:
         chosen = {**given, **{key: values[i] for key, values in arrays.items()}}
         positional = [chosen.pop(n) for n in range(len(args))]
-        return self.pyfunc(*positional, **chosen)
+        value = self.pyfunc(*positional, **chosen)
+        if i == 0 and value is not None:
+            first_types.add(paths.x.lift(value).dtype)
+        return value
 
     paths.replaces_function = True
     results = [paths.separately(lambda i=i: element(i)) for i in range(int(np.prod(shape)))]  # type: ignore[misc]
     joined = paths.x.lift(results).reshape(shape)
     # Without otypes NumPy takes the type from the first result, which for one point is its own.
-    if self.otypes is None and len(results) > 1 and results[0].dtype != joined.dtype:
+    if self.otypes is None and len(results) > 1 and first_types != {joined.dtype}:
         raise paths.tape.refuse("np.vectorize with results of two types: give otypes=[float]")
     return joined.astype(self.otypes[0] if self.otypes else joined.dtype)
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import builtins
 import cmath
 import functools
 import math
 import operator
 import sys
+import types
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -24,6 +24,7 @@ from ..paths import Paths
 from ..shadow import original_of
 
 _FLOAT = np.dtype(float)
+_REPORTING = ("debug", "info", "warning", "error", "exception", "critical", "log", "set_trace")
 _ON_ITERABLES = (max, min, math.fsum)
 # They give NaN only from NaN, or from a value that has overflowed.
 _TOTAL = frozenset(
@@ -37,6 +38,23 @@ def materialised(function: Any, args: tuple[Any, ...]) -> tuple[Any, ...]:
     if args and isinstance(args[0], Iterator) and function in _ON_ITERABLES:
         return (list(args[0]), *args[1:])
     return args
+
+
+def _silence(*args: Any, **options: Any) -> None:
+    pass
+
+
+def harmless(value: Any) -> Any:
+    """What is called in place of one that talks to the user; any other value itself.
+
+    The tracer takes every path, also those meant for what should never happen.
+    """
+    if value is print or value is breakpoint:
+        return _silence
+    if type(value) is types.FunctionType and value.__module__ in ("logging", "pdb"):
+        return _silence if value.__name__ in _REPORTING else value
+    # The built-in exit closes standard input before it raises.
+    return sys.exit if type(value).__name__ == "Quitter" else value
 
 
 def type_of(value: Any) -> Any:
@@ -207,7 +225,6 @@ STAND_INS: dict[Any, Callable[..., Any]] = {
     type: lambda paths, *args: type(*args),
     isinstance: _is_instance,
     hasattr: _has_attribute,
-    builtins.print: lambda paths, *args, **options: None,
     max: _extreme(max, np.maximum),
     min: _extreme(min, np.minimum),
     sum: _over_array(sum, np.add),

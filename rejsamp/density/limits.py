@@ -1,4 +1,4 @@
-"""The sizes beyond which set-up would take many minutes, and is refused at once instead."""
+"""The sizes beyond which set-up would take minutes, and is refused at once instead."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ from .density import Density
 
 # Set-up passes over the data some thousands of times.
 MAX_ROWS = 500_000
-# For code that is too long to trace: its calls in a typical set-up, and the time allowed for them.
-_BATCHES, _SINGLE_POINTS, MAX_SECONDS = 300, 5000, 100
+# For one call of code that is too long to trace. Set-up makes up to some hundreds of calls with
+# batches, or some thousands with single points.
+MAX_BATCH_SECONDS, MAX_POINT_SECONDS = 0.2, 0.025
 
 
 def require_within_limits(density: Density, effort: float) -> None:
@@ -24,11 +25,11 @@ def require_within_limits(density: Density, effort: float) -> None:
         )
     if not density.is_too_long:
         return
-    calls = _BATCHES if caller.batched else _SINGLE_POINTS
-    seconds = calls * seconds_for(caller, caller.trial[0][:1])
-    if seconds > MAX_SECONDS * effort:
+    limit = MAX_BATCH_SECONDS if caller.batched else MAX_POINT_SECONDS
+    seconds = seconds_for(caller, caller.trial[0][:1])
+    if seconds > limit * effort:
         raise BudgetError(
-            f"Set-up would take about {seconds:,.0f} s, and the limit is "
-            f"{MAX_SECONDS * effort:,.0f} s: {density.obstacle}. Make it quicker, or pass "
-            f"effort={2 * seconds / MAX_SECONDS:.0f} and wait."
+            f"One call of the {density.name} takes {seconds:.2g} s, and for code that is too long "
+            f"to trace the limit is {limit * effort:.2g} s: set-up would take minutes. Here "
+            f"{density.obstacle}. Or pass effort={2 * seconds / limit:.0f} and wait."
         )

@@ -1,4 +1,4 @@
-"""Ways of writing a density: each is traced to the same function, or refused by name."""
+"""Ways of writing a density in NumPy: each is traced to the same function, or refused by name."""
 
 import dataclasses
 import enum
@@ -13,12 +13,11 @@ import pytest
 import scipy
 from numpy import asarray
 from scipy import special
+from tracing_checks import traced
 
-from rejsamp.calling.caller import Caller, quietly
-from rejsamp.formula import Formula
+from rejsamp.calling.quiet import quietly
 from rejsamp.graph.tape import Untraceable
-from rejsamp.support import Support
-from rejsamp.tracing.trace import Graph, run
+from rejsamp.tracing.trace import run
 
 Table = dict[str, Callable[[Any], Any]]
 
@@ -31,14 +30,8 @@ DESIGN = np.arange(15.0).reshape(5, 3) ** 0.5 - 2
 MATRIX = np.array([[2.0, 0.3, -0.1], [0.5, 1.0, 0.2], [-0.4, 0.1, 1.5]])
 
 
-def _graph(f: Any, d: int = 0, name: str = "logpdf", args: Any = ()) -> tuple[Graph, Caller]:
-    support = Support.parse([(-4, 4)] * d if d else (-4, 4), name.endswith("pmf"))
-    caller = Caller(Formula(f, name, args), support)
-    return Graph(caller), caller
-
-
 def _assert_traced(f: Any, d: int = 0, args: Any = ()) -> None:
-    graph, caller = _graph(f, d, args=args)
+    graph, caller = traced(f, d, args=args)
     x = np.random.default_rng(0).uniform(-4, 4, (40, d) if d else 40)
     x[:12] = np.round(2 * x[:12]) / 2
     x[0] = 0.0
@@ -371,12 +364,12 @@ def test_extra_arguments_are_rebound_too() -> None:
 @pytest.mark.parametrize(("cause", "f"), REFUSED, ids=[cause for cause, _ in REFUSED])
 def test_refused(cause: str, f: Any) -> None:
     with pytest.raises(Untraceable, match=cause):
-        _graph(f)
+        traced(f)
 
 
 def test_data_are_copied() -> None:
     data = DATA.copy()
-    graph, _ = _graph(lambda x: np.sum(data * x))
+    graph, _ = traced(lambda x: np.sum(data * x))
     data[:] = 0
     assert graph.evaluate(np.ones(1))[0] == pytest.approx(DATA.sum())
 
@@ -384,6 +377,6 @@ def test_data_are_copied() -> None:
 def test_rebinding_changes_nothing_of_the_users() -> None:
     model = Model()
     before = dict(vars(model)), dict(globals())
-    _graph(model.logpdf)
+    traced(model.logpdf)
     assert vars(model) == before[0]
     assert all(globals()[name] is value for name, value in before[1].items())

@@ -9,8 +9,10 @@ REJSAMP_KERNEL ?= compiled
 demo: .venv/.plot
 	$(BIN)/python examples/quickstart.py
 
-# Installing builds the kernel too; this rebuilds it in place.
+# Installing builds the kernel too; this rebuilds it in place. A build that fails is only a warning,
+# so it must not leave an old kernel behind.
 kernel: .venv/.dev
+	rm -rf build rejsamp/envelopes/steps/_kernel.*.so
 	$(BIN)/python setup.py --quiet build_ext --inplace
 
 test: kernel

@@ -9,8 +9,10 @@ from setuptools.command.build_ext import build_ext
 class BuildKernel(build_ext):
     def build_extension(self, ext):
         # A fused multiply-add rounds once where NumPy rounds twice, and would change the draws.
-        is_msvc = self.compiler.compiler_type == "msvc"
-        ext.extra_compile_args = ["/fp:strict"] if is_msvc else ["-O3", "-ffp-contract=off"]
+        if self.compiler.compiler_type == "msvc":
+            ext.extra_compile_args = ["/std:c11", "/fp:strict"]
+        else:
+            ext.extra_compile_args = ["-O3", "-ffp-contract=off"]
         super().build_extension(ext)
 
 

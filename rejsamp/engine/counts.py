@@ -48,8 +48,8 @@ class DrawCosts:
     def squeezed(self, start: int, stop: int) -> int:
         if self.tested_at is None:
             return 0
-        first, last = self.tested_at.searchsorted((start, stop)).tolist()
-        return stop - start - (last - first)
+        first, last = self.tested_at.searchsorted((start, stop))
+        return stop - start - int(last - first)
 
 
 class _Marks(NamedTuple):

@@ -12,7 +12,7 @@ from ..graph.jets import jet
 from ..graph.polynomial import outermost_polynomials
 from ..graph.program import Program
 from ..graph.sums import with_sums_reduced
-from .enclosure import Expression
+from .enclosure import Expression, is_flawed
 from .frame import Frame
 from .quadratic import AffinePart, QuadraticPart
 
@@ -75,21 +75,23 @@ class PlainBounds:
         ranges = (part.ranges(at_centre, Interval(low, high), radius) for part in self.parts)
         return {number: bounds for found in ranges for number, bounds in found.items()}
 
-    def __call__(self, low: Array, high: Array) -> Array:
-        """An upper bound on each box."""
+    def __call__(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """An upper bound on each box, and whether it may hold a jump or NaN."""
         self.expression.density.tally.add(len(low))
         piece = self.program.piece
-        starts = range(0, len(low), piece)
-        return np.concatenate(
-            [self._top(low[i : i + piece].T.copy(), high[i : i + piece].T.copy()) for i in starts]
-        )
+        pieces = [
+            self._piece(low[i : i + piece].T.copy(), high[i : i + piece].T.copy())
+            for i in range(0, len(low), piece)
+        ]
+        top, flawed = map(np.concatenate, zip(*pieces, strict=True))
+        return top, flawed
 
-    def _top(self, low: Array, high: Array) -> Array:
-        (box, outside, _), known = self.clipped(low, high), {}
+    def _piece(self, low: Array, high: Array) -> tuple[Array, Array]:
+        (box, outside, _), known, n = self.clipped(low, high), {}, low.shape[1]
         if self.parts:
             centre, radius = centre_and_radius(low, high)
             at_centre = bounds_by_node(self.at_centre, self.frame.enclose(centre, centre))
             known = self.known(at_centre, low, high, radius)
         outputs = self.program.bound(box, known)
-        top = np.where(outside | self.expression.zero(outputs), -np.inf, outputs[0].hi)
-        return np.broadcast_to(top, low.shape[1])
+        zero = np.broadcast_to(outside | self.expression.zero(outputs), n)
+        return np.where(zero, -np.inf, outputs[0].hi), is_flawed(outputs[0]) & ~zero

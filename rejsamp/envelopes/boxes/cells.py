@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...bounds.frame import Frame
 from ...bounds.taylor import Planes, TaylorBounds, log_tilt
-from .cuts import Guides, choose_cuts, cuts_by_trial, halves, has_room, pole_axes
+from .cuts import SLIVER, Guides, choose_cuts, cuts_by_trial, halves, has_room, irregular_axes
 from .tree import Tree
 
 # The most boxes that one envelope may bound, and the most arithmetic, whichever is less.
@@ -23,8 +23,8 @@ _ROUND_OVERHEAD = 1000
 _STEEP = 30.0
 # Boxes whose bound is this far above every value seen are cut by trial, so many in each round.
 _WILD, _MOST_TRIALS = 1000.0, 128
-# A side shorter than this many widths is a sliver, as beside a pole or a point of 0/0.
-_SLIVER = 1e-6
+# A bound within this of the highest value seen is not a tail's.
+_HIGH = 12.0
 # Around a pole at a point, boxes stop at this many widths, before their squares underflow.
 _SPECK = 1e-60
 _UNBOUNDED = 1e300
@@ -91,7 +91,7 @@ class Boxes:
         rows = np.flatnonzero((planes.upper > _UNBOUNDED) | planes.is_noisy)
         low, high = self.low[rows], self.high[rows]
         thickness = np.where(has_room(low, high), (high - low) / self.frame.scale, 0.0)
-        is_hole = thickness.min(axis=1) <= np.where(planes.is_noisy[rows], _SLIVER, 0.0)
+        is_hole = thickness.min(axis=1) <= np.where(planes.is_noisy[rows], SLIVER, 0.0)
         is_hole |= (thickness < _SPECK).sum(axis=1) > 1
         axis[rows[is_hole]] = thickness[is_hole].argmin(axis=1)
         return axis
@@ -133,19 +133,22 @@ class Boxes:
         """How far the planes of these boxes are above their levels at these points."""
         return np.asarray((self.planes.slope[cells] * (z - self.centres[cells])).sum(axis=1))
 
-    def _guides(self, cells: Array) -> Guides:
+    def _guides(self, cells: Array, reached: float) -> Guides:
         gaps, top = self.planes.axis_gaps[cells], self.top[cells]
+        is_unbounded, is_high = top > _UNBOUNDED, np.abs(top - reached) < _HIGH
         gaps[np.isinf(gaps).any(axis=1)] = np.inf
-        rows = np.flatnonzero(top > _UNBOUNDED)
+        rows = np.flatnonzero(is_unbounded | (is_high & np.isinf(gaps[:, 0])))
         if len(rows):
-            guilty = pole_axes(self.bounds.plain, self.low[cells[rows]], self.high[cells[rows]])
-            gaps[rows] = np.where(guilty | ~guilty.any(axis=1, keepdims=True), np.inf, 0.0)
-        return Guides(gaps, top > self.middle[cells] + _STEEP, top > _UNBOUNDED)
+            low, high = self.low[cells[rows]], self.high[cells[rows]]
+            found = irregular_axes(self.bounds.plain, low, high, is_unbounded[rows])
+            gaps[rows] = np.where(found, np.inf, 0.0)
+        return Guides(gaps, top > self.middle[cells] + _STEEP, is_unbounded, is_high)
 
     def split(self, cells: Array, parts: Array) -> Boxes:
         low, high, node, tree = self.low[cells], self.high[cells], self.node[cells], self.tree
-        guides, halvings = self._guides(cells), np.round(np.log2(parts)).astype(int)
-        reached, finished = max(self.bounds.at_origin, self.middle.max()), []
+        reached = max(self.bounds.at_origin, self.middle.max())
+        guides, finished = self._guides(cells, reached), []
+        halvings = np.round(np.log2(parts)).astype(int)
         is_wild = (self.top[cells] > reached + _WILD) & (reached > -np.inf) & ~guides.is_unbounded
         is_wild &= not self.bounds.is_concave
         while n := len(node):

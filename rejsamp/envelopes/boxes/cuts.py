@@ -16,6 +16,8 @@ _SHORT, _LONG = 1e-6, 1.5
 # A side that spans this many e-folds of the distance from a face, or from 0, may end at a pole.
 # Unless it is a tail as well, it is cut in that distance's logarithm, and counts as longer.
 _MANY_SCALES, _NO_TAIL, _LENGTH_OF_A_SCALE = 12.0, 3.0, 0.01
+# A side shorter than this many widths is a sliver, as beside a pole or a point of 0/0.
+SLIVER = 1e-6
 # Places near both ends of a side, at which no pole is likely to be.
 _SLICES = (0.0137, 0.9791)
 # A trial cut is taken if it lowers the product of the halves' excesses by this much, in logs.
@@ -33,15 +35,18 @@ class Guides(NamedTuple):
         Whether its bound is so far above its centre that there may be a pole on a face.
     is_unbounded : ndarray
         Whether it has no bound, so that there may be a pole at 0 too.
+    is_high : ndarray
+        Whether its bound is near the highest value seen. However far out, that is no tail.
     """
 
     axis_gaps: Array
     is_steep: Array
     is_unbounded: Array
+    is_high: Array
 
     @classmethod
     def by_length(cls, n: int, d: int) -> Guides:
-        return cls(np.full((n, d), np.inf), np.zeros(n, bool), np.zeros(n, bool))
+        return cls(np.full((n, d), np.inf), *np.zeros((3, n), bool))
 
 
 def has_room(low: Array, high: Array) -> Array:
@@ -56,17 +61,28 @@ def halves(low: Array, high: Array, axis: Array, cut: Array) -> tuple[Array, Arr
     return low, high
 
 
-def pole_axes(bounds: PlainBounds, low: Array, high: Array) -> Array:
-    """For boxes with no bound, the axes across which slices have one: cutting those isolates it."""
+def irregular_axes(bounds: PlainBounds, low: Array, high: Array, is_unbounded: Array) -> Array:
+    """The axes whose cuts isolate each box's pole, or else its jump: slices across them have none.
+
+    Where no axis will do, as along a curve or where two lines cross, all are given.
+    """
     (n, d), axes = low.shape, np.eye(low.shape[1], dtype=bool)
     at = np.array([low + share * (high - low) for share in _SLICES])[:, :, None]
-    slices = (np.where(axes, at, end[:, None]).reshape(-1, d) for end in (low, high))
-    return np.asarray((bounds(*slices).reshape(-1, n, d) < np.inf).all(axis=0))
+    top, flawed = bounds(*(np.where(axes, at, end[:, None]).reshape(-1, d) for end in (low, high)))
+    top, flawed = top.reshape(-1, n, d), flawed.reshape(-1, n, d)
+    found = np.where(is_unbounded[:, None], top < np.inf, ~flawed).all(axis=0)
+    # Across a sliver, rounding may leave the slices on the pole too.
+    is_sliver = is_unbounded[:, None] & (high - low < SLIVER * bounds.frame.scale)
+    for fallback in (is_sliver, True):
+        found = np.where(found.any(axis=1, keepdims=True), found, fallback)
+    return found
 
 
 def choose_cuts(frame: Frame, low: Array, high: Array, guides: Guides) -> tuple[Array, Array]:
     """The axis across which to cut each box, and where."""
     length, cuts = _lengths_and_middles(frame, low, high)
+    is_local = guides.is_high[:, None] & (length > 0) & (length < _LONG)
+    length = np.where(is_local, np.maximum(length, np.arcsinh((high - low) / frame.scale)), length)
     rows = np.flatnonzero(guides.is_steep)
     if len(rows):
         towards, scales = _towards_pole(frame, low[rows], high[rows], guides.is_unbounded[rows])
@@ -90,9 +106,10 @@ def cuts_by_trial(
     length, middles = _lengths_and_middles(frame, low, high)
     towards, scales = _towards_pole(frame, low, high, np.zeros(n, bool))
     cuts = np.hstack([middles, towards])
-    box, option = np.nonzero(np.hstack([length, scales]))
+    # Halving a side of many scales gains at every step, and would take a thousand steps.
+    box, option = np.nonzero(np.hstack([length * ((scales == 0) | (length >= _NO_TAIL)), scales]))
     lows, highs = halves(low[box], high[box], option % d, cuts[box, option])
-    tops = bounds(np.concatenate([low, lows]), np.concatenate([high, highs]))
+    tops, _ = bounds(np.concatenate([low, lows]), np.concatenate([high, highs]))
     excess, gain = np.log1p(np.maximum(tops - floor, 0.0)), np.zeros(cuts.shape)
     gain[box, option] = np.fmax(excess[box] - excess[n:].reshape(2, -1), 0.0).sum(axis=0)
     rows = np.flatnonzero(gain.max(axis=1) > _LEAST_GAIN)

@@ -44,7 +44,7 @@ def descend(bounds: PlainBounds, low: Array, high: Array, effort: float) -> Arra
         if not has_room(low, high).any(axis=1).all():
             break
         low, high = halves(low, high, *choose_cuts(frame, low, high, Guides.by_length(len(low), d)))
-        best = np.argsort(-bounds(low, high), kind="stable")[:beam]
+        best = np.argsort(-bounds(low, high)[0], kind="stable")[:beam]
         low, high = low[best], high[best]
     return frame.to_x(low + (high - low) / 2)
 

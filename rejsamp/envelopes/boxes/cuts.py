@@ -72,7 +72,9 @@ def irregular_axes(bounds: PlainBounds, low: Array, high: Array, is_unbounded: A
     top, flawed = top.reshape(-1, n, d), flawed.reshape(-1, n, d)
     found = np.where(is_unbounded[:, None], top < np.inf, ~flawed).all(axis=0)
     # Across a sliver, rounding may leave the slices on the pole too.
-    is_sliver = is_unbounded[:, None] & (high - low < SLIVER * bounds.frame.scale)
+    thickness = (high - low) / bounds.frame.scale
+    is_sliver = (thickness == thickness.min(axis=1, keepdims=True)) & (thickness < SLIVER)
+    is_sliver &= is_unbounded[:, None]
     for fallback in (is_sliver, True):
         found = np.where(found.any(axis=1, keepdims=True), found, fallback)
     return found

@@ -78,8 +78,6 @@ COMPOSED: dict[Any, Callable[..., Any]] = {
     np.reciprocal: lambda x: 1 / x,
     np.float_power: lambda x, p: x.astype(float) ** p,
     np.exp2: lambda x: 2.0**x,
-    np.log2: lambda x: times(np.log(x), 1 / math.log(2)),
-    np.log10: lambda x: times(np.log(x), 1 / math.log(10)),
     np.logaddexp2: lambda a, b: times(
         np.logaddexp(times(a, math.log(2)), times(b, math.log(2))), 1 / math.log(2)
     ),

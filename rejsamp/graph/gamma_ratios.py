@@ -19,7 +19,7 @@ from .affine import MOST_EXACT_ELEMENTS, Affine, AffineForms, as_fractions
 from .integers import whole_nodes
 from .interval import Interval
 from .program import Program
-from .rewrite import rewritten
+from .rewrite import rewritten, rewritten_output
 from .rules.pochhammer import LEAST_RISE, MOST_RISE
 from .symbol import Symbol
 from .tape import Node, Tape
@@ -37,7 +37,7 @@ def with_gamma_ratios(tape: Tape, output: int, support: Interval, log: Callable[
     shared = [base for base, members in bases.items() if base and len(members) > 1]
     for base in shared[:_MOST_FAMILIES]:
         family = _Family(tape, affine, dict(base), support, log)
-        output = rewritten(tape, tape.ancestry([output]), family.replacement)[output]
+        output = rewritten_output(tape, output, family.replacement)
     return _with_poles(tape, output, support) if bases else output
 
 

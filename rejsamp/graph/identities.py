@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from .affine import AffineForms
-from .integers import whole_nodes
-from .rewrite import rewritten, with_plain_scalars
+from .counting import with_exact_counts
+from .rewrite import rewritten_output, with_plain_scalars
+from .rules import times
 from .series import with_series
 from .symbol import Symbol
 from .tape import Node, Tape
 
-_GAMMAS = ("gamma", "gammaln", "gamma_sign")
-_COMPARISONS = ("less", "less_equal", "equal")
 # A longer graph is a loop over data, in which a search for series would be slow and vain.
 _LONGEST_FOR_SERIES = 500
 
@@ -36,6 +34,16 @@ _BESIDE_ONE: dict[tuple[int, str], Callable[[Any], Any]] = {
     (-1, "square of sin"): lambda u: np.cos(u) ** 2,
     (-1, "square of tanh"): lambda u: 1 / np.cosh(u) ** 2,
 }
+# For a function that levels off: how far it is below its limit, and whether it is odd.
+_SHORTFALLS: dict[str, tuple[Callable[[Any], Any], bool]] = {
+    "erf": (special.erfc, True),
+    "tanh": (lambda u: 2 * special.expit(-2 * u), True),
+    "ndtr": (lambda u: special.ndtr(-u), False),
+    "expit": (lambda u: special.expit(-u), False),
+}
+# Up to here none of them has lost more than five digits to its limit.
+_LEVEL_FROM = 3.0
+_BASES = {"log2": 2, "log10": 10}
 _COMPLEMENTS: dict[str, Callable[..., Any]] = {
     "log_gammainc": lambda x, a: x.apply("log_gammaincc", a),
     "log_gammaincc": lambda x, a: x.apply("log_gammainc", a),
@@ -48,20 +56,15 @@ def simplified(tape: Tape, output: int, is_log: bool) -> int:
     """A node with the same real value as ``output``."""
     if not tape[output].shape:
         output = with_plain_scalars(tape, tape.ancestry([output]))[output]
-    nodes = {number: tape[number] for number in tape.ancestry([output])}
-    return rewritten(tape, nodes, _Simplifier(tape, nodes, is_log).replacement)[output]
+    output = with_exact_counts(tape, output)
+    return rewritten_output(tape, output, _Simplifier(tape, output, is_log).replacement)
 
 
 class _Simplifier:
-    def __init__(self, tape: Tape, nodes: dict[int, Node], is_log: bool) -> None:
+    def __init__(self, tape: Tape, output: int, is_log: bool) -> None:
         self.tape, self.is_log = tape, is_log
-        self.whole = whole_nodes(nodes)
-        self.affine = AffineForms(tape)
-        self.divides = len(nodes) <= _LONGEST_FOR_SERIES and any(map(self._divides, nodes.values()))
-        # Where a combinatorial formula is zero is decided by differences such as (k + r) - k.
-        has_gammas = any(node.op in _GAMMAS for node in nodes.values())
-        deciding = _GAMMAS + _COMPARISONS if has_gammas else ()
-        self.decisive = {arg for node in nodes.values() if node.op in deciding for arg in node.args}
+        nodes = [tape[number] for number in tape.ancestry([output])]
+        self.divides = len(nodes) <= _LONGEST_FOR_SERIES and any(map(self._divides, nodes))
 
     def _divides(self, node: Node) -> bool:
         """Whether this could magnify a rounding error near zero without limit."""
@@ -72,51 +75,19 @@ class _Simplifier:
     def replacement(self, old: int, new: int) -> Any:
         node = self.tape[new]
         if node.op in ("add", "subtract"):
-            collected = self._collected(new) if old in self.decisive else None
-            simpler = self._beside_one(node) if collected is None else collected
-            simpler = self._beside_root(node) if simpler is None else simpler
-            if simpler is None and self.divides and old not in self.whole:
-                return with_series(self.tape, old, Symbol(self.tape, new))
-            return simpler
+            for identity in (self._beside_one, self._beside_root, self._between_tails):
+                if (simpler := identity(node)) is not None:
+                    return simpler
+            return with_series(self.tape, old, Symbol(self.tape, new)) if self.divides else None
         if node.op == "expm1":
             return self._complement(self.tape[node.args[0]])
-        if node.op == "log" and not self.is_log:
-            return self._log1p(self.tape[node.args[0]])
-        if node.args and self.tape[old].args[-1] in self.whole:
-            return self._of_integer(node)
+        if node.op == "log":
+            return self._log1p(node.args[0])
+        if node.op in _BASES:
+            log = self._log1p(node.args[0])
+            log = np.log(Symbol(self.tape, node.args[0])) if log is None else log
+            return times(log, 1 / math.log(_BASES[node.op]))
         return None
-
-    def _of_integer(self, node: Node) -> Any:
-        """For a node whose last argument is whole."""
-        k: Any = Symbol(self.tape, node.args[-1])
-        if node.op in ("floor", "ceil", "rint", "trunc"):
-            return k
-        if node.op == "gamma_sign":
-            return k.lift(1.0)
-        if node.op == "equal" and node.args[0] == node.args[1] and self._is_finite(node.args[0]):
-            return k.lift(1.0)
-        base = self.tape.value(node.args[0])
-        if node.op == "power" and base is not None and (base < 0).all():
-            parity = 1 - 2 * (k % 2)
-            return parity if (base == -1).all() else parity * k.lift(-base) ** k
-        return None
-
-    def _is_finite(self, number: int) -> bool:
-        """Whether this is affine in the point, and so cannot be NaN."""
-        terms = self.tape.ancestry(self.affine[number].terms)
-        return all(self.tape[n].op in ("input", "gather") for n in terms)
-
-    def _collected(self, number: int) -> Any:
-        """The same sum with each axis of the point in it once, if one is added and taken away."""
-        form = self.affine[number]
-        seen, waiting = {number}, [number]
-        while waiting:
-            fresh = set(self.affine.operands(waiting.pop())) - seen
-            seen |= fresh
-            waiting.extend(fresh)
-        inner = {pair for part in seen for pair in self.affine[part].terms.items()}
-        shrunk = {term for term, c in inner if abs(form.terms.get(term, Fraction(0))) < abs(c)}
-        return form.symbol(self.tape) if shrunk and all(map(self._is_finite, shrunk)) else None
 
     def _scalar(self, number: int) -> float | None:
         value = self.tape.value(number)
@@ -148,6 +119,26 @@ class _Simplifier:
                     return constant * form(Symbol(self.tape, inner.args[0]))
         return None
 
+    def _between_tails(self, node: Node) -> Any:
+        """c·F(a) - c·F(b), which cancels where F levels off, by how far F is from its limit."""
+        (scale, first), (other, second) = map(self._scaled, node.args)
+        if first.op != second.op or first.op not in _SHORTFALLS or node.shape or not scale:
+            return None
+        shortfall, is_odd = _SHORTFALLS[first.op]
+        a: Any = Symbol(self.tape, first.args[0])
+        b: Any = Symbol(self.tape, second.args[0])
+        other = other if node.op == "add" else -other
+        if other == scale and is_odd:
+            b = -b
+        elif other != -scale:
+            return None
+        value = Symbol(self.tape, self.tape.elementwise(node.op, node.args))
+        if is_odd:
+            left = scale * (shortfall(-a) - shortfall(-b))
+            value = (np.maximum(a, b) < -_LEVEL_FROM).apply("where", left, value)
+        right = scale * (shortfall(b) - shortfall(a))
+        return (np.minimum(a, b) > _LEVEL_FROM).apply("where", right, value)
+
     def _angle(self, u: int, root: int) -> tuple[Any, Any] | None:
         """√c and arcsinh(u/√c), if ``root`` is √(c + u²) for a constant c > 0."""
         node = self.tape[root]
@@ -178,7 +169,11 @@ class _Simplifier:
             return None
         return -np.exp(_COMPLEMENTS[inner.op](*(Symbol(self.tape, arg) for arg in inner.args)))
 
-    def _log1p(self, inner: Node) -> Any:
+    def _log1p(self, number: int) -> Any:
+        """log(1 ± u), whose relative error counts where it is a factor of a pdf."""
+        inner = self.tape[number]
+        if self.is_log:
+            return None
         if inner.op == "subtract" and self.tape.is_all(inner.args[0], 1):
             return np.log1p(-Symbol(self.tape, inner.args[1]))
         if inner.op == "add":

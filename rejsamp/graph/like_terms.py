@@ -12,7 +12,7 @@ import numpy as np
 
 from .interval import UNDEFINED, Interval
 from .program import Program
-from .rewrite import rewritten
+from .rewrite import rewritten, rewritten_output
 from .symbol import Symbol
 from .tape import Tape
 
@@ -38,7 +38,7 @@ def without_opposite_terms(tape: Tape, output: int, support: Interval) -> int:
         waiting.extend(fresh)
     if not replacements:
         return output
-    return rewritten(tape, tape.ancestry([output]), lambda old, _: replacements.get(old))[output]
+    return rewritten_output(tape, output, lambda old, _: replacements.get(old))
 
 
 def _summands(tape: Tape, number: int) -> list[tuple[int, float, int]]:

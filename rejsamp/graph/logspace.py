@@ -15,7 +15,7 @@ from .interval import UNDEFINED, Interval
 from .like_terms import without_opposite_terms
 from .logform import LogForm, sign_of
 from .program import Program
-from .rewrite import with_arguments
+from .rewrite import decisions, with_arguments
 from .rules import RULES
 from .symbol import Symbol
 from .tape import Node, Tape
@@ -111,9 +111,13 @@ class _Rewriter:
         wanted = self._wanted_as_logs(is_log)
         if not wanted:
             return LogForm(Symbol(self.tape, self.output))
+        kept = decisions(self.tape, self.order)
         for number in self.order:
             node = self.tape[number]
-            self.plain[number] = self._rewritten(number, node)
+            as_written = number in kept
+            self.plain[number] = (
+                Symbol(self.tape, number) if as_written else self._rewritten(number, node)
+            )
             if number in wanted:
                 size, sign = self._log_form(number, node) or self._log_of_value(number)
                 size = Symbol(self.tape, self.tape.broadcast(size.number, node.shape))

@@ -25,8 +25,11 @@ def _flat(value: Array, node: Node) -> Array:
 
 
 def _gather(node: Node, sources: Sequence[Node], *parts: Array) -> Array:
-    if node.data.size == 1 and len(parts) == 1 and parts[0].size == parts[0].shape[-1]:
-        return parts[0].reshape(*node.shape, -1)
+    if node.data.size == 1 and len(parts) == 1:
+        (part,) = parts
+        if part.size == part.shape[-1]:
+            return part.reshape(*node.shape, -1)
+        return np.asarray(_flat(part, sources[0])[node.data.item()].reshape(*node.shape, -1))
     flats = [_flat(part, source) for part, source in zip(parts, sources, strict=True)]
     if len(flats) > 1:
         n = max(flat.shape[1] for flat in flats)

@@ -3,13 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from .rules import RULES
 from .tape import Tape
+
+_DISCONTINUOUS = frozenset(
+    ("less", "less_equal", "equal", "floor", "ceil", "rint", "trunc", "sign")
+) | {"floor_divide", "remainder", "steps"}
+
+
+def decisions(tape: Tape, order: Sequence[int]) -> frozenset[int]:
+    """The nodes in which a change by one rounding could change the density at an integer.
+
+    There a tie, as in log10(k) >= 3, has mass. It must be decided as the user's function does.
+    """
+    axes = (tape[number].data for number in order if tape[number].op == "input")
+    if not any(mask is not None and mask.any() for mask in axes):
+        return frozenset()
+    return frozenset(number for number in order if tape[number].op in _DISCONTINUOUS)
 
 
 def with_arguments(tape: Tape, number: int, args: tuple[int, ...]) -> int:
@@ -44,17 +59,29 @@ def with_plain_scalars(tape: Tape, order: Iterable[int]) -> dict[int, int]:
 
 
 def rewritten(
-    tape: Tape, order: Iterable[int], replacement: Callable[[int, int], Any]
+    tape: Tape,
+    order: Iterable[int],
+    replacement: Callable[[int, int], Any],
+    kept: Collection[int] = (),
 ) -> dict[int, int]:
     """The new number of each node in ``order``, which has arguments first.
 
     ``replacement(old, new)`` gets a node, and the same on its rewritten arguments. It returns a
-    symbol to stand in for that, or None.
+    symbol to stand in for that, or None. Nodes in ``kept`` stay on their old arguments.
     """
     numbers: dict[int, int] = {}
     for old in order:
+        if old in kept:
+            numbers[old] = old
+            continue
         node = tape[old]
         new = with_arguments(tape, old, tuple([numbers.get(arg, arg) for arg in node.args]))
         symbol = replacement(old, new)
         numbers[old] = new if symbol is None else tape.broadcast(symbol.number, node.shape)
     return numbers
+
+
+def rewritten_output(tape: Tape, output: int, replacement: Callable[[int, int], Any]) -> int:
+    """One output, `rewritten` everywhere but under its `decisions`."""
+    order = tape.ancestry([output])
+    return rewritten(tape, order, replacement, decisions(tape, order))[output]

@@ -276,6 +276,7 @@ define(
     name="steps",
 )
 define(special.digamma, within(-100, mp.inf, mp.digamma), name="digamma")
+inner("snapped", operator.pos)
 inner("rounded", operator.pos)
 inner("gamma_sign", lambda x: -1 if x < 0 and mp.floor(x) % 2 else 1)
 inner("trigamma", _polygamma(1))

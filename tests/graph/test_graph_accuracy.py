@@ -9,7 +9,8 @@ from rejsamp.arrays import Array
 from rejsamp.graph.rules import RULES
 
 # These are exact or correctly rounded, so they are allowed no more than they need.
-EXACT = "absolute ceil floor gamma_sign isnan negative rint rounded sign sqrt square steps trunc"
+EXACT = "absolute ceil floor gamma_sign isnan negative rint rounded"
+EXACT += " sign snapped sqrt square steps trunc"
 APPROXIMATE = sorted(
     name
     for name in RULES

@@ -158,4 +158,4 @@ def test_bounds_close_on_a_point(name: str) -> None:
     x[1:] += 0.6 * name.startswith(("gamma_modulus", "scaled_expn"))
     ((lo, hi, flaw),) = bound(tape, [output], Interval(x, x))
     assert flaw == 0
-    assert hi - lo <= (1e-8 if name in SPECIAL else 1e-11) * (1 + abs(hi))
+    assert hi - lo <= (1e-8 if name in SPECIAL or name == "snapped" else 1e-11) * (1 + abs(hi))

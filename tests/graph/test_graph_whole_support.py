@@ -1,5 +1,6 @@
 """Bounds stay sound and useful out to the ends of the support, and beside zeros and poles."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -110,6 +111,24 @@ def test_divisibility_is_decided_at_each_integer(f: Any, period: int, residue: i
     lo, hi, _ = LogOf(f, (0, LAST), integer=True).on(k, k)
     np.testing.assert_allclose(np.exp([lo, hi]), [k % period == residue] * 2, atol=1e-12)
     assert (hi[k % period != residue] < LOG_ZERO).all()
+
+
+@pytest.mark.parametrize(
+    ("f", "expected"),
+    [
+        (lambda k: np.floor(np.log10(k)) + 1, lambda k: len(str(k))),
+        (lambda k: np.floor(np.log2(k * k)) + 1, lambda k: (k * k).bit_length()),
+        (lambda k: 2 - (np.log(k**3) < np.log(1e9)) * 1.0, lambda k: 2 - (k < 1000)),
+        (lambda k: comb(k, 3) % 7 + 1, lambda k: math.comb(k, 3) % 7 + 1),
+        (lambda k: (special.binom(k, 2) == k * (k - 1) / 2) * 2.0, lambda k: 2),
+    ],
+)
+def test_ties_at_integers_are_decided_as_written(f: Any, expected: Any) -> None:
+    graph, k = LogOf(f, (1, LAST), integer=True), np.arange(1.0, 1025)
+    size = np.log([expected(int(point)) for point in k])
+    np.testing.assert_allclose(graph.at(k), size)
+    lo, hi, _ = graph.on(k, k)
+    assert ((lo <= size) & (size <= hi)).all()
 
 
 def test_an_integer_is_its_own_floor_on_any_range() -> None:
@@ -243,6 +262,21 @@ HARD: dict[str, tuple[Any, Any, list[float]]] = {
         lambda x: (x / (3 + x**2) ** 0.5 - 1) * (x - np.sqrt(x * x + 2)) * (x + np.sqrt(x * x + 1)),
         lambda x: (x / mp.sqrt(3 + x**2) - 1) * (x - mp.sqrt(x * x + 2)) * (x + mp.sqrt(x * x + 1)),
         [0.1, 1e9, 1e200],
+    ),
+    "blurred box": (
+        lambda x: special.erf(x + 1) / 2 + special.erf(1 - x) / 2,
+        lambda x: (mp.erfc(x - 1) - mp.erfc(x + 1)) / 2,
+        [0.1, 3.9, 4.1, 1e3],
+    ),
+    "plateau": (
+        lambda x: np.tanh(2 - x) - np.tanh(-2 - x),
+        lambda x: mp.sinh(4) / mp.cosh(2 - x) / mp.cosh(2 + x),
+        [0.1, 30, 1e3],
+    ),
+    "bin": (
+        lambda x: special.ndtr(x + 1) - special.ndtr(x),
+        lambda x: mp.ncdf(-x) - mp.ncdf(-x - 1),
+        [0.1, 9, 1e3],
     ),
     "erf": (lambda x: 0.5 + 0.5 * special.erf(-x), lambda x: mp.erfc(x) / 2, [1, 9, 1e3]),
     "tanh": (lambda x: 1 - np.tanh(x) ** 2, lambda x: mp.sech(x) ** 2, [1, 30, 1e3]),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import attrs
@@ -11,7 +12,10 @@ from scipy import special
 from ...arrays import EPS, HUGE, TINY, Array
 from .. import interval as iv
 from ..interval import Interval, monotone
-from .table import POSITIVE, RULES, SUBNORMAL, UNIT, Rule, rising, rounded, rule
+from .table import POSITIVE, RULES, SUBNORMAL, UNIT, Rule, rising, rounded, rule, times
+
+# Above the relative error of a binomial coefficient that is computed from log Γ, up to n = 10⁵.
+_SNAP = 1e-9
 
 
 def comparison(function: np.ufunc, surely: Any, surely_not: Any) -> None:
@@ -47,6 +51,12 @@ def _trivial_power(x: Interval, p: Interval) -> Array:
 
 def _log_expm1(x: Any) -> Any:
     return np.maximum(x, 0) + np.log(-np.expm1(-abs(x)))
+
+
+def snapped(x: Array) -> Array:
+    """A count that was computed through logs, as the integer that it nearly is."""
+    nearest = np.rint(x)
+    return np.where(np.abs(x - nearest) < _SNAP * np.abs(x), nearest, x)
 
 
 def _opposed(a: Interval, b: Interval) -> Array:
@@ -88,6 +98,7 @@ rule(np.logaddexp, iv.logaddexp, lambda y, a, b: special.expit(a - b),
 rule(iv.log_subtract, iv.logsubexp, lambda y, a, b: -1 / np.expm1(b - a),
      lambda y, a, b: -1 / np.expm1(a - b), name="logsubexp",
      clash=lambda a, b: np.minimum(a.hi, b.hi) == np.inf)
+rule(snapped, monotone(np.positive, error=2 * _SNAP, small=True), lambda y, x: 1.0)
 rule(rounded, monotone(np.positive, error=4 * EPS, small=True), lambda y, x: rounded(x.lift(1.0)))
 
 rising(np.square, lambda y, x: 2 * x, even=True, values=POSITIVE, error=EPS, slack=TINY)
@@ -96,6 +107,8 @@ rising(np.cbrt, lambda y, x: 1 / (3 * y**2))
 rising(np.exp, lambda y, x: y, values=POSITIVE, slack=SUBNORMAL, log=lambda x: x)
 rising(np.expm1, lambda y, x: np.exp(x), values=(-1.0, np.inf), small=True, log=_log_expm1)
 rising(np.log, lambda y, x: 1 / x, domain=POSITIVE, poles=True)
+rising(np.log2, lambda y, x: times(1 / x, 1 / math.log(2)), domain=POSITIVE, poles=True)
+rising(np.log10, lambda y, x: times(1 / x, 1 / math.log(10)), domain=POSITIVE, poles=True)
 rising(np.log1p, lambda y, x: 1 / (1 + x), domain=(-1.0, np.inf), poles=True, small=True)
 
 rule(np.sin, iv.wave(np.sin, np.pi / 2), lambda y, x: np.cos(x), clash=iv.reaches_infinity)

@@ -1,79 +1,114 @@
-"""The same density written with math and if, or with scipy.stats, against its NumPy form."""
+"""Sample densities written in the idioms of public code: how many are proven, and is any wrong?
 
-import math
+    python benchmarks/idioms.py [name ...]
+
+Each law is checked by integrating the function itself, on plain numbers, with SciPy.
+"""
+
+import itertools
+import sys
+import time
+import warnings
 
 import numpy as np
-from scipy import stats
-from timing import table, timed
+from idiom_densities import DENSITIES
+from scipy import integrate, stats
+from timing import table
 
 import rejsamp as rs
 
-N = 10**6
-DATA = np.random.default_rng(0).normal(3, 2, 200)
-PLANE = [(-np.inf, np.inf), (0, np.inf)]
+N = 100_000
+# The draws are counted between these quantiles of a pilot's.
+LEVELS = np.r_[1e-3, 1e-2, np.linspace(0.05, 0.95, 19), 0.99, 0.999]
+# For the whole survey, a false alarm about once in a thousand runs.
+ALPHA = 1e-3 / len(DENSITIES)
+# A tail is integrated over this many octaves, and a pmf summed this far.
+OCTAVES, LAST_COUNT = 40, 150
+GRID = 600
 
 
-def crystal_ball(x):
-    if x > -1.5:
-        return math.exp(-x * x / 2)
-    return math.exp(-1.125) * (2 / (0.5 - x)) ** 3
-
-
-def crystal_ball_in_numpy(x):
-    return np.where(x > -1.5, np.exp(-x * x / 2), np.exp(-1.125) * (2 / (0.5 - x)) ** 3)
-
-
-def guarded_gamma(x):
-    if x <= 0:
+def value_at(case, *point):
+    """The function's value, called as its author would; 0 where it overflows."""
+    try:
+        value = case.function(*(np.array([x]) if case.takes_arrays else x for x in point))
+    except (OverflowError, ZeroDivisionError):
         return 0.0
-    return x**1.5 * math.exp(-x) / math.gamma(2.5)
+    value = float(np.ma.filled(value).item())
+    value = np.exp(value) if case.kind == "logpdf" else value
+    return value if np.isfinite(value) else 0.0
 
 
-def normal(x, mean, sd):
-    return np.exp(-(((x - mean) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi))
+def masses_on_the_line(case, cuts):
+    low, high = case.support
+    if case.kind == "pmf":
+        k = np.arange(int(low), int(min(high, LAST_COUNT)) + 1)
+        return np.bincount(np.searchsorted(cuts, k), [value_at(case, i) for i in k.tolist()])
+    steps = np.ptp(cuts) * 2.0 ** np.arange(-4, OCTAVES)
+    edges = np.unique(np.clip(np.r_[cuts[0] - steps, cuts, cuts[-1] + steps], low, high))
+    pieces = [
+        integrate.quad(lambda x: value_at(case, x), a, b, epsabs=0, epsrel=1e-5, limit=20)[0]
+        for a, b in itertools.pairwise(edges)
+    ]
+    return np.bincount(np.searchsorted(cuts, edges[1:]), pieces)
 
 
-pdf, logpdf = rs.Target.from_pdf, rs.Target.from_logpdf
-CASES = {
-    "normal, `math`": (pdf(lambda x: math.exp(-x * x / 2)), pdf(lambda x: np.exp(-x * x / 2))),
-    "Crystal Ball, `math` and `if`": (pdf(crystal_ball), pdf(crystal_ball_in_numpy)),
-    "gamma, `math` and `if`": (
-        pdf(guarded_gamma),
-        pdf(lambda x: np.where(x > 0, x**1.5 * np.exp(-x) / math.gamma(2.5), 0.0)),
-    ),
-    "two normals, `stats.norm.pdf`": (
-        pdf(lambda x: 0.3 * stats.norm.pdf(x, -2, 0.5) + 0.7 * stats.norm.pdf(x, 3, 1)),
-        pdf(lambda x: 0.3 * normal(x, -2, 0.5) + 0.7 * normal(x, 3, 1)),
-    ),
-    "`stats.beta(2, 6).pdf`": (
-        pdf(stats.beta(2, 6).pdf, (0, 1)),
-        pdf(lambda x: 42 * x * (1 - x) ** 5, (0, 1)),
-    ),
-    "`stats.binom.pmf(2, 10, p)`": (
-        pdf(lambda p: stats.binom.pmf(2, 10, p), (0, 1)),
-        pdf(lambda p: 45 * p**2 * (1 - p) ** 8, (0, 1)),
-    ),
-    "mean and scale of 200 rows, `stats.norm.logpdf`": (
-        logpdf(lambda p: stats.norm.logpdf(DATA, p[0], p[1]).sum(), PLANE),
-        logpdf(lambda p: np.sum(-(((DATA - p[0]) / p[1]) ** 2) / 2 - np.log(p[1])), PLANE),
-    ),
-}
+def p_value_in_the_plane(case, draws):
+    """Counts in blocks of a grid over the draws, against the midpoint rule."""
+    edges = np.linspace(draws.min(axis=0), draws.max(axis=0), GRID + 1).T
+    x, y = (
+        part.ravel() for part in np.meshgrid(*(edges[:, 1:] + edges[:, :-1]) / 2, indexing="ij")
+    )
+    f = case.function if case.takes_arrays else np.vectorize(case.function, otypes=[float])
+    values = np.ravel(f(x, y))
+    values = np.exp(values) if case.kind == "logpdf" else values
+    masses = values.reshape(12, GRID // 12, 12, -1).sum(axis=(1, 3)).ravel()
+    return p_value(np.histogram2d(*draws.T, edges[:, :: GRID // 12])[0].ravel(), masses)
 
 
-def rows():
-    for name, targets in CASES.items():
-        calls = [
-            lambda t=target: rs.RejectionSampler(t, require_proof=True, rng=0).sample(N)
-            for target in targets
-        ]
-        idiom, numpy = timed(*calls, repeat=3 if "rows" in name else 25)
-        yield name, idiom * 1e3, numpy * 1e3, idiom / numpy
+def p_value(counts, masses):
+    expected = np.pad(masses, (0, len(counts) - len(masses))) * (counts.sum() / masses.sum())
+    large = expected > 10
+    pooled = [np.append(part[large], part[~large].sum() + 10) for part in (counts, expected)]
+    return stats.chisquare(*pooled).pvalue
 
 
-def main():
-    header = ["density", "ms", "in NumPy, ms", "time over NumPy's"]
-    table("10⁶ proven draws with set-up, by how the density is written", header, rows())
+def outcome(case):
+    """The guarantee, the set-up time in ms, the p-value of the law, and any obstacle."""
+    target = getattr(rs.Target, f"from_{case.kind}")(case.function, case.support)
+    start = time.process_time()
+    try:
+        sampler = rs.RejectionSampler(target, rng=0)
+        taken = 1e3 * (time.process_time() - start)
+        pilot, draws = sampler.sample(N // 5), sampler.sample(N)
+    except rs.RejectionSamplingError as error:
+        return "refused", np.nan, np.nan, str(error)[:150]
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", integrate.IntegrationWarning)
+        if draws.ndim == 2:
+            p = p_value_in_the_plane(case, draws)
+        else:
+            cuts = np.unique(np.quantile(pilot, LEVELS, method="lower"))
+            counts = np.bincount(np.searchsorted(cuts, draws), minlength=len(cuts) + 1)
+            p = p_value(counts, masses_on_the_line(case, cuts))
+    reason = "" if sampler.guarantee == "proven" else sampler.guarantee_reason
+    return sampler.guarantee if p > ALPHA else "WRONG", taken, float(p), reason
+
+
+def main(names=()):
+    verdicts = []
+
+    def rows():
+        for name in names or DENSITIES:
+            row = outcome(DENSITIES[name])
+            verdicts.append(row[0])
+            yield name, *row
+
+    table("Idioms of public code", ["density", "result", "set-up, ms", "p", "obstacle"], rows())
+    counts = (
+        f"{verdicts.count(kind)} {kind}" for kind in ("proven", "estimated", "refused", "WRONG")
+    )
+    print(f"\nOf {len(verdicts)}: {', '.join(counts).lower()}.")
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -201,7 +201,8 @@ def _log(z: Complex) -> Complex:
 
 
 def _exp(z: Complex) -> Complex:
-    return _polar(np.exp(z.pair[0]), z.pair[1])
+    real, imag = z.pair
+    return Complex(np.exp(real), 0.0) if _is_zero(imag) else _polar(np.exp(real), imag)
 
 
 def _power(z: Complex, p: Complex) -> Any:
@@ -238,6 +239,17 @@ def _faddeeva(z: Complex) -> Complex:
     return Complex(times(profile, math.sqrt(2 * math.pi)), None)
 
 
+def _ordering(name: str) -> Callable[..., Any]:
+    """For real values that were made complex, as is done to keep a power from being NaN."""
+
+    def compare(a: Complex, b: Complex) -> Any:
+        if not (_is_zero(a.parts[1]) and _is_zero(b.parts[1])):
+            raise a.tape.refuse("an order among complex values")
+        return getattr(np, name)(a.pair[0], b.pair[0])
+
+    return compare
+
+
 _UFUNCS: dict[str, Callable[..., Any]] = {
     "add": lambda a, b: Complex(_sum(a.parts[0], b.parts[0]), _sum(a.parts[1], b.parts[1])),
     "subtract": lambda a, b: Complex(a.pair[0] - b.pair[0], a.pair[1] - b.pair[1]),
@@ -261,6 +273,7 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     "gamma": lambda z: Complex(None, None, np.exp(composed.log_abs_gamma(*z.pair))),
     "loggamma": lambda z: Complex(composed.log_abs_gamma(*z.pair), None),
     "wofz": _faddeeva,
+    **{name: _ordering(name) for name in ("less", "less_equal", "greater", "greater_equal")},
 }
 _ON_ARRAYS: dict[Any, Callable[..., Any]] = {
     np.real: lambda z: z.real,

@@ -19,7 +19,8 @@ from .dispatch import FUNCTIONS
 from .lookup import Lines
 from .reductions import accumulate, lifted, reduction
 from .rules import rounded
-from .symbol import Positions, Symbol
+from .storage import Positions
+from .symbol import Symbol
 
 
 def _array(x: Any) -> Symbol:
@@ -85,9 +86,9 @@ def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **options: Any)
     return y
 
 
-def _clip(x: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
     low, high = a_min if min is None else min, a_max if max is None else max
-    x = x if low is None else np.maximum(x, low)
+    x = a if low is None else np.maximum(a, low)
     return (x if high is None else np.minimum(x, high)).copy()
 
 
@@ -107,7 +108,11 @@ def _nan_to_num(x: Any, *, nan: float = 0.0, posinf: Any = None, neginf: Any = N
 
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
     x, xp, fp = lifted(x, xp, fp)
-    xp, fp = (column.fixed("np.interp in a table that depends on x") for column in (xp, fp))
+    xp = xp.fixed("np.interp on knots that depend on x")
+    if x.is_fixed and fp.varies and left is right is None:
+        weights = [np.interp(x.fixed("np.interp"), xp, row) for row in np.eye(len(xp))]
+        return np.stack(weights, axis=-1) @ fp
+    fp = fp.fixed("np.interp at x in a table that depends on x")
     x, table = x.to_numpy(), x.tape.table(Lines, xp, fp)
     if not table.is_regular():
         raise x.tape.refuse("np.interp on a table that is not finite and increasing")
@@ -150,7 +155,9 @@ def _average(x: Any, axis: Any = None, weights: Any = None) -> Any:
 def _filled(x: Any, fill_value: Any, dtype: Any = None) -> Any:
     if dtype is not None and np.dtype(dtype).kind == "c":
         return _filled(x, 0.0, float) + complex(fill_value)
-    filled = x.lift(np.zeros(x.shape, bool)).astype(x.dtype if dtype is None else dtype)
+    zeros = np.zeros(x.tape[x.number].shape, bool)
+    filled = x.lift(zeros).astype(x.dtype if dtype is None else dtype)
+    filled.mask = x.mask
     value = x.lift(fill_value)
     if value.constant is not None:
         value = x.lift(value.constant.astype(filled.dtype))
@@ -215,6 +222,14 @@ def _linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> An
     return start + np.multiply.outer(shares, stop - start)
 
 
+def _insert(arr: Any, obj: Any, values: Any, axis: Any = None) -> Symbol:
+    def insert(positions: list[Any]) -> Any:
+        return np.insert(positions[0], obj, positions[1], axis)
+
+    arr, values = lifted(arr, values)
+    return _joining(insert)([arr, values.astype(arr.dtype)])
+
+
 def _diagonal_matrix(v: Symbol) -> Any:
     return np.diagonal(v) if v.ndim == 2 else np.where(np.eye(len(v), dtype=bool), v, 0)
 
@@ -269,6 +284,8 @@ FUNCTIONS.update(
         np.linspace: _linspace,
         np.allclose: lambda *args, **options: np.all(_is_close(*args, **options)),
         np.vdot: lambda a, b: reductions.dot(*(part.flatten() for part in lifted(a, b))),
+        np.insert: _insert,
+        np.isin: lambda x, values: np.any(np.equal.outer(x, np.ravel(values)), axis=-1),
         np.isclose: _is_close,
         np.isneginf: lambda x: x == -np.inf,
         np.isposinf: lambda x: x == np.inf,

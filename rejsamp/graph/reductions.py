@@ -92,8 +92,8 @@ def accumulate(ufunc: Any, x: Symbol, axis: int | None = 0) -> Symbol:
 
 
 def reduction(ufunc: Any) -> Callable[..., Symbol]:
-    def reduced(x: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> Symbol:
-        x = x if dtype is None else x.astype(dtype)
+    def reduced(a: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> Symbol:
+        x = a if dtype is None else a.astype(dtype)
         if x.labels is not None and ufunc.identity is not None:
             x = np.where(np.isnan(x), np.array(ufunc.identity, x.dtype), x)
         return reduce(ufunc, x, axis, keepdims)

@@ -70,3 +70,20 @@ class Storage:
             return Storage(self.tape, self.memory, np.asarray(index)), True
         copy = Memory(self.tape.gather((self.memory.number,), np.asarray(index)))
         return Storage(self.tape, copy), isinstance(index, np.ndarray)
+
+
+class Positions:
+    """What ``np.nonzero`` gives for a vector. It can serve only as an index."""
+
+    def __init__(self, mask: Any) -> None:
+        self.mask = mask
+
+    def __getattr__(self, name: str) -> Any:
+        raise self.mask.tape.refuse("the positions from np.where(mask): use the mask itself")
+
+    __len__ = __bool__ = __iter__ = __eq__ = __array__ = lambda self, *_, **__: self.refused
+
+
+def as_mask(key: Any) -> Any:
+    only = key[0] if type(key) is tuple and len(key) == 1 else key
+    return only.mask if type(only) is Positions else key

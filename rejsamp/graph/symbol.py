@@ -17,7 +17,7 @@ from .conversions import Conversions
 from .dispatch import FUNCTIONS, concrete, holds_symbol
 from .lookup import Steps
 from .rules import NAMES, RULES
-from .storage import Memory, Storage
+from .storage import Memory, Storage, as_mask
 from .tape import Tape
 
 _BOOL, _FLOAT = np.dtype(bool), np.dtype(float)
@@ -27,28 +27,12 @@ _METHODS = frozenset(
     "all any conj conjugate cumprod cumsum diagonal dot max mean min prod ravel repeat round "  # noqa: SIM905
     "squeeze std sum swapaxes take trace var".split()
 )
+_ATTRIBUTES: dict[str, Any] = {"real": np.real, "imag": np.imag, "flat": np.ravel}
 _INDEX = "an index that depends on x"
 
 
 def _is_series(value: Any) -> bool:
     return type(value).__name__ == "Series" and type(value).__module__.startswith("pandas")
-
-
-class Positions:
-    """What ``np.nonzero`` gives for a vector. It can serve only as an index."""
-
-    def __init__(self, mask: Symbol) -> None:
-        self.mask = mask
-
-    def __getattr__(self, name: str) -> Any:
-        raise self.mask.tape.refuse("the positions from np.where(mask): use the mask itself")
-
-    __len__ = __bool__ = __iter__ = __eq__ = __array__ = lambda self, *_, **__: self.refused
-
-
-def _as_mask(key: Any) -> Any:
-    only = key[0] if type(key) is tuple and len(key) == 1 else key
-    return only.mask if type(only) is Positions else key
 
 
 def _attempted(method: Callable[..., Symbol]) -> Callable[..., Symbol]:
@@ -110,7 +94,9 @@ class Symbol(Conversions, NDArrayOperatorsMixin):
         return len(self.shape) if self.mask is None else 1
 
     @property
-    def size(self) -> int:
+    def size(self) -> Any:
+        if self.mask is not None:
+            return np.sum(Symbol(self.tape, self.mask, boolean=True))
         return math.prod(self.shape)
 
     @property
@@ -262,14 +248,18 @@ class Symbol(Conversions, NDArrayOperatorsMixin):
         # With SCIPY_ARRAY_API set, SciPy asks this, and must hear what it hears of NumPy's arrays.
         return getattr(sys.modules.get("scipy._lib._array_api"), "np_compat", np)
 
-    def _is_selected_by(self, key: Any) -> bool:
-        is_mask = isinstance(key, Symbol) and key.boolean and key.varies
-        return is_mask and key.shape == self.unmasked().shape
+    def _selected_by(self, key: Any) -> int | None:
+        """The mask of ``self[key]``, if the key is one that depends on the point."""
+        if not (isinstance(key, Symbol) and key.boolean) or key.is_fixed:
+            return None
+        if self.mask is not None and key.mask == self.mask:
+            return self.tape.elementwise("minimum", (self.mask, key.number))
+        return key.number if key.shape == self.unmasked().shape else None
 
     def __getitem__(self, key: Any) -> Symbol:
-        key = _as_mask(key)
-        if self._is_selected_by(key):
-            return Symbol(self.tape, self.number, mask=key.number).typed(self.dtype)
+        key = as_mask(key)
+        if (mask := self._selected_by(key)) is not None:
+            return Symbol(self.tape, self.number, mask=mask).typed(self.dtype)
         if isinstance(key, Symbol) and key.varies and key.dtype.kind == "i":
             entry: Symbol = FUNCTIONS["look up"](self, key)
             return entry
@@ -277,16 +267,16 @@ class Symbol(Conversions, NDArrayOperatorsMixin):
         return self.viewed(lambda positions: positions[key])
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        key, value = _as_mask(key), self.lift(value)
-        if self._is_selected_by(key):
-            if value.mask != key.number and value.ndim:
+        key, value = as_mask(key), self.lift(value)
+        if (mask := self._selected_by(key)) is not None:
+            if value.mask != mask and value.ndim:
                 raise self.tape.refuse("assignment through another mask")
             number = self.tape.elementwise("where", (key.number, value.number, self.number))
         else:
             index = self.tape.positions(self.unmasked().number)
             index[concrete(key, _INDEX)] = self.size + self.tape.positions(value.unmasked().number)
             number = self.tape.gather((self.number, value.number), index)
-        self.overwrite(Symbol(self.tape, number).typed(value.dtype))
+        self.overwrite(Symbol(self.tape, number, mask=self.mask).typed(value.dtype))
 
     def __len__(self) -> int:
         if not self.shape:
@@ -349,8 +339,8 @@ class Symbol(Conversions, NDArrayOperatorsMixin):
     def __getattr__(self, name: str) -> Any:
         if name in _METHODS:
             return functools.partial(getattr(np, name), self)
-        if name in ("real", "imag"):
-            return getattr(np, name)(self)
+        if name in _ATTRIBUTES:
+            return _ATTRIBUTES[name](self)
         if name == "values" and self.labels is not None:
             return self.to_numpy()
         if not name.startswith("_") and (hasattr(np.ndarray, name) or self.labels is not None):

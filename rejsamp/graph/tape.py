@@ -94,6 +94,10 @@ class Node(NamedTuple):
     data: Any = None
 
 
+def _key(op: str, args: tuple[int, ...], shape: tuple[int, ...], data: Any) -> tuple[Any, ...]:
+    return op, args, shape, data.tobytes() if isinstance(data, np.ndarray) else data
+
+
 class Tape:
     """Nodes by number. An expression that is recorded twice gets one number.
 
@@ -119,6 +123,14 @@ class Tape:
 
     def __getitem__(self, number: int) -> Node:
         return self.nodes[number]
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The keys hold a second copy of all data.
+        return {**vars(self), "_numbers": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._numbers = {_key(*node): number for number, node in enumerate(self.nodes)}
 
     def refuse(self, what: str, kind: type[Untraceable] = Untraceable) -> Untraceable:
         """``what`` names the obstacle, and may go on with a colon and a way round it."""
@@ -159,7 +171,7 @@ class Tape:
     ) -> int:
         if 0 in shape and op != "constant":
             return self.constant(np.empty(shape))
-        key = (op, args, shape, data.tobytes() if isinstance(data, np.ndarray) else data)
+        key = _key(op, args, shape, data)
         number = self._numbers.get(key, len(self.nodes))
         self.allowance -= 1
         if self.allowance < 0 or number > self.capacity:

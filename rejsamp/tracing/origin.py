@@ -31,7 +31,7 @@ _PACKAGES = {
         ("argparse", "copy", "dataclasses", "logging", "queue", "statistics", "numpy.polynomial",
          "scipy._lib", "scipy._external", "scipy.integrate._quadrature",
          "scipy.interpolate",
-         "scipy.special", "scipy.stats", _OURS),
+         "scipy.spatial.distance", "scipy.special", "scipy.stats", _OURS),
         Origin.LIBRARY,
     ),
     **dict.fromkeys(

@@ -135,7 +135,7 @@ class Rebinder:
             return Module(value, self._scope(vars(value)))
         if isinstance(value, type):
             return self._class(value)
-        if (inner := stand_ins.harmless(stand_ins.unwrapped(value))) is not value:
+        if (inner := stand_ins.substitute(stand_ins.unwrapped(value))) is not value:
             return self(inner)
         if stand_in := stand_ins.find(value):
             return self._switching(value, functools.partial(self._stand_in, value, stand_in), True)

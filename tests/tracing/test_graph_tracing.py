@@ -323,7 +323,7 @@ REFUSED: list[tuple[str, Callable[[Any], Any]]] = [
     ("place in memory", lambda x: np.ravel(MATRIX.T * x, "K")[1]),
     ("matrix norm", lambda x: np.linalg.norm(MATRIX * x, 2)),
     ("booleans", lambda x: 1.0 * ((x < DATA) @ (DATA > 0))),
-    ("length of x", lambda x: (DATA * x)[x < DATA].size),
+    ("length of x", lambda x: (DATA * x)[x < DATA].shape[0]),
     ("length of x", lambda x: np.piecewise(DATA - x, [x < DATA], [np.mean]).sum()),
     ("x.mask", lambda x: (DATA * x)[x < DATA].prod()),
     ("uint8", lambda x: (x > 0).astype(np.uint8) - 1),

@@ -143,6 +143,23 @@ def by_positions(x):
     return y
 
 
+def masks_within_masks(x):
+    x = np.atleast_1d(x)
+    y, positive = np.zeros(len(x)), x > 0
+    z = x[positive]
+    part = np.ones_like(z)
+    part[z > 1] = z[z > 1] ** 2
+    if len(z) > 0 and z.size:
+        y[positive] = part
+    return y
+
+
+def gaussian_process(x):
+    factor = linalg.cho_factor(_covariance(x))
+    whitened = linalg.solve_triangular(linalg.cholesky(_covariance(x)), DATA[:3], trans="T")
+    return linalg.cho_solve(factor, np.r_[x, DATA[:2]])[1] + whitened[2]
+
+
 class Stateful:
     def __init__(self):
         self.settings = types.SimpleNamespace(terms=[0.0, 1.0])
@@ -182,6 +199,7 @@ UNIVARIATE = {
     "sums": lambda x: math.fsum(math.cos(y * x) for y in DATA) + math.prod([x, x + 1]),
     "tests": lambda x: math.isclose(x, 1) + 2.0 * math.isfinite(x) + float(x).is_integer(),
     "conditional expression": lambda x: math.sqrt(x) if x > 0 else -x,
+    "single points": lambda x: 5.0 if x <= 1 and x >= 1 else x if x < 2 or x > 2 else 7.0,
     "truth of a number": lambda x: (x and 2.0) + (x - 1 or 3.0),
     "max and min": lambda x: max(0, 1 - abs(x)) + min(x, 1, x * x) + max(y * x for y in DATA),
     "max passes over a later NaN": lambda x: max(-1, np.log(x)) + min(np.sqrt(x + 3), 2),
@@ -212,6 +230,8 @@ UNIVARIATE = {
     "Cholesky's factor": lambda x: np.linalg.cholesky(_covariance(x)).sum(),
     "polygamma and zeta": lambda x: special.polygamma(1, x + 5) + special.zeta(x + 6),
     "orthogonal polynomials": lambda x: special.hermite(3)(x) + special.spherical_jn(1, x + 5),
+    "heights of a table": lambda x: np.interp(DATA, [-1, 0, 2], [x, 1, x * x]) @ WEIGHTS,
+    "insert and isin": lambda x: np.insert(WEIGHTS * x, 1, 3.0)[:3].sum() + np.isin(x, [1, 2]),
     "softmax": lambda x: special.softmax([x, 0, 1])[0],
     "an amplitude": lambda m: abs(1 / (m * m - 0.6 + 0.1j) + 0.3 * cmath.exp(1j) / (m - 1j)) ** 2,
     "complex parts": lambda x: (z := (x + 2j) ** 3 / (1 - 1j * x)).real + z.imag + np.angle(z),
@@ -219,6 +239,9 @@ UNIVARIATE = {
     "cmath": lambda x: abs(cmath.sqrt(complex(x, 1)) + cmath.sin(x + 1j) * cmath.log(x + 1j)),
     "complex powers": lambda x: np.real((x + 1j) ** 0.3 + 2 ** (1j * x) + np.sinh(x - 1j) ** -2),
     "a sum of amplitudes": lambda x: abs(np.sum(WEIGHTS / (x - np.array(DATA) + 0.2j))),
+    "complex to avoid NaN": lambda x: np.real(
+        ((z := np.asarray(x) + 0j) > -1) * np.exp(-z * z) + (z <= -1) * (0.3 - z) ** -3.5
+    ),
     "a Fourier sum": lambda x: abs(np.exp(1j * x * np.arange(5)) @ WEIGHTS),
     "is True": lambda x: x if (float(x) > 3.4) is True else -x,
     "NumPy's own Python": lambda x: np.linspace(0, x, 5).sum() + np.tensordot(WEIGHTS * x, DATA, 1),
@@ -230,6 +253,7 @@ for _f in (
     elif_chain, falls_off_the_end, raises_on_one_path, loops, searches, handles_domain,
     handles_division, handles_overflow, handles_in_a_helper, imports_inside, asks_its_type,
     builds_objects, by_positions, writes_a_buffer, accumulates_amplitudes,
+    masks_within_masks, gaussian_process,
 ):  # fmt: skip
     UNIVARIATE[_f.__name__] = _f
 

@@ -15,11 +15,18 @@ import numpy as np
 
 from . import arrays, interpolators, python, special, stats
 from .arrays import TABLES, is_liftable, lifting
-from .python import harmless, materialised, type_of
+from .python import materialised, substitute, type_of
 
 __all__ = [
-    "TABLES", "find", "harmless", "is_liftable", "lifting", "materialised", "name_of",
-    "type_of", "unwrapped",
+    "TABLES",
+    "find",
+    "is_liftable",
+    "lifting",
+    "materialised",
+    "name_of",
+    "substitute",
+    "type_of",
+    "unwrapped",
 ]  # fmt: skip
 
 # By identity, since a user's globals need not be hashable.

@@ -125,6 +125,19 @@ class _Lifting:
         raise tape.refuse(f"np.{written.__name__}")
 
 
+class _Row:
+    """``np.r_``, of numbers and vectors."""
+
+    def __init__(self, x: Symbol) -> None:
+        self._x = x
+
+    def __getitem__(self, key: Any) -> Any:
+        if not holds_symbol(key):
+            return self._x.lift(np.r_[key])
+        parts = key if isinstance(key, tuple) else (key,)
+        return np.concatenate([np.atleast_1d(self._x.lift(part)) for part in parts])
+
+
 def _varies(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return holds_symbol(value) and any(map(_varies, value))
@@ -133,6 +146,8 @@ def _varies(value: Any) -> bool:
 
 def lifting(value: Any, x: Symbol, copy: Callable[[Any], Any]) -> Any:
     """Any of NumPy's or SciPy's functions as a `_Lifting`, and any other value itself."""
+    if value is np.r_:
+        return _Row(x)
     owner = getattr(value, "__self__", value)
     module = str(getattr(value, "__module__", ""))
     is_numpys = module.startswith("numpy") and origin_of(module) is Origin.CLOSED

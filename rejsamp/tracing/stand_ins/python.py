@@ -44,11 +44,17 @@ def _silence(*args: Any, **options: Any) -> None:
     pass
 
 
-def harmless(value: Any) -> Any:
-    """What is called in place of one that talks to the user; any other value itself.
+def _length(value: Any) -> Any:
+    return value.size if type(value) is Symbol and value.mask is not None else len(value)
 
-    The tracer takes every path, also those meant for what should never happen.
+
+def substitute(value: Any) -> Any:
+    """What replaces a function whatever its arguments are; any other value itself.
+
+    Most of these talk to the user, and the tracer takes also the paths that no real point takes.
     """
+    if value is len:
+        return _length
     if value is print or value is breakpoint:
         return _silence
     if type(value) is types.FunctionType and value.__module__ in ("logging", "pdb"):

@@ -25,16 +25,28 @@ def _log_softmax(paths: Paths, x: Any, axis: Any = None) -> Any:
     return lifted(x)[0] - logsumexp(x, axis, keepdims=True)
 
 
-def _linear(name: str) -> Callable[..., Any]:
-    """A solver with a fixed matrix is the product with what it makes of the identity."""
+def _triangular_inverse(paths: Paths, factor: Any, lower: bool) -> Any:
+    factor = paths.x.lift(factor)
+    kept = np.tri(len(factor), dtype=bool)
+    return np.linalg.inv(np.where(kept if lower else kept.T, factor, 0.0))
 
-    def solve(paths: Paths, matrix: Any, b: Any, *args: Any, **options: Any) -> Any:
-        from scipy import linalg
 
-        b = paths.x.lift(b)
-        return getattr(linalg, name)(matrix, np.eye(len(b)), *args, **options) @ b
+def _solve_triangular(
+    paths: Paths, a: Any, b: Any, trans: Any = 0, lower: bool = False, check_finite: bool = True
+) -> Any:
+    inverse = _triangular_inverse(paths, a, lower)
+    return (inverse if trans in (0, "N") else inverse.T) @ paths.x.lift(b)
 
-    return solve
+
+def _cho_solve(paths: Paths, c_and_lower: Any, b: Any, check_finite: bool = True) -> Any:
+    inverse = _triangular_inverse(paths, *c_and_lower)
+    inverse = inverse if c_and_lower[1] else inverse.T
+    return inverse.T @ (inverse @ paths.x.lift(b))
+
+
+def _cholesky(paths: Paths, a: Any, lower: bool = False, check_finite: bool = True) -> Any:
+    a = paths.x.lift(a)
+    return np.linalg.cholesky(a) if lower else np.linalg.cholesky(a.T).T
 
 
 STAND_INS: dict[Any, Callable[..., Any]] = {
@@ -49,7 +61,11 @@ STAND_INS: dict[Any, Callable[..., Any]] = {
     special.comb: _composed(composed.comb),
 }
 LINEAR_ALGEBRA: dict[str, Callable[..., Any]] = {
-    **{name: _linear(name) for name in ("solve", "solve_triangular", "cho_solve")},
+    "solve": lambda paths, a, b: np.linalg.solve(paths.x.lift(a), paths.x.lift(b)),
+    "solve_triangular": _solve_triangular,
+    "cho_solve": _cho_solve,
+    "cholesky": _cholesky,
+    "cho_factor": lambda paths, a, lower=False: (_cholesky(paths, a, lower), lower),
     "inv": lambda paths, a: np.linalg.inv(paths.x.lift(a)),
     "det": lambda paths, a: np.linalg.det(paths.x.lift(a)),
     "norm": lambda paths, a, *args, **options: np.linalg.norm(paths.x.lift(a), *args, **options),

@@ -15,11 +15,14 @@ from ..formula import Formula
 from ..support import Support
 from .convention import Convention
 from .independence import batch_dependence
-from .results import agree, significant
+from .quiet import floating_point_events
+from .results import agree, has_mass, significant
 from .tally import Tally
 
 # A function that fails on numbers is tried on vectors up to this length, to tell its author why.
 _LONGEST_VECTOR = 100
+# Beyond this, 5**k or k! in Python's integers takes too long to be worth a check.
+LARGEST_EXACT = 10**4
 
 
 def conventions(formula: Formula, support: Support) -> Iterator[Convention]:
@@ -38,12 +41,14 @@ def learn(formula: Formula, support: Support, x: Array) -> tuple[Convention, lis
     for convention in conventions(formula, support):
         try:
             results = convention.results(x)
-            computed = len(x) - int(np.isnan(convention.values(results, x)).sum())
+            values = convention.values(results, x)
         except Exception as error:
             failures.append(error)
             continue
+        computed = len(x) - int(np.isnan(values).sum())
         if computed == len(x):
-            return convention, results
+            blank = support.integer and not has_mass(values, formula.is_log).any()
+            return (blank and _with_integers(convention, x)) or (convention, results)
         # If all is NaN, a form that returns it is truer than one that fails on its shape.
         merit = (computed, not computed and convention.exception_at(x[0]) is None)
         working.append((merit, convention, results))
@@ -53,6 +58,21 @@ def learn(formula: Formula, support: Support, x: Array) -> tuple[Convention, lis
     if best is None:
         raise failures[0]
     return best[1:]
+
+
+def _with_integers(convention: Convention, x: Array) -> tuple[Convention, list[Any]] | None:
+    """For a pmf that answers floats with zero, by a test of their type or an ``except``."""
+    if convention.integers or np.abs(x).max() > LARGEST_EXACT:
+        return None
+    other = attrs.evolve(convention, integers=True)
+    with contextlib.suppress(Exception):
+        # Zeros that come from over- or underflow are true ones, which int64 could wrap into mass.
+        if floating_point_events(lambda: convention.results(x)) & {"underflow", "overflow"}:
+            return None
+        results = other.results(x)
+        if has_mass(other.values(results, x), other.formula.is_log).any():
+            return other, results
+    return None
 
 
 def explain_failure(formula: Formula, support: Support, x: Array, cause: Exception | None) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..calling.caller import Caller
-from ..calling.results import agree, significant
+from ..calling.results import agree, has_mass, significant
 from ..tracing.trace import Graph, run
 
 # Values of a pdf below this have underflowed in some factor.
@@ -31,6 +31,8 @@ def disagreement(
     (got,) = run(graph.as_written, x)
     if allowed == len(x) or got.tobytes() == expected.tobytes():
         return None
+    if caller.wants_integers:  # Python's own do not overflow, where the graph as written may
+        got = _in_range(graph, x, got, caller.formula.is_log)
     floor = significant(expected, caller.formula.is_log) + _UNDERFLOWED
     epsilon = _CANCELLING_EPSILON if allowed else caller.epsilon
     # Where the function overflows or raises, the graph may still have real arithmetic's value.
@@ -41,3 +43,11 @@ def disagreement(
     lo, hi, _ = graph.bound_as_written(x[wrong])
     held = (lo <= expected[wrong]) & (expected[wrong] <= hi) & ~np.isnan(got[wrong])
     return np.asarray(x[wrong[~held][0]]) if np.sum(~held) > allowed else None
+
+
+def _in_range(graph: Graph, x: Array, values: Array, is_log: bool) -> Array:
+    """The values as written, with those from log space where they over- or underflowed."""
+    size, sign = graph.evaluate(x)
+    with np.errstate(all="ignore"):
+        rescued = size if is_log else np.exp(size) * (1 if sign is None else sign)
+    return np.where(has_mass(values, is_log), values, rescued)

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array, exp
 from ..calling.batch_size import batch_size
 from ..calling.caller import Caller
+from ..calling.learning import LARGEST_EXACT
 from ..calling.results import agree
 from ..calling.tally import Tally
 from ..formula import Formula, HasDensity
@@ -28,8 +29,6 @@ _CACHED = 2**15
 # The operations in a typical formula, for one that cannot be traced.
 _TYPICAL_WORK = 20
 _N_SENTINELS = 4
-# Beyond this, 5**k or k! in Python's integers takes too long to be worth comparing with a graph.
-_LARGEST_EXACT = 10**4
 # At the mass it is enough that they agree as closely as logs of this size would.
 _TYPICAL_LOG = 100.0
 
@@ -141,7 +140,7 @@ class Density:
     def confirmed(self, x: Array) -> Density:
         """With our reading of the function checked at points with mass, and values remembered."""
         if self.graph is not None and self.caller.wants_integers and self.caller.settled:
-            x = x[np.abs(x) <= _LARGEST_EXACT]
+            x = x[np.abs(x) <= LARGEST_EXACT]
         if not len(x):
             return self._watching(*self.caller.trial)
         caller, values = self.caller.confirmed(x)
@@ -294,7 +293,8 @@ class Density:
             size = values.copy() if is_log else np.log(np.abs(values))
             if graph is not None and graph.is_rewritten:
                 computed = (size > (-np.inf if is_log else LOG_UNDERFLOW)) & (size < np.inf)
-                lost = np.flatnonzero(~computed)
+                # A negative value may be cancellation that the graph avoids.
+                lost = np.flatnonzero(~(computed if sign is None else computed & (sign > 0)))
                 size[lost], found_sign = graph.evaluate(x[lost])
                 sign = np.ones(len(x)) if sign is None else sign
                 sign[lost] = 1.0 if found_sign is None else found_sign

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy
-from checks import assert_law, grid_cdf, untraceable
+from checks import assert_counts, assert_law, grid_cdf, untraceable
 from scipy import interpolate, special, stats
 
 import rejsamp as rs
@@ -115,6 +115,33 @@ def test_a_sum_over_data_is_read_point_by_point(n, total):
     sampler = rs.RejectionSampler(target, rng=0)
     assert sampler.guarantee == "proven"
     assert_law(sampler.sample(20_000), stats.norm(data.sum() / (n + 1), (n + 1) ** -0.5).cdf)
+
+
+def forgiving(k):
+    try:
+        return math.pow(1.4, k) / math.factorial(k)
+    except Exception:
+        return 0.0
+
+
+@pytest.mark.parametrize(
+    ("pmf", "high", "law"),
+    [
+        (forgiving, 100, stats.poisson(1.4)),
+        (lambda k: 0.5**k if isinstance(k, int) else 0, 100, stats.geom(0.5, loc=-1)),
+        (lambda k: math.comb(2000, k) / 2**2000, 2000, stats.binom(2000, 0.5)),
+        (lambda k: 300**k / math.factorial(k), 2000, stats.poisson(300)),
+    ],
+)
+def test_a_pmf_that_needs_pythons_integers(pmf, high, law):
+    sampler = rs.RejectionSampler(rs.Target.from_pmf(pmf, (0, high)), rng=0)
+    assert_counts(np.bincount(sampler.sample(20_000), minlength=2001), law.pmf(np.arange(2001)))
+
+
+def test_a_pdf_that_cancels_to_a_negative_value_where_its_graph_does_not():
+    debye = rs.Target.from_pdf(lambda x: (np.exp(-x * x) - 1 + x * x) / x**4, (0, 5))
+    cdf = grid_cdf(lambda x: np.log((np.expm1(-x * x) + x * x) / x**4), 1e-5, 5)
+    assert_law(rs.RejectionSampler(debye, rng=0).sample(20_000), cdf)
 
 
 def unpacked(x):

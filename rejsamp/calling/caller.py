@@ -259,6 +259,10 @@ class Caller:
         flagged = self._events_at(point) & {"overflow", "underflow"}
         return bool(flagged) or self.exception_at(point) is not None
 
+    def saturates_at(self, point: Array) -> bool:
+        """The same, or from the log of a `scipy.special` value that reached 0 with no flag."""
+        return self.overflows_at(point) or "divide by zero" in self._events_at(point)
+
     def _events_at(self, point: Array) -> set[str]:
         return floating_point_events(lambda: self.convention.each(np.asarray(point)[None]))
 

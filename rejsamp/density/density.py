@@ -18,7 +18,7 @@ from ..graph.tape import MAX_NODES, TooLarge, Untraceable
 from ..support import Support
 from ..tracing.trace import Graph
 from . import invalid, noise
-from .agreement import disagreement
+from .agreement import avoids_cancellation, disagreement
 from .reductions import longest_axis, reduces_data, require_independent
 from .rounding import LOG_UNDERFLOW, Rounding
 from .sentinels import Sentinels
@@ -103,7 +103,7 @@ class Density:
         require_independent(caller, graph)
         if caller.batched and (size := _CACHED // graph.as_written.width) != caller.batch_size:
             caller = caller.replace(batch_size=max(1, size))
-        trusted = not caller.batched or graph.replaces_function
+        trusted = not caller.batched or graph.replaces_function or avoids_cancellation(graph)
         density = attrs.evolve(
             self, caller=caller, graph=graph, trusts_graph=trusted, rows=longest_axis(graph)
         )
@@ -222,7 +222,7 @@ class Density:
             return values
         if self.has_faded is not None:
             missing = np.flatnonzero(np.isnan(values))
-            lost = missing[[self.caller.overflows_at(point) for point in x[missing]]]
+            lost = missing[[self.caller.saturates_at(point) for point in x[missing]]]
             with np.errstate(all="ignore"):
                 values[lost[self.has_faded(self, x[lost])]] = -np.inf
             # What the function raises elsewhere reaches the caller as itself.

@@ -11,7 +11,6 @@ from ..calling.caller import Caller
 from ..graph.interval import Interval
 from ..support import Support
 from ..tracing.trace import Graph, columns
-from .agreement import avoids_cancellation
 
 # Scatter is measured at this many points on each side, and the error may be so many times as large.
 _NEIGHBOURS, _SCATTER_MARGIN = 4, 8
@@ -61,6 +60,4 @@ def explained(graph: Graph, x: Array, values: Array, log_difference: Array) -> A
         return distance
     written = graph.bound_as_written(x)
     is_rounding = (written.lo <= values) & (values <= written.hi)
-    if avoids_cancellation(graph):
-        is_rounding |= distance < 1
     return np.where(is_rounding, distance, 0.0)

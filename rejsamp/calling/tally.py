@@ -7,7 +7,7 @@ from threading import get_ident
 import attrs
 
 
-@attrs.define(eq=False)
+@attrs.frozen(eq=False)
 class Tally:
     """Each thread adds to an entry of its own, so there is no lock for a fork to leave held."""
 
@@ -25,10 +25,6 @@ class Tally:
     @property
     def n(self) -> int:
         return sum(self._by_thread.copy().values())
-
-    @n.setter
-    def n(self, total: int) -> None:
-        self.add(total - self.n)
 
     def __copy__(self) -> Tally:
         return Tally(self._by_thread.copy())

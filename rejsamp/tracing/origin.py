@@ -39,6 +39,12 @@ _PACKAGES = {
         Origin.CLOSED,
     ),
 }  # fmt: skip
+_WAYS_ROUND = {
+    "scipy.integrate.quad": "a fixed rule such as np.trapezoid, or a spline of it, can be traced",
+    "scipy.": "a spline through a table of its results can be traced",
+    "pandas.": "compute on the arrays from .to_numpy()",
+    "mpmath.": "use scipy.special",
+}
 _STANDARD = sysconfig.get_path("stdlib") + os.sep
 
 
@@ -82,18 +88,20 @@ def located(what: str, frames: list[types.FrameType], lines: list[int]) -> str:
 
     ``frames`` run from the obstacle outwards, each at its line in ``lines``.
     """
-    obstacle, colon, advice = " ".join(what.split()).partition(": ")
+    obstacle, _, advice = " ".join(what.split()).partition(": ")
     users = (i for i, frame in enumerate(frames) if origin_of(module_of(frame)) is Origin.USER)
     user = next(users, len(frames))
     calls = [frame for frame in frames[:user] if not module_of(frame).startswith(_OURS)]
     closed = [frame for frame in calls if origin_of(module_of(frame)) is Origin.CLOSED]
     if closed:
-        obstacle, colon, advice = f"the call to {_public_name(closed[-1])}", "", ""
+        name = _public_name(closed[-1])
+        obstacle = f"the call to {name}"
+        advice = next((way for start, way in _WAYS_ROUND.items() if name.startswith(start)), "")
     elif calls:
         obstacle += f" inside {_public_name(calls[-1])}"
     if user < len(frames):
         obstacle += f" at {Path(frames[user].f_code.co_filename).name}:{lines[user]}"
-    return obstacle + colon + advice
+    return f"{obstacle}: {advice}" if advice else obstacle
 
 
 def _public_name(frame: types.FrameType) -> str:

@@ -148,7 +148,9 @@ def by_median(x):
 )
 def test_the_obstacle_is_named_with_its_line(f, obstacle):
     line = f.__code__.co_firstlineno + 1
-    with pytest.raises(Untraceable, match=f"^{re.escape(obstacle)} at \\w+.py:{line}$"):
+    with pytest.raises(
+        Untraceable, match=f"^{re.escape(obstacle)} at \\w+.py:{line}(: a .* can be traced)?$"
+    ):
         traced(lambda x: 2 * f(x))
 
 

@@ -208,4 +208,4 @@ def test_quad_stays_estimated_and_is_named():
     sampler = rs.RejectionSampler(rs.Target.from_pdf(f, (-3, 3)))
     assert sampler.guarantee == "estimated"
     assert "scipy.integrate.quad at test_tracing_proofs.py:" in sampler.guarantee_reason
-    assert "\n" not in sampler.guarantee_reason
+    assert "np.trapezoid" in sampler.guarantee_reason and "\n" not in sampler.guarantee_reason

@@ -171,6 +171,10 @@ class Tape:
     ) -> int:
         if 0 in shape and op != "constant":
             return self.constant(np.empty(shape))
+        if op in ("equal", "less_equal") and args[0] == args[1]:
+            # Intervals cannot see that both are one value. Rewrites make this of floor(k) == k.
+            missing = self.elementwise("isnan", args[:1])
+            op, args = "equal", (missing, self.constant(0.0))
         key = _key(op, args, shape, data)
         number = self._numbers.get(key, len(self.nodes))
         self.allowance -= 1
@@ -254,8 +258,6 @@ class Tape:
             return args[1] if condition.all() else None if condition.any() else b
         if op == "equal" and self[a].op == self[b].op == "constant":
             return self.constant(self[a].data == self[b].data)
-        if op == "equal" and a == b:
-            return self.elementwise(op, (self.elementwise("isnan", (a,)), self.constant(0.0)))
         if op == "negative":
             return self.constant(-self[a].data) if self[a].op == "constant" else self._inside(a, op)
         if op in ("add", "subtract") and self.is_all(b, 0):

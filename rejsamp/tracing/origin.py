@@ -45,6 +45,7 @@ _WAYS_ROUND = {
     "pandas.": "compute on the arrays from .to_numpy()",
     "mpmath.": "use scipy.special",
 }
+_OWN_FRAMES = (f"{_OURS}.graph.", f"{_OURS}.tracing.", f"{_OURS}.arrays", "numpy.lib.mixins")
 _STANDARD = sysconfig.get_path("stdlib") + os.sep
 
 
@@ -71,16 +72,17 @@ def module_of(frame: types.FrameType) -> str:
     return str(frame.f_globals.get("__name__", ""))
 
 
+def is_foreign(frame: types.FrameType) -> bool:
+    return not module_of(frame).startswith(_OWN_FRAMES)
+
+
 def foreign_frames(root: types.FrameType | None) -> Iterator[types.FrameType]:
     """The calls in progress under ``root``, innermost first, without the tracer's own."""
     frame: types.FrameType | None = sys._getframe(1)
     while frame is not None and frame is not root:
-        if not module_of(frame).startswith(_OWN_FRAMES):
+        if is_foreign(frame):
             yield frame
         frame = frame.f_back
-
-
-_OWN_FRAMES = (f"{_OURS}.graph.", f"{_OURS}.tracing.", f"{_OURS}.arrays", "numpy.lib.mixins")
 
 
 def located(what: str, frames: list[types.FrameType], lines: list[int]) -> str:

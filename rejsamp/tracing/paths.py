@@ -24,7 +24,7 @@ from ..graph.tape import Listener, TooLarge, Untraceable
 from . import exceptions
 from .conditions import Box, is_plain, narrowed
 from .integers import IntegerChecks
-from .origin import Origin, foreign_frames, located, module_of, origin_of
+from .origin import Origin, foreign_frames, is_foreign, located, module_of, origin_of
 from .shadow import Scope
 
 # Every path is evaluated at every point, so many more would be slower than the function itself.
@@ -118,7 +118,7 @@ class Paths(Listener):
 
     def _crash(self, error: BaseException) -> Untraceable:
         steps = [*traceback.walk_tb(error.__traceback__)][::-1]
-        steps = [step for step in steps if origin_of(module_of(step[0])) is not Origin.CLOSED]
+        steps = [step for step in steps if is_foreign(step[0])]
         what = f"code that raised {type(error).__name__} ({str(error)[:80]})".replace(": ", ", ")
         self.tape.refusal = Untraceable(located(what, *map(list, zip(*steps, strict=True)))
                                         if steps else what)  # fmt: skip

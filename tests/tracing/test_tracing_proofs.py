@@ -126,6 +126,26 @@ def test_a_pmf_is_proven_with_a_distant_mode(pmf):
     assert_share(draws == 3, stats.poisson.pmf(3, 5) / 2)
 
 
+@pytest.mark.parametrize("dist", [stats.poisson(1e6), stats.binom(10**7, 0.3)])
+def test_a_wide_discrete_family_is_proven(dist):
+    draws = rs.RejectionSampler(dist, require_proof=True, rng=0).sample(N)
+    cut = dist.ppf(0.1)
+    assert_share(draws <= cut, dist.cdf(cut))
+
+
+@pytest.mark.parametrize(
+    ("pmf", "k", "p"),
+    [
+        (lambda k: math.comb(2000, k) / 2**2000, 1000, stats.binom.pmf(1000, 2000, 0.5)),
+        (lambda k: 300**k / math.factorial(k), 300, stats.poisson.pmf(300, 300)),
+        (lambda k: 0.5 ** (k - 1000) if k and math.log10(k) >= 3 else 0, 1000, 0.5),
+    ],
+)
+def test_exact_integer_arithmetic_is_proven(pmf, k, p):
+    sampler = rs.RejectionSampler(rs.Target.from_pmf(pmf, POSITIVE), require_proof=True, rng=0)
+    assert_share(sampler.sample(N) == k, p)
+
+
 def test_a_long_table_of_weights_is_proven():
     weights = np.zeros(10**5)
     weights[[3, 77_777]] = 1.0, 3.0

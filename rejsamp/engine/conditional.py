@@ -15,11 +15,13 @@ from ..arrays import Array
 from ..envelopes.base import Batch
 from ..envelopes.conditional import refusals, remainder
 from ..envelopes.conditional.envelope import ConditionalEnvelope
+from ..envelopes.conditional.joint import free_of_x
+from ..envelopes.conditional.location import keeps_digits
 from ..envelopes.conditional.plan import PATIENCE
 from ..envelopes.conditional.rows import HIGH, LOW, Rows
 from ..envelopes.conditional.table import Proposals
 from ..envelopes.conditional.tree import NO_HAT
-from ..errors import BudgetError, EnvelopeError, show
+from ..errors import BudgetError, EnvelopeError
 
 # Proposals that are made together: few enough for their arrays to stay in cache.
 BATCH = 2**14
@@ -63,6 +65,19 @@ class ConditionalRun:
 
     def try_single(self, envelope: ConditionalEnvelope, values: list[float]) -> float | None:
         """A short cut for one row whose box has a hat that needs no checks. None if it fails."""
+        if envelope.joint.location is None:
+            return self._try_single(envelope, values, values)
+        *parameters, low, high = values
+        location = free_of_x(envelope.joint.location, np.array(parameters)[:, None]).item()
+        if not keeps_digits(location, low, high):
+            return None
+        centred = [*parameters, low - location, high - location]
+        draw = self._try_single(envelope, centred, values)
+        return None if draw is None else min(max(draw + location, low), high)
+
+    def _try_single(
+        self, envelope: ConditionalEnvelope, values: list[float], given: list[float]
+    ) -> float | None:
         tree, table = envelope.tree, envelope.table
         leaf = tree.leaf_with_hat(values)
         if leaf is None or not table.is_plain(hat := tree.hat.item(leaf)):
@@ -79,7 +94,7 @@ class ConditionalRun:
             self.n_evaluations, self.max_log_ratio = n, top
             accepted = Batch.of(x, proposals.log_hat, None, self.rng).passes(log_ratio)
         else:
-            rows = envelope.family.rows_of(values, n)
+            rows = envelope.centred(envelope.family.rows_of(given, n))
             accepted = self._accepted(envelope, rows, np.full(n, hat), proposals)
         first = int(accepted.argmax())
         found = accepted.item(first)
@@ -91,9 +106,9 @@ class ConditionalRun:
 
     def try_once(self, envelope: ConditionalEnvelope, rows: Rows) -> Rows:
         """One proposal for each row that has a hat. Returns the rows that still want a draw."""
-        tree = envelope.tree
+        given, rows = rows, envelope.centred(rows)
         leaf, inside = envelope.locate(rows)
-        hat = tree.hat[leaf]
+        hat = envelope.tree.hat[leaf]
         ready = inside & (hat != NO_HAT)
         if envelope.table.needs_checks:
             ready &= ~envelope.unfit(rows, leaf, np.where(ready, hat, NO_HAT))
@@ -104,14 +119,14 @@ class ConditionalRun:
         if tried.size:
             x, accepted = self._judged(envelope, tried, hat)
             # A rejected proposal is overwritten later.
-            self.out[tried.places] = x
+            self.out[tried.places] = tried.as_given(x)
             self._count(envelope, leaf, 1.0, accepted)
             ready[ready] = accepted
-        return rows.take(np.flatnonzero(~ready))
+        return given.take(np.flatnonzero(~ready))
 
     def pilot(self, envelope: ConditionalEnvelope, rows: Rows, weight: float) -> None:
         """Fit the boxes to a sample of the call's rows, each of which stands for ``weight``."""
-        none = np.zeros(rows.size, bool)
+        given, rows, none = rows, envelope.centred(rows), np.zeros(rows.size, bool)
         for round_number in range(_PILOT_ROUNDS):
             changed = False
             while not envelope.table.is_full and envelope.improve(
@@ -120,11 +135,14 @@ class ConditionalRun:
                 changed = True
             if round_number and not changed:
                 return
-            ConditionalRun(self.rng, self.out).try_once(envelope, rows)
+            ConditionalRun(self.rng, self.out).try_once(envelope, given)
 
     def finish(self, envelope: ConditionalEnvelope, rows: Rows) -> None:
         """Draw for all these rows, building whatever hats they need."""
+        if not rows.size:
+            return
         envelope.make_room(between_batches=True)
+        rows = envelope.centred(rows)
         tries, earlier = np.zeros(rows.size), np.full(rows.size, NO_HAT)
         while rows.size:
             tree = envelope.tree
@@ -169,7 +187,7 @@ class ConditionalRun:
         hits = np.flatnonzero(accepted)
         hits = hits[np.diff(owner[hits], prepend=-1) > 0]
         winners = owner[hits]
-        self.out[rows.places[winners]] = x[hits]
+        self.out[rows.places[winners]] = rows.as_given(x[hits], winners)
         proposed, done = repeats.astype(float), np.zeros(rows.size, bool)
         proposed[winners] = hits + 1 - (np.cumsum(repeats) - repeats)[winners]
         done[winners] = True
@@ -247,12 +265,12 @@ def _audit(
     above = np.flatnonzero(log_ratio > allowed)
     above = above[np.argsort(-log_ratio[above])[:32]]
     if len(above):
-        points = np.vstack([x[above], rows.parameters[:, above]]).T
+        points = rows.points(x[above], above)
         above = above[log_ratio[above] > joint.density.noise(points)]
     if len(above):
         i = above[0]
         text = (
-            f"at x = {show(x[i])} the {joint.name} is {math.exp(min(log_ratio[i], 700)):.4g} times "
+            f"at x = {{x}} the {joint.name} is {math.exp(min(log_ratio[i], 700)):.4g} times "
             "its hat."
         )
         if envelope.table.is_proven[hat[i]]:

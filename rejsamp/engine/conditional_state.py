@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..calling.quiet import quietly
-from ..envelopes.conditional.envelope import ConditionalEnvelope, Mistraced
+from ..envelopes.conditional.envelope import ConditionalEnvelope, Misread
 from ..envelopes.conditional.family import Family, Request
 from ..envelopes.conditional.joint import Region
 from ..envelopes.conditional.rows import Rows
@@ -93,7 +93,7 @@ class ConditionalState(Shared):
                 try:
                     self._fill(request, out)
                     break
-                except Mistraced:
+                except Misread:
                     continue
                 except Violation as found:
                     if not repairs:

@@ -76,6 +76,8 @@ class Builder:
         Why some hats are estimated; empty while all are proven.
     hints : ndarray
         Values of x at which probing should look.
+    budget : int
+        The pieces that a box may have in a proof.
     """
 
     joint: Joint
@@ -84,6 +86,7 @@ class Builder:
     reason: str
     hints: Array | None = None
     caution: float = 1.0
+    budget: int = _PIECES
 
     @classmethod
     def of(cls, joint: Joint, require_proof: bool) -> Builder:
@@ -93,6 +96,11 @@ class Builder:
             raise EnvelopeError(f"No proof is possible: {joint.density.obstacle}.")
         return cls(joint, require_proof, None, joint.density.obstacle)
 
+    @property
+    def batch_size(self) -> int:
+        """The boxes that may be built together."""
+        return MOST_BOXES * _PIECES // self.budget
+
     def build(self, boxes: Boxes) -> Iterator[tuple[Built, bool]]:
         """A result for every box, with whether it is proven. A point gets a hat or an error."""
         refusals.require_normaliser(self.joint, boxes.centre)
@@ -100,7 +108,8 @@ class Builder:
         if self.intervals is None:
             yield from self._by_probes(boxes, indices, *_no_edges())
             return
-        for built, steps in self._refined(self.intervals, boxes, *_no_edges(), _PIECES):
+        budget = self.budget
+        for built, steps in self._refined(self.intervals, boxes, *_no_edges(), budget):
             failed = built.halvings > 0
             # Once a proof has failed for a single row, a narrower box is no remedy.
             again = failed & (boxes.is_point[built.indices] | bool(self.reason))
@@ -118,19 +127,22 @@ class Builder:
 
     def _with_more_pieces(self, point: Boxes, index: Array) -> Iterator[tuple[Built, bool]]:
         assert self.intervals is not None
-        budget = _PIECES if self.reason else _PIECES_FOR_A_ROW
+        budget = self.budget if self.reason else _PIECES_FOR_A_ROW
         ((built, steps),) = self._refined(self.intervals, point, *_no_edges(), budget)
         if not built.halvings[0]:
+            # Otherwise every box would fail, and each row need a hat of its own.
+            self.budget = budget
             yield built._replace(indices=index), True
             return
         x = steps.partition.x[np.where(steps.is_left_to_probes, -np.inf, steps.areas).argmax()]
-        text = f"intervals do not bound the {self.joint.name} closely near x = {show(x)}"
+        text = f"intervals do not bound the {self.joint.name} closely near x = {{x}}"
         if self.require_proof:
             raise point.centre.error(0, f"{text}, so there is no proof.", x, EnvelopeError)
         # The probes start from these edges, which have closed in on whatever the bounds allow.
         kept = np.sort(np.argsort(-steps.centre, kind="stable")[:_PIECES])
         edges = steps.partition.box[kept], steps.partition.x[kept]
         results = list(self._by_probes(point, index, *edges))
+        text = text.replace("{x}", show(point.centre.as_given(x, 0)))
         self.reason = self.reason or f"for row {point.centre.describe(0)}, {text}"
         yield from results
 
@@ -160,7 +172,7 @@ class Builder:
         if built.halvings[0]:
             x = steps.partition.x[steps.areas.argmax()]
             text = (
-                f"no hat was found that lies close to the {self.joint.name} near x = {show(x)}. If "
+                f"no hat was found that lies close to the {self.joint.name} near x = {{x}}. If "
                 "it is infinite or overflows there, narrow the support or give its logarithm."
             )
             raise rows.error(0, text, x, BudgetError)
@@ -170,7 +182,7 @@ class Builder:
         """The highest local maxima of a dense scan of one row, with their neighbours."""
         low, high = rows.values[LOW:, i]
         x = grids.dense(Support(np.array(low), np.array(high), self.joint.integer), 1)
-        y = self.joint(x, np.repeat(rows.parameters[:, i, None], len(x), axis=1)).log_f
+        y = self.joint.probe(x, np.repeat(rows.parameters[:, i, None], len(x), axis=1))
         y = np.pad(np.where(y < np.inf, y, -np.inf), 1, constant_values=-np.inf)
         peaks = np.flatnonzero((y[1:-1] > y[:-2]) & (y[1:-1] >= y[2:]))
         peaks = peaks[np.argsort(-y[peaks + 1])[:_MOST_PEAKS]]

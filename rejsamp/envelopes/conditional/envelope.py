@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from typing import NoReturn
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from ...arrays import Array
 from . import plan, refusals, remainder
 from .build import MOST_BOXES, MOST_HALVINGS, Builder, Built
 from .family import Family
-from .joint import Joint, Region
-from .rows import Boxes, Rows
+from .joint import Joint, Region, free_of_x
+from .location import keeps_digits
+from .rows import LOW, Boxes, Rows, open_end
 from .table import Table
 from .tree import MOST_NODES, NO_HAT, Tree
 
@@ -23,8 +25,8 @@ _MOST_AT_ONCE = 8 * MOST_BOXES
 _POINTS_CONFIRMED = 6
 
 
-class Mistraced(Exception):
-    """The graph differs from the function. The hats have been dropped, and so must the draws be."""
+class Misread(Exception):
+    """Our reading of the function did not hold, and has been replaced. The call starts again."""
 
 
 class ConditionalEnvelope:
@@ -32,7 +34,7 @@ class ConditionalEnvelope:
 
     def __init__(self, family: Family, region: Region, rows: Rows, require_proof: bool) -> None:
         self.family, self.region = family, region
-        self.builder = Builder.of(Joint.of(family, region, rows), require_proof)
+        self.builder = Builder.of(Joint.of(family, region, rows, may_centre=True), require_proof)
         self.clear()
 
     def __copy__(self) -> ConditionalEnvelope:
@@ -46,13 +48,26 @@ class ConditionalEnvelope:
         """Forget every box."""
         support, region = self.family.support, self.region
         low, high = self.family.ends
+        if self.joint.location is not None:
+            low, high = -open_end(integer=False), open_end(integer=False)
         least, most = np.append(region.lo, [low, low]), np.append(region.hi, [high, high])
-        self.tree = Tree(least, most, np.append(region.whole, [support.integer] * 2))
+        whole, terms = np.append(region.whole, [support.integer] * 2), self.joint.terms
+        matters = np.ones(len(whole), bool) if terms is None else np.append(terms.masked_axes, [True] * 2)
+        self.tree = Tree(least, most, whole, matters)
         self.table = Table(len(region.lo), support.integer)
 
     @property
     def joint(self) -> Joint:
         return self.builder.joint
+
+    def centred(self, rows: Rows) -> Rows:
+        """The rows as the hats measure them."""
+        if self.joint.location is None:
+            return rows
+        location, (low, high) = free_of_x(self.joint.location, rows.parameters), rows.values[LOW:]
+        if not keeps_digits(location, low, high).all():
+            self._start_again(Joint.of(self.family, self.region, rows, may_centre=False))
+        return rows.centred(location)
 
     def locate(self, rows: Rows) -> tuple[Array, Array]:
         """Each row's leaf, and whether it is in that leaf's box."""
@@ -81,10 +96,10 @@ class ConditionalEnvelope:
             plan.halve(tree, rows.values[:, halved], leaf[halved], weight)
         rows = rows.take(np.flatnonzero(((to_halve | unbuilt) & chosen)[groups.group]))
         leaves, boxes = plan.unbuilt_boxes(tree, rows, tree.leaves(rows.values))
-        for start in range(0, min(len(leaves), _MOST_AT_ONCE), MOST_BOXES):
-            if not self.table.is_full:
-                batch = np.arange(start, min(start + MOST_BOXES, len(leaves)))
-                self._build(leaves[batch], boxes.take(batch))
+        waiting = np.arange(min(len(leaves), _MOST_AT_ONCE))
+        while len(waiting) and not self.table.is_full:
+            batch, waiting = np.split(waiting, [self.builder.batch_size])
+            self._build(leaves[batch], boxes.take(batch))
         return True
 
     @property
@@ -127,12 +142,16 @@ class ConditionalEnvelope:
             return
         some = slice(None, None, math.ceil(len(x) / _POINTS_CONFIRMED))
         builder = self.builder
-        joint = builder.joint.confirmed(x[some], boxes.centre.parameters[:, indices[some]])
+        joint = builder.joint.confirmed(boxes.centre.points(x[some], indices[some]))
         if joint.terms is None and builder.intervals is not None:
-            self.clear()
-            self.builder = Builder.of(joint, builder.require_proof)
-            raise Mistraced
+            self._start_again(joint)
         builder.joint = joint
+
+    def _start_again(self, joint: Joint) -> NoReturn:
+        self.clear()
+        self.builder = Builder.of(joint, self.builder.require_proof)
+        self.clear()
+        raise Misread
 
     def repair(self, x: Array) -> None:
         """Start again with wider margins, and with probes at these points where a hat was low."""

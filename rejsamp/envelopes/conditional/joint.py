@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import HUGE, Array
 from ...calling.caller import Caller
 from ...density.density import Density
+from ...graph.interval import Interval
 from ...graph.program import Program
 from ...support import Support
 from ...tracing.trace import Graph, new_input
 from .family import Family
+from .location import centred
 from .rows import HIGH, LOW, Rows
 from .terms import Terms, separate
 
@@ -22,6 +24,8 @@ from .terms import Terms, separate
 # or a scale to be positive, lets the graph be kept in logarithms.
 _LANDMARKS = np.array([-np.inf, -1.0, 0.0, 1.0, np.inf])
 _TRIAL_POINTS = 8
+# Only so far out does a difference such as gammaln(x) - gammaln(x + a) lose all its digits.
+_CANCELS_BEYOND = 2.0**32
 
 
 class Region(NamedTuple):
@@ -59,21 +63,25 @@ class Values(NamedTuple):
     negative: Array | None
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.frozen(eq=False)
 class Joint:
     """The density within a region of the parameters.
 
-    Where it is traced, values leave out the terms that are free of x: see `terms`.
+    Where it is traced, values leave out the terms that are free of x, and x may be measured from
+    a location that the parameters give.
     """
 
     density: Density
     region: Region
     integer: bool
-    terms: Terms | None
+    terms: Terms | None = None
+    _shape: Program | None = None
+    normaliser: Program | None = None
+    location: Program | None = None
     sentinel: Any = None
 
     @classmethod
-    def of(cls, family: Family, region: Region, rows: Rows) -> Joint:
+    def of(cls, family: Family, region: Region, rows: Rows, may_centre: bool) -> Joint:
         """Tried out on these rows."""
         integer, n_parameters = family.support.integer, len(region.lo)
         box = Support(
@@ -85,49 +93,48 @@ class Joint:
             _trial_points(rows),
             functools.partial(_trace, box, np.append(integer, region.whole)),
         )
-        graph = density.graph
-        terms = None if graph is None else separate(graph.tape, graph.size, n_parameters)
-        return cls(density, region, integer, terms)
+        if (graph := density.graph) is None:
+            return cls(density, region, integer)
+        tape, outputs, location = graph.tape, graph.outputs, None
+        if may_centre and not integer and (found := centred(tape, outputs)) is not None:
+            outputs, location = found.outputs, Program(tape, [found.location])
+        terms = separate(tape, outputs[0], n_parameters)
+        shape = Program(tape, [terms.masked, *outputs[1:]])
+        normaliser = None if tape.is_all(terms.normaliser, 0) else Program(tape, [terms.normaliser])
+        return cls(density, region, integer, terms, shape, normaliser, location)
 
-    def confirmed(self, x: Array, parameters: Array) -> Joint:
+    def confirmed(self, points: Array) -> Joint:
         """Checked at points with mass, which may cost it its graph."""
-        density = self.density.confirmed(np.vstack([x, parameters]).T)
-        (sentinel,) = density.caller.convention.results(density.sentinels.x[:1])
-        terms = self.terms if density.graph else None
-        joint = attrs.evolve(self, density=density, terms=terms, sentinel=sentinel)
-        if joint.terms is not None:
-            vars(joint).update(_program=self._program, normaliser=self.normaliser)
-        return joint
+        density = self.density.confirmed(points)
+        sentinel = density.caller.convention.results(density.sentinels.x[:1])
+        if density.graph is None:
+            return Joint(density, self.region, self.integer, sentinel=sentinel)
+        return attrs.evolve(self, density=density, sentinel=sentinel)
 
     def check_unchanged(self) -> None:
         """Raise if the function has changed. A call for one row can afford only one value."""
         density = self.density
-        for now in density.caller.convention.results(density.sentinels.x[:1]):
-            if now != self.sentinel:
-                density.check_unchanged()
+        if self.sentinel and self.sentinel != density.caller.convention.results(density.sentinels.x[:1]):
+            density.check_unchanged()
 
     @property
     def name(self) -> str:
         return self.density.name
 
-    @functools.cached_property
-    def _program(self) -> Program:
-        graph = self.density.graph
-        assert graph is not None
-        assert self.terms is not None
-        return Program(graph.tape, [self.terms.masked, *graph.outputs[1:]])
-
-    @functools.cached_property
-    def normaliser(self) -> Program | None:
-        """The terms that are free of x, if there are any."""
-        graph = self.density.graph
-        if graph is None or self.terms is None or graph.tape.is_all(self.terms.normaliser, 0):
-            return None
-        return Program(graph.tape, [self.terms.normaliser])
-
     def __call__(self, x: Array, parameters: Array) -> Values:
         """With NaN where the density cannot be computed."""
         return self._at(np.concatenate([x[None], parameters]))
+
+    def probe(self, x: Array, parameters: Array) -> Array:
+        """log f, with -inf where it is NaN or negative, and with no mass that rounding made up."""
+        log_f, negative = self(x, parameters)
+        log_f = np.where(np.isnan(log_f) | (False if negative is None else negative), -np.inf, log_f)
+        if self._shape is not None and len(far := np.flatnonzero(np.abs(x) > _CANCELS_BEYOND)):
+            points = np.concatenate([x[None, far], parameters[:, far]])
+            bounds = self._shape.bound(Interval(np.minimum(points, HUGE), np.maximum(points, -HUGE)))
+            lo, hi = flat(bounds[0].lo, len(far)), flat(bounds[0].hi, len(far))
+            log_f[far] = np.where(hi - lo < 1, log_f[far], lo)
+        return log_f
 
     def for_row(self, x: Array, parameters: list[float]) -> Values:
         points = np.empty((1 + len(parameters), len(x)))
@@ -137,11 +144,11 @@ class Joint:
         return self._at(points)
 
     def _at(self, points: Array) -> Values:
-        if self.terms is None:
+        if self._shape is None:
             return self._written(points.T)
         n = points.shape[1]
         self.density.tally.add(n)
-        log_f, *sign = [flat(value, n) for value in self._program.evaluate(points)]
+        log_f, *sign = [flat(value, n) for value in self._shape.evaluate(points)]
         if not sign or sign[0].min() > 0:
             return Values(log_f, None)
         return Values(np.where(np.isnan(sign[0]), np.nan, log_f), sign[0] < 0)
@@ -154,12 +161,11 @@ class Joint:
         negative = values < 0
         return Values(np.log(np.abs(values)), negative if negative.any() else None)
 
-    def log_normaliser(self, parameters: Array) -> Array:
-        """What the values leave out of log f."""
-        n = parameters.shape[1]
-        if self.normaliser is None:
-            return np.zeros(n)
-        return flat(self.normaliser.evaluate(np.vstack([np.zeros(n), parameters]))[0], n)
+
+def free_of_x(program: Program, parameters: Array) -> Array:
+    """The value of a normaliser or a location."""
+    n = parameters.shape[1]
+    return flat(program.evaluate(np.concatenate([np.zeros((1, n)), parameters]))[0], n)
 
 
 def flat(value: Array, n: int) -> Array:

@@ -78,7 +78,7 @@ def savings(tree: Tree, leaves: Array, demand: Array) -> Array:
     removed = loss * blame.max(axis=0) / blame.sum(axis=0) / 2
     draws = demand + tree.served[leaves] + tree.accepted[leaves]
     saved = draws * proposals * -np.expm1(-removed) - _HAT_COST
-    saved = np.where(loss > _LEAST_LOSS, saved, -np.inf)
+    saved = np.where((loss > _LEAST_LOSS) & blame[tree.matters].any(axis=0), saved, -np.inf)
     saved = np.where(_is_hopeless(tree, leaves), np.inf, saved)
     return np.where(blame.any(axis=0), saved, -np.inf)
 
@@ -90,6 +90,8 @@ def _is_hopeless(tree: Tree, leaves: Array) -> Array:
 def _blame(tree: Tree, leaves: Array, loss: Array) -> Array:
     """Loss that the bounds do not explain is shared among all axes on which the box has width."""
     wide = tree.lo[:, leaves] < tree.hi[:, leaves]
+    matters = wide & tree.matters[:, None]
+    wide = np.where(matters.any(axis=0), matters, wide)
     blame = tree.blame[:, leaves] * wide
     unexplained = np.maximum(np.minimum(loss, MOST_BLAME) / 4 - blame.sum(axis=0), 1e-3)
     # The axes take turns, where nothing else tells them apart.

@@ -37,7 +37,7 @@ class ProbedBounds:
     proves = False
 
     def at_edges(self, x: Array, boxes: Boxes) -> AtEdges:
-        centre = self._values(x, boxes.centre.parameters)
+        centre = self.joint.probe(x, boxes.centre.parameters)
         everywhere = np.ones(len(x))
         box_hi, centre_hi = centre.copy(), centre.copy()
         slope_lo, slope_hi = np.zeros((2, *boxes.centre.parameters.shape))
@@ -50,7 +50,7 @@ class ProbedBounds:
     def _across(self, x: Array, value: Array, boxes: Boxes) -> tuple[Array, Array, Array, Array]:
         centre, ends = boxes.centre.parameters, (boxes.lo[:LOW], boxes.hi[:LOW])
         axes = np.eye(len(centre), dtype=bool)[:, :, None]
-        faces = np.array([[self._values(x, np.where(a, e, centre)) for a in axes] for e in ends])
+        faces = np.array([[self.joint.probe(x, np.where(a, e, centre)) for a in axes] for e in ends])
         below, above = boxes.offsets()
         secants = np.array([(value - faces[0]) / below, (faces[1] - value) / above])
         secants[0], secants[1] = (
@@ -62,7 +62,7 @@ class ProbedBounds:
         slope_lo, slope_hi = secants.min(axis=0) - bend, secants.max(axis=0) + bend
         most, interaction = np.maximum(value, faces.max(axis=(0, 1))), np.zeros(len(x))
         for corner in _corners(len(centre)):
-            seen = self._values(x, np.where(corner, ends[1], ends[0]))
+            seen = self.joint.probe(x, np.where(corner, ends[1], ends[0]))
             additive = value + (np.where(corner, faces[1], faces[0]) - value).sum(axis=0)
             most, interaction = np.maximum(most, seen), np.fmax(interaction, seen - additive)
         smooth = np.isfinite(bend).all(axis=0) & np.isfinite(value) & np.isfinite(interaction)
@@ -74,7 +74,7 @@ class ProbedBounds:
         x = between(left, right, _FRACTIONS, boxes, np.zeros(len(left), bool))
         x = np.round(x) if self.joint.integer else x
         parameters = np.repeat(boxes.centre.parameters, len(_FRACTIONS), axis=1)
-        y = self._values(x.ravel(), parameters).reshape(x.shape).T
+        y = self.joint.probe(x.ravel(), parameters).reshape(x.shape).T
         most, at_ends = y.max(axis=0), np.maximum(y[0], y[-1])
         # A concave function stays under each secant outside that secant's own span.
         gaps = np.diff(_FRACTIONS)[:, None]
@@ -100,11 +100,6 @@ class ProbedBounds:
     ) -> tuple[Array, Array]:
         hat = np.fmax(np.maximum(left, right) + pieces.rise, pieces.hi)
         return hat, np.minimum(left, right) - pieces.fall + self.caution * _MARGIN
-
-    def _values(self, x: Array, parameters: Array) -> Array:
-        log_f, negative = self.joint(x, parameters)
-        log_f = np.where(np.isnan(log_f), -np.inf, log_f)
-        return log_f if negative is None else np.where(negative, -np.inf, log_f)
 
 
 def _corners(n_parameters: int) -> list[Array]:

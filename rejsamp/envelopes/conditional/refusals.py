@@ -8,9 +8,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...density.rounding import LOG_UNDERFLOW
-from ...errors import RejectionSamplingError, show
+from ...errors import RejectionSamplingError
 from . import remainder
-from .joint import Joint
+from .joint import Joint, free_of_x
 from .rows import HIGH, LOW, Rows
 from .steps import Steps
 
@@ -20,6 +20,8 @@ LOG_SLIGHT = math.log(1e-9)
 # The width of the bounds on log f at a point, beyond which draws are no longer right. It overstates
 # the usual rounding error about twentyfold.
 _MOST_NOISE = 0.02
+# Where the width is more than this, the value is lost, as it is beyond the last double.
+_ALL_DIGITS = 0.5
 # The share of the mass that may lie between two neighbouring doubles at which f differs.
 _MOST_IN_ONE_DOUBLE = 1e-3
 # A pdf whose peak is within this of underflow has no digits left in its tails.
@@ -27,11 +29,11 @@ _LOG_TAIL_DEPTH = 20.0
 
 
 def undefined(joint: Joint, rows: Rows, i: int, x: float) -> RejectionSamplingError:
-    cause = joint.density.caller.exception_at(np.append(x, rows.parameters[:, i]))
+    cause = joint.density.caller.exception_at(rows.points(x, i))
     symptom = "is NaN" if cause is None else f"raised {type(cause).__name__} ({cause})"
     error = rows.error(
         i,
-        f"the {joint.name} {symptom} at x = {show(x)}. Check the parameters. If the density does "
+        f"the {joint.name} {symptom} at x = {{x}}. Check the parameters. If the density does "
         "not live there, narrow the support; if a term overflows, write it in logarithms.",
         x,
     )
@@ -41,7 +43,7 @@ def undefined(joint: Joint, rows: Rows, i: int, x: float) -> RejectionSamplingEr
 
 def negative(joint: Joint, rows: Rows, i: int, x: float) -> RejectionSamplingError:
     text = (
-        f"the {joint.name} is negative at x = {show(x)}. Check the parameters and the support. "
+        f"the {joint.name} is negative at x = {{x}}. Check the parameters and the support. "
         f"If it is a log-density, give it as log{joint.name}."
     )
     return rows.error(i, text, x)
@@ -58,12 +60,14 @@ def zero(joint: Joint, rows: Rows, i: int, proven: bool) -> RejectionSamplingErr
 
 
 def overflows_at(joint: Joint, rows: Rows, i: int, x: float) -> bool:
-    return joint.density.caller.overflows_at(np.append(x, rows.parameters[:, i]))
+    return joint.density.caller.overflows_at(rows.points(x, i))
 
 
 def require_normaliser(joint: Joint, rows: Rows) -> None:
     """Raise unless the terms that are free of x are finite."""
-    values = joint.log_normaliser(rows.parameters)
+    if joint.normaliser is None:
+        return
+    values = free_of_x(joint.normaliser, rows.parameters)
     if not (finite := np.isfinite(values)).all():
         i = int(finite.argmin())
         state = "NaN" if np.isnan(values[i]) else "zero" if values[i] < 0 else "infinite"
@@ -86,7 +90,7 @@ def require_values(joint: Joint, steps: Steps) -> None:
             raise negative(joint, rows, box[i], x[i])
     if joint.integer and joint.terms is not None and (wrong := inside & (log_f == np.inf)).any():
         i = _plainest(x, wrong)
-        raise rows.error(box[i], f"the {joint.name} is infinite at k = {show(x[i])}.", x[i])
+        raise rows.error(box[i], f"the {joint.name} is infinite at k = {{x}}.", x[i])
     missing = np.isnan(log_f)
     # NaN at a lone point, as of sin(x)/x, does no harm.
     extent = np.where(steps.extent < np.inf, steps.extent, 0.0)
@@ -119,14 +123,16 @@ def imprecise(joint: Joint, steps: Steps, proves: bool) -> Array:
     partition, edges, other = steps.partition, steps.partition.edges, steps.other
     epsilon = joint.density.caller.epsilon
     noise = edges.centre_hi - edges.centre_lo if proves else 20 * epsilon * np.abs(steps.centre)
-    noise = np.where(steps.weights > 0, steps.weights * np.minimum(noise, noise[other]), 0.0)
+    noise = np.where(steps.weights > 0, np.minimum(noise, noise[other]), 0.0)
+    blurred = partition.total(steps.weights * noise) > _MOST_NOISE
+    blurred |= partition.total(steps.weights * (noise > _ALL_DIGITS)) > remainder.MOST_BEYOND
     most = steps.areas_under(np.maximum, steps.centre, steps.in_centre)
     heavy = most > steps.log_mass[partition.box] + math.log(_MOST_IN_ONE_DOUBLE)
     coarse = steps.is_loose & steps.is_indivisible & heavy & (steps.hat < np.inf)
     peak = partition.most(np.where(steps.in_centre, steps.centre, -np.inf))
     underflows = joint.density.rounding.underflows & (peak > -np.inf)
     causes = {
-        "its log is so large that rounding blurs it": partition.total(noise) > _MOST_NOISE,
+        "rounding blurs its log": blurred,
         "single doubles hold much of its mass": partition.most(coarse & (not joint.integer)),
         "it underflows": underflows & (peak < LOG_UNDERFLOW + _LOG_TAIL_DEPTH),
     }
@@ -135,7 +141,7 @@ def imprecise(joint: Joint, steps: Steps, proves: bool) -> Array:
             number = int(at_point.argmax())
             x = partition.x[np.where(partition.box == number, most, -np.inf).argmax()]
             text = (
-                f"doubles cannot resolve the {joint.name} near x = {show(x)}: {cause}. Write it in "
+                f"doubles cannot resolve the {joint.name} near x = {{x}}: {cause}. Write it in "
                 "logarithms without large constants, or shift, scale or transform x."
             )
             raise partition.boxes.centre.error(number, text, x)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ...arrays import Array
-from ...errors import RejectionSamplingError, show
+from ...errors import RejectionSamplingError
 from .joint import Joint
 from .rows import HIGH, LOW, Rows, open_end
 
@@ -54,7 +54,7 @@ def _extrapolated(joint: Joint, rows: Rows, origin: Array, reach: Array, outward
     x = np.clip(origin + reach * factors, rows.values[LOW], rows.values[HIGH])
     x = np.round(x) if joint.integer else x
     log_distance = np.log(np.abs(x - origin))
-    log_f = joint(x.ravel(), np.tile(rows.parameters, 2)).log_f.reshape(x.shape)
+    log_f = joint.probe(x.ravel(), np.tile(rows.parameters, 2)).reshape(x.shape)
     nearer, further = log_f + log_distance
     decay = (further - nearer) / np.abs(log_distance[1] - log_distance[0])
     mass = nearer - decay * np.abs(log_distance[0] - np.log(np.abs(reach))) - np.log(decay)
@@ -68,13 +68,13 @@ def refusal(joint: Joint, rows: Rows, i: int, x: float, log_odds: float) -> Reje
     if log_odds == math.inf:
         text = (
             f"the {joint.name} is not integrable: its mass keeps growing as x nears "
-            f"{show(x * math.inf if is_tail else x)}. Check the parameters, or give a support that "
+            f"{x * math.inf if is_tail else '{x}'}. Check the parameters, or give a support that "
             "leaves that part out."
         )
     else:
         share = 1 / (1 + math.exp(-max(log_odds, -700.0)))
         text = (
-            f"about {share:.2g} of the mass lies {'beyond' if is_tail else 'at'} x = {show(x)}, "
+            f"about {share:.2g} of the mass lies {'beyond' if is_tail else 'at'} x = {{x}}, "
             "where doubles cannot resolve it. Narrow the support, or draw a transformed variable, "
             "such as the log of the distance from that end."
         )

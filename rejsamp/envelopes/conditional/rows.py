@@ -43,11 +43,14 @@ class Rows(NamedTuple):
         Of shape ``(parameters + 2, n)``.
     places : ndarray
         Where each row's draw belongs in the flattened result.
+    frame : ndarray or None
+        If x is measured from each row's location: that, and the ends of the support as given.
     """
 
     values: Array
     places: Array
     layout: Layout
+    frame: Array | None = None
 
     @property
     def size(self) -> int:
@@ -58,7 +61,25 @@ class Rows(NamedTuple):
         return self.values[:LOW]
 
     def take(self, indices: Array) -> Rows:
-        return Rows(self.values.take(indices, axis=1), self.places.take(indices), self.layout)
+        frame = None if self.frame is None else self.frame.take(indices, axis=1)
+        return Rows(self.values.take(indices, axis=1), self.places[indices], self.layout, frame)
+
+    def centred(self, location: Array) -> Rows:
+        """With x measured from here. An open end stays open."""
+        values, ends = self.values.copy(), self.values[LOW:]
+        values[LOW:] = np.where(np.abs(ends) == _FAR, ends, np.clip(ends - location, -_FAR, _FAR))
+        return Rows(values, self.places, self.layout, np.vstack([location, ends]))
+
+    def as_given(self, x: Any, i: Any = slice(None)) -> Any:
+        """The x of these rows, as the user measures it."""
+        if self.frame is None:
+            return x
+        location, low, high = self.frame[:, i]
+        return np.clip(x + location, low, high)
+
+    def points(self, x: Any, i: Any) -> Array:
+        """Arguments for the user's function: x and then the parameters, on the last axis."""
+        return np.stack([self.as_given(x, i), *self.parameters[:, i]], axis=-1)
 
     @staticmethod
     def joined(parts: Sequence[Rows]) -> Rows:
@@ -73,6 +94,8 @@ class Rows(NamedTuple):
     def describe(self, i: int) -> str:
         """As in "3 (a = 0.5, b = 2, support (0, inf))"."""
         *parameters, low, high = self.values[:, i]
+        if self.frame is not None:
+            _, low, high = self.frame[:, i]
         named = zip(self.layout.names, parameters, strict=True)
         far = open_end(self.layout.integer)
         ends = [end * np.inf if abs(end) >= far else end for end in (low, high)]
@@ -82,7 +105,10 @@ class Rows(NamedTuple):
     def error(
         self, i: Any, text: str, x: Any = None, kind: type[RejectionSamplingError] = DensityError
     ) -> RejectionSamplingError:
-        x = None if x is None else float(x)
+        """``{x}`` in the text stands for x."""
+        if x is not None:
+            x = float(self.as_given(x, i))
+            text = text.replace("{x}", show(x))
         return kind(f"Row {self.describe(i)}: {text}", x=x, row=self.row(i))
 
 

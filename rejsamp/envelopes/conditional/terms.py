@@ -23,8 +23,8 @@ class Terms(NamedTuple):
     ----------
     mask : int or None
         1 where ``masked`` is ``shape``; None if it always is.
-    mask_axes : ndarray of bool
-        The parameters on which the mask depends.
+    mask_axes, masked_axes : ndarray of bool
+        The parameters on which those two depend.
     """
 
     shape: int
@@ -32,11 +32,12 @@ class Terms(NamedTuple):
     mask: int | None
     masked: int
     mask_axes: Array
+    masked_axes: Array
 
 
 def separate(tape: Tape, output: int, n_parameters: int) -> Terms:
     """For a graph whose input is x followed by the parameters."""
-    axes = _axes_read(tape, output)
+    axes = axes_read(tape, [output])
     shape: list[tuple[int, bool]] = []
     normaliser: list[tuple[int, bool]] = []
     conditions: list[int] = []
@@ -71,8 +72,9 @@ def separate(tape: Tape, output: int, n_parameters: int) -> Terms:
     if conditions:
         mask = functools.reduce(lambda a, b: tape.elementwise("minimum", (a, b)), conditions)
         masked = tape.elementwise("where", (mask, total, tape.constant(-np.inf)))
-    reads = np.isin(np.arange(1, n_parameters + 1), list(mask_axes))
-    return Terms(total, _sum(tape, normaliser), mask, masked, reads)
+    read = mask_axes, mask_axes.union(*(axes[number] for number, _ in shape))
+    reads = (np.isin(np.arange(1, n_parameters + 1), list(some)) for some in read)
+    return Terms(total, _sum(tape, normaliser), mask, masked, *reads)
 
 
 def _live_branch(tape: Tape, number: int, axes: dict[int, frozenset[int]], negated: bool) -> int:
@@ -97,10 +99,10 @@ def _sum(tape: Tape, terms: list[tuple[int, bool]]) -> int:
     return total
 
 
-def _axes_read(tape: Tape, output: int) -> dict[int, frozenset[int]]:
+def axes_read(tape: Tape, outputs: list[int]) -> dict[int, frozenset[int]]:
     """For each node, the coordinates of the input on which it may depend."""
     axes: dict[int, frozenset[int]] = {}
-    for number in tape.ancestry([output]):
+    for number in tape.ancestry(outputs):
         node = tape[number]
         if node.op == "input":
             axes[number] = frozenset(range(node.shape[0]))

@@ -23,6 +23,8 @@ class Tree:
 
     Attributes
     ----------
+    whole, matters : ndarray of bool
+        For each axis, whether its values are whole numbers, and whether the hats depend on them.
     axis, threshold, child : ndarray
         Values up to the threshold go to ``child``, and others to the node after that.
     least, most : ndarray
@@ -41,8 +43,8 @@ class Tree:
         Draws from before that, which like ``accepted`` foretell further ones.
     """
 
-    def __init__(self, least: Array, most: Array, whole: Array) -> None:
-        self.whole, self.n_nodes, self.depth = whole, 1, 0
+    def __init__(self, least: Array, most: Array, whole: Array, matters: Array) -> None:
+        self.whole, self.matters, self.n_nodes, self.depth = whole, matters, 1, 0
         self.axis, self.child, self.halvings, self.level = np.zeros((4, 1), np.intp)
         self.threshold, self.hat = np.full(1, np.inf), np.full(1, NO_HAT)
         self.least, self.most = least[:, None].copy(), most[:, None].copy()
@@ -112,7 +114,7 @@ class Tree:
         lower = self.n_nodes + 2 * np.arange(len(leaf))
         children = slice(self.n_nodes, self.n_nodes + 2 * len(leaf))
         for name, array in list(vars(self).items()):
-            if isinstance(array, np.ndarray) and name != "whole":
+            if isinstance(array, np.ndarray) and name not in ("whole", "matters"):
                 array = reserved(array, children.stop)
                 array[..., children] = np.repeat(array[..., leaf], 2, axis=-1)
                 setattr(self, name, array)

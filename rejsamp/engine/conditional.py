@@ -80,7 +80,7 @@ class ConditionalRun:
     ) -> float | None:
         tree, table = envelope.tree, envelope.table
         leaf = tree.leaf_with_hat(values)
-        if leaf is None or not table.is_plain(hat := tree.hat.item(leaf)):
+        if leaf is None or not table.is_plain.item(hat := tree.hat.item(leaf)):
             return None
         n = min(int(_TO_BE_SURE * tree.proposals_per_draw_at(leaf)), _FREE_PROPOSALS)
         proposals = table.propose_for_row(hat, values, n, self.rng)

@@ -9,11 +9,12 @@ from ...arrays import Array
 from ...calling.quiet import quietly
 from ...density.density import Density
 from ...engine.conditional_state import ConditionalState
-from ...envelopes.conditional.family import Family, Request
+from ...envelopes.conditional.family import Request
 from ...envelopes.conditional.rows import HIGH, LOW, Rows, open_end
 from ...envelopes.options import Options
 from ...envelopes.steps.build import step_envelope
 from ...errors import DensityError, EnvelopeError
+from ...formula import Formula
 from ...target import Target
 from ..quadrature import Quadrature
 from . import univariate
@@ -44,8 +45,10 @@ def verify(state: ConditionalState, request: Request, size: int) -> Report:
     else:
         counts = state.counts()
         detail = f"above the density at each of {counts.n_proposed:,} proposals"
+        assert state.envelope is not None
+        formula = state.envelope.joint.density.caller.formula
         with quietly():
-            by_row = [_checks(state.family, rows, i, draws[i]) for i in range(rows.size)]
+            by_row = [_checks(formula, rows, i, draws[i]) for i in range(rows.size)]
         checks = [Check("envelope", True, detail), *_worst(rows, by_row)]
     return Report(state.family.name, size, against, tuple(checks))
 
@@ -58,16 +61,16 @@ def _chosen(rows: Rows) -> Array:
     return np.asarray(order[np.sort(first)])
 
 
-def _checks(family: Family, rows: Rows, i: int, draws: Array) -> list[Check]:
-    formula = family.formula.given(*rows.parameters[:, i].tolist())
-    ends = [None if abs(x) == open_end(family.integer) else x for x in rows.values[[LOW, HIGH], i]]
+def _checks(joint: Formula, rows: Rows, i: int, draws: Array) -> list[Check]:
+    formula = attrs.evolve(joint, names=()).given(*rows.parameters[:, i].tolist())
+    ends = [None if abs(x) == open_end(joint.integer) else x for x in rows.values[[LOW, HIGH], i]]
     target = getattr(Target, f"from_{formula.name}")(formula.function, ends, args=formula.args)
     try:
         mesh = step_envelope(Density.of(target), Options(draws[:_LEAST_DRAWS]))
         quadrature = Quadrature(mesh)
     except DensityError as error:
         return [skipped("quadrature", str(error))]
-    law = univariate.Law(quadrature.cdf, quadrature.error + _CDF_ROUNDING, family.integer)
+    law = univariate.Law(quadrature.cdf, quadrature.error + _CDF_ROUNDING, joint.integer)
     ordered = np.sort(draws)
     return [
         *univariate.check_moments(draws, quadrature),

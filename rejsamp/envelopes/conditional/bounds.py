@@ -13,7 +13,7 @@ import numpy as np
 
 from ...arrays import EPS, HUGE, Array
 from ...graph.derivative import differentiate
-from ...graph.interval import Interval
+from ...graph.interval import UNDEFINED, Interval
 from ...graph.program import Program
 from ...graph.tape import Tape, Untraceable
 from .joint import Joint, flat
@@ -36,6 +36,8 @@ class AtEdges(NamedTuple):
         For each parameter, bounds on the derivative over the box; infinite where there is none.
     centre_on, box_on : ndarray
         The mask at the centre and over the box: 0, 1, or ½ if it may be either.
+    doubtful : ndarray of bool
+        Whether the density may be NaN or negative somewhere in the box, other than at its centre.
     """
 
     centre_lo: Array
@@ -45,6 +47,7 @@ class AtEdges(NamedTuple):
     slope_hi: Array
     centre_on: Array
     box_on: Array
+    doubtful: Array
 
 
 class OnPieces(NamedTuple):
@@ -100,8 +103,9 @@ class IntervalBounds:
         self.joint, tape = joint, graph.tape
         slopes = [_slope(tape, terms.shape, axis) for axis in np.eye(1 + len(joint.region.lo))]
         mask = tape.constant(1.0) if terms.mask is None else terms.mask
+        sign = tape.constant(1.0) if joint.sign is None else joint.sign
         self._at_centres = Program(tape, [terms.shape, mask])
-        self._at_edges = Program(tape, [terms.shape, mask, *slopes[1:]])
+        self._at_edges = Program(tape, [terms.shape, mask, sign, *slopes[1:]])
         self._on_pieces = Program(tape, [terms.shape, mask, terms.masked, slopes[0]])
 
     def at_edges(self, x: Array, boxes: Boxes) -> AtEdges:
@@ -110,12 +114,20 @@ class IntervalBounds:
         on = (mask.lo + mask.hi) / 2
         if np.array_equal(boxes.lo[:LOW], boxes.hi[:LOW]):
             level = np.zeros(centre.shape)
-            return AtEdges(shape.lo, shape.hi, shape.hi, level, level, on, on)
-        over, mask, *slopes = self._bound(self._at_edges, x, x, boxes.lo[:LOW], boxes.hi[:LOW])
+            return AtEdges(
+                shape.lo, shape.hi, shape.hi, level, level, on, on, np.zeros(len(x), bool)
+            )
+        over, mask, sign, *slopes = self._bound(
+            self._at_edges, x, x, boxes.lo[:LOW], boxes.hi[:LOW]
+        )
         slope_lo, slope_hi = np.array([s.lo for s in slopes]), np.array([s.hi for s in slopes])
+        doubtful = sign.lo < 0
         if over.flaw is not None:
+            doubtful |= over.flaw == UNDEFINED
             slope_lo[:, over.flaw > 0], slope_hi[:, over.flaw > 0] = -np.inf, np.inf
-        return AtEdges(shape.lo, shape.hi, over.hi, slope_lo, slope_hi, on, (mask.lo + mask.hi) / 2)
+        box_on = (mask.lo + mask.hi) / 2
+        doubtful &= box_on > 0
+        return AtEdges(shape.lo, shape.hi, over.hi, slope_lo, slope_hi, on, box_on, doubtful)
 
     def on_pieces(self, left: Array, right: Array, boxes: Boxes) -> OnPieces:
         shape, mask, masked, slope = self._bound(

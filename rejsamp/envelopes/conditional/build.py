@@ -10,16 +10,14 @@ import attrs
 import numpy as np
 
 from ...arrays import Array
-from ...bounds import grids
-from ...errors import BudgetError, EnvelopeError, show
-from ...support import Support
+from ...errors import EnvelopeError, show
 from . import refusals
 from .bounds import Bounds, IntervalBounds
 from .hats import Hats
 from .joint import Joint
 from .partition import FIRST_EDGES, Partition
-from .probed import ProbedBounds
-from .rows import HIGH, LOW, Boxes, Rows
+from .probed import ProbedBounds, Scan
+from .rows import HIGH, LOW, Boxes
 from .steps import Steps
 
 # Boxes that are built together, and the pieces that each may have. Their product bounds memory.
@@ -32,6 +30,8 @@ _MOST_ROUNDS = 64
 _FEW_PIECES = 200
 # A single row's hat must accept at least one proposal in so many.
 _LOG_MOST_PROPOSALS = math.log(4096)
+# A log beyond this has no digits left after the point.
+_LARGEST_LOG = 1e15
 # A box without a hat is halved so many times before the next attempt.
 MOST_HALVINGS = 6
 # Probes stand for a whole box only if log f drifts across it by less than the first of these on
@@ -40,7 +40,6 @@ _MEAN_DRIFT, _LOCAL_DRIFT, _SOME_MASS = 1.0, 6.0, 1e-3
 # Probes start from every octave of the usual scales, and evenly over a finite support.
 _OCTAVES = np.outer([-1.3, 1.3], 2.0 ** np.arange(-10, 24)).ravel()
 _EVEN = (np.arange(32) + 0.618) / 32
-_MOST_PEAKS = 32
 
 
 class Built(NamedTuple):
@@ -74,8 +73,10 @@ class Builder:
     ----------
     reason : str
         Why some hats are estimated; empty while all are proven.
-    hints : ndarray
-        Values of x at which probing should look.
+    scan : Scan or None
+        Of the first row that was probed.
+    violations : ndarray
+        Values of x at which an estimated hat was too low.
     budget : int
         The pieces that a box may have in a proof.
     """
@@ -84,7 +85,8 @@ class Builder:
     require_proof: bool
     intervals: IntervalBounds | None
     reason: str
-    hints: Array | None = None
+    scan: Scan | None = None
+    violations: Array = attrs.Factory(lambda: np.empty(0))
     caution: float = 1.0
     budget: int = _PIECES
 
@@ -149,11 +151,13 @@ class Builder:
     def _by_probes(
         self, boxes: Boxes, indices: Array, box: Array, x: Array
     ) -> Iterator[tuple[Built, bool]]:
-        bounds = ProbedBounds(self.joint, self.caution)
-        if self.hints is None:
-            self.hints = self._peaks(boxes.centre, 0)
+        if self.scan is None:
+            self.scan = Scan.of(self.joint, boxes.centre)
+        bounds = ProbedBounds(self.joint, self.caution, self.scan.period)
         low, high = boxes.lo[LOW][:, None], boxes.hi[HIGH][:, None]
-        common = np.tile(np.append(_OCTAVES, self.hints), (boxes.size, 1))
+        common = np.tile(
+            np.concatenate([_OCTAVES, self.scan.peaks, self.violations]), (boxes.size, 1)
+        )
         more = np.hstack([common, low + (high - low) * _EVEN])
         box = np.append(box, np.repeat(np.arange(boxes.size), more.shape[1]))
         for built, _ in self._refined(bounds, boxes, box, np.append(x, more), 2 * _PIECES):
@@ -164,7 +168,7 @@ class Builder:
                 yield self._after_search(bounds, point)._replace(indices=indices[i, None]), False
 
     def _after_search(self, bounds: Bounds, point: Boxes) -> Built:
-        rows, peaks = point.centre, self._peaks(point.centre, 0)
+        rows, peaks = point.centre, Scan.of(self.joint, point.centre).peaks
         if not len(peaks):
             raise refusals.zero(self.joint, rows, 0, proven=False)
         box = np.zeros(len(peaks), np.intp)
@@ -175,18 +179,8 @@ class Builder:
                 f"no hat was found that lies close to the {self.joint.name} near x = {{x}}. If "
                 "it is infinite or overflows there, narrow the support or give its logarithm."
             )
-            raise rows.error(0, text, x, BudgetError)
+            raise rows.error(0, text, x)
         return built
-
-    def _peaks(self, rows: Rows, i: int) -> Array:
-        """The highest local maxima of a dense scan of one row, with their neighbours."""
-        low, high = rows.values[LOW:, i]
-        x = grids.dense(Support(np.array(low), np.array(high), self.joint.integer), 1)
-        y = self.joint.probe(x, np.repeat(rows.parameters[:, i, None], len(x), axis=1))
-        y = np.pad(np.where(y < np.inf, y, -np.inf), 1, constant_values=-np.inf)
-        peaks = np.flatnonzero((y[1:-1] > y[:-2]) & (y[1:-1] >= y[2:]))
-        peaks = peaks[np.argsort(-y[peaks + 1])[:_MOST_PEAKS]]
-        return np.asarray(x[np.clip(peaks[:, None] + [-1, 0, 1], 0, len(x) - 1)].ravel())
 
     def _refined(
         self, bounds: Bounds, boxes: Boxes, box: Array, x: Array, budget: int
@@ -220,7 +214,9 @@ class Builder:
         refusals.require_values(joint, steps)
         if bounds.proves and (empty := hats.log_area == -np.inf).any():
             raise refusals.zero(joint, boxes.centre, int(empty.argmax()), proven=True)
-        failed = ~np.isfinite(hats.log_area) | (boxes.is_point & (hats.loss > _LOG_MOST_PROPOSALS))
+        failed = ~(np.abs(hats.log_area) < _LARGEST_LOG) | (
+            boxes.is_point & (hats.loss > _LOG_MOST_PROPOSALS)
+        )
         if (doubtful := failed | hats.has_remainder).any():
             refusals.require_integrable(joint, boxes.centre.take(np.flatnonzero(doubtful)))
         failed |= refusals.imprecise(joint, steps, bounds.proves)

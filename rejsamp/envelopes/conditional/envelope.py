@@ -14,7 +14,7 @@ from .build import MOST_BOXES, MOST_HALVINGS, Builder, Built
 from .family import Family
 from .joint import Joint, Region, free_of_x
 from .location import keeps_digits
-from .rows import LOW, Boxes, Rows, open_end
+from .rows import HIGH, LOW, Boxes, Rows, open_end
 from .table import Table
 from .tree import MOST_NODES, NO_HAT, Tree
 
@@ -52,7 +52,9 @@ class ConditionalEnvelope:
             low, high = -open_end(integer=False), open_end(integer=False)
         least, most = np.append(region.lo, [low, low]), np.append(region.hi, [high, high])
         whole, terms = np.append(region.whole, [support.integer] * 2), self.joint.terms
-        matters = np.ones(len(whole), bool) if terms is None else np.append(terms.masked_axes, [True] * 2)
+        matters = (
+            np.ones(len(whole), bool) if terms is None else np.append(terms.masked_axes, [True] * 2)
+        )
         self.tree = Tree(least, most, whole, matters)
         self.table = Table(len(region.lo), support.integer)
 
@@ -155,8 +157,7 @@ class ConditionalEnvelope:
 
     def repair(self, x: Array) -> None:
         """Start again with wider margins, and with probes at these points where a hat was low."""
-        hints = np.empty(0) if self.builder.hints is None else self.builder.hints
-        self.builder.hints = np.append(hints, x[:_POINTS_CONFIRMED])
+        self.builder.violations = np.append(self.builder.violations, x)
         self.builder.caution *= 2
         self.clear()
 
@@ -167,40 +168,36 @@ class ConditionalEnvelope:
             return unfit
         if len(i := np.flatnonzero((hat != NO_HAT) & ~table.is_normalised[hat])):
             refusals.require_normaliser(self.joint, rows.take(i))
+        for suspects in table.suspects:
+            x = suspects[hat]
+            inside = (hat != NO_HAT) & (rows.values[LOW] <= x) & (x <= rows.values[HIGH])
+            if len(i := np.flatnonzero(inside)):
+                some = rows.take(i)
+                height = table.top[hat[i]] + table.log_scale(hat[i], some.values)
+                refusals.require_values_at(self.joint, some, x[i], height)
         if len(i := np.flatnonzero((hat != NO_HAT) & table.has_remainder[hat])):
             unfit[i] = self._has_heavy_remainder(rows.take(i), leaf[i], hat[i])
         return unfit
 
     def _has_heavy_remainder(self, rows: Rows, leaf: Array, hat: Array) -> Array:
-        table, joint, tree = self.table, self.joint, self.tree
-        hats_of_gaps = table.hat_of(table.gaps)
-        first = np.searchsorted(hats_of_gaps, hat)
-        n_gaps = np.searchsorted(hats_of_gaps, hat, "right") - first
+        table, tree = self.table, self.tree
         scale = table.log_scale(hat, rows.values) + np.zeros(rows.size)
+        area = table.log_area[hat] + scale
         # A row with less mass than this will be given a narrower box before it has a draw.
-        floor = np.maximum(table.log_floor[hat], table.log_area[hat] - math.log(plan.PATIENCE))
+        floor = np.maximum(table.log_floor[hat] + scale, area - math.log(plan.PATIENCE))
         heavy = np.zeros(rows.size, bool)
-
-        def judge(i: Array, mass: Array, x: Array, share: float, most: Array | float) -> None:
-            mass = mass - scale[i]
-            over = mass > np.minimum(floor[i] + math.log(share), most)
-            heavy[i] |= over
+        for i, x, mass, share, room in remainder.of_rows(self.joint, table, rows, hat):
+            over = mass > np.minimum(floor[i] + math.log(share), room + scale[i])
             if over.any():
+                heavy[i] |= over
                 is_point = (tree.lo[:, leaf[i]] == tree.hi[:, leaf[i]]).all(axis=0)
-                log_odds = mass - table.log_area[hat[i]]
-                if (sure := over & (is_point | (log_odds > math.log(share)))).any():
+                if (sure := over & (is_point | (mass > area[i] + math.log(share)))).any():
                     j = int(sure.argmax())
-                    odds = mass[j] - floor[i[j]] if is_point[j] else log_odds[j]
-                    raise remainder.refusal(joint, rows, i[j], x[j], odds)
-
-        judge(
-            np.arange(rows.size), *remainder.tail_mass(joint, rows), remainder.MOST_BEYOND, np.inf
-        )
-        for k in range(n_gaps.max()):
-            i = np.flatnonzero(n_gaps > k)
-            gap = table.gaps[first[i] + k]
-            left, width = table.left[gap], table.width[gap]
-            mass = remainder.gap_mass(joint, rows.take(i), left, left + width)
-            x = np.where(np.abs(left) < 2 * width, 0.0, left)
-            judge(i, mass, x, remainder.MOST_IN_GAP, table.log_height[gap] + np.log(width))
+                    self._refuse(rows.take(i[j : j + 1]), x[j], mass[j])
         return heavy
+
+    def _refuse(self, row: Rows, x: float, log_remainder: float) -> NoReturn:
+        if log_remainder < math.inf:
+            results = self.builder.build(Boxes.points(row))
+            log_remainder -= max(mass for built, _ in results for mass in built.hats.log_floor)
+        raise remainder.refusal(self.joint, row, 0, x, log_remainder)

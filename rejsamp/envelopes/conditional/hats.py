@@ -18,6 +18,8 @@ _LOG_NEGLIGIBLE = -55.0
 _GAP_FACTOR = 128.0
 # More drift than this says only that a box is far too wide.
 MOST_BLAME = 50.0
+# A suspect lies this share of a piece inside it, since a 0/0 on an edge would do no harm.
+_INSET = 0.01
 
 
 class Pieces(NamedTuple):
@@ -43,6 +45,8 @@ class Hats(NamedTuple):
         A height that holds for every x; infinite if there is none.
     has_remainder : ndarray of bool
         Whether a gap, or a tail beyond the last double, may hold mass.
+    suspects : ndarray
+        Two values of x at which some rows of the box may be NaN or negative; NaN if none may.
     has_windows : ndarray of bool
         Whether the rows' supports differ.
     loss : ndarray
@@ -60,6 +64,7 @@ class Hats(NamedTuple):
     log_floor: Array
     top: Array
     has_remainder: Array
+    suspects: Array
     has_windows: Array
     loss: Array
     step_loss: Array
@@ -73,7 +78,7 @@ class Hats(NamedTuple):
         hat = np.where(steps.is_left_to_probes, -np.inf, hat)
         areas = np.where(width > 0, hat + np.log(width), -np.inf)
         log_area = partition.log_total(areas)
-        kept = areas > log_area[box] + _LOG_NEGLIGIBLE
+        kept = (areas >= log_area[box] + _LOG_NEGLIGIBLE) & (areas > -np.inf)
         pieces = Pieces(*(part[kept] for part in (box, partition.x, width, hat, is_gap)))
         top = partition.most(np.where(is_gap | steps.is_left_to_probes, np.inf, hat))
 
@@ -103,6 +108,7 @@ class Hats(NamedTuple):
             partition.log_total(steps.areas_under(np.minimum, least, in_all[0] & in_all[1])),
             top,
             (partition.total(is_gap & kept) > 0) | _has_tail(steps, log_area),
+            _suspects(steps),
             np.asarray((boxes.lo[LOW:] < boxes.hi[LOW:]).any(axis=0)),
             np.fmax(np.fmin(log_area, flat_area) - log_mass, 0.0),
             np.fmin(np.fmax(log_area - stepless, 0.0), 1.0),
@@ -139,6 +145,20 @@ def _has_tail(steps: Steps, log_area: Array) -> Array:
     outermost = np.array([partition.first, np.maximum(partition.last - 1, partition.first)])
     matters = (mass > log_area + _LOG_NEGLIGIBLE) & ~steps.is_left_to_probes[outermost]
     return np.asarray(matters.any(axis=0))
+
+
+def _suspects(steps: Steps) -> Array:
+    """A formula that fails for some rows fails first at one side or the other of where it may."""
+    partition, doubtful = steps.partition, steps.partition.edges.doubtful
+    doubtful = doubtful & doubtful[steps.other] & (steps.width > 0)
+    if not doubtful.any() or not (doubtful := doubtful & ~steps.is_far).any():
+        return np.full((2, partition.boxes.size), np.nan)
+    inset = 0.0 if steps.integer else _INSET * steps.width
+    left = np.where(doubtful, partition.x + inset, np.nan)
+    right = np.where(doubtful, partition.x[steps.other] - inset, np.nan)
+    return np.array(
+        [np.fmin.reduceat(left, partition.first), np.fmax.reduceat(right, partition.first)]
+    )
 
 
 def _drift_blame(steps: Steps, hat_shares: Array) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import attrs
@@ -56,6 +57,21 @@ class Region(NamedTuple):
         return True
 
 
+@attrs.frozen(eq=False)
+class _WithIntegers:
+    """For a function that needs its whole parameters as integers, to index or to count with."""
+
+    function: Callable[..., Any]
+    region: Region
+
+    def __call__(self, x: Any, *rest: Any) -> Any:
+        arguments = list(rest)
+        for axis in np.flatnonzero(self.region.whole).tolist():
+            value = arguments[axis]
+            arguments[axis] = np.asarray(value).astype(int) if np.ndim(value) else int(value)
+        return self.function(x, *arguments)
+
+
 class Values(NamedTuple):
     """The log of the density's size, and where it is negative: None for nowhere."""
 
@@ -75,6 +91,7 @@ class Joint:
     region: Region
     integer: bool
     terms: Terms | None = None
+    sign: int | None = None
     _shape: Program | None = None
     normaliser: Program | None = None
     location: Program | None = None
@@ -87,21 +104,29 @@ class Joint:
         box = Support(
             np.append(family.support.low, region.lo), np.append(family.support.high, region.hi)
         )
-        density = Density.jointly(
-            family.formula.jointly(n_parameters),
-            attrs.evolve(box, integer=integer),
-            _trial_points(rows),
-            functools.partial(_trace, box, np.append(integer, region.whole)),
+        formula = family.formula.jointly(n_parameters)
+        bind = functools.partial(
+            Density.jointly,
+            support=attrs.evolve(box, integer=integer),
+            x=_trial_points(rows),
+            trace=functools.partial(_trace, box, np.append(integer, region.whole)),
         )
+        try:
+            density = bind(formula)
+        except (TypeError, IndexError):
+            if not region.whole.any():
+                raise
+            density = bind(attrs.evolve(formula, function=_WithIntegers(formula.function, region)))
         if (graph := density.graph) is None:
             return cls(density, region, integer)
         tape, outputs, location = graph.tape, graph.outputs, None
         if may_centre and not integer and (found := centred(tape, outputs)) is not None:
             outputs, location = found.outputs, Program(tape, [found.location])
         terms = separate(tape, outputs[0], n_parameters)
+        sign = outputs[1] if len(outputs) > 1 else None
         shape = Program(tape, [terms.masked, *outputs[1:]])
         normaliser = None if tape.is_all(terms.normaliser, 0) else Program(tape, [terms.normaliser])
-        return cls(density, region, integer, terms, shape, normaliser, location)
+        return cls(density, region, integer, terms, sign, shape, normaliser, location)
 
     def confirmed(self, points: Array) -> Joint:
         """Checked at points with mass, which may cost it its graph."""
@@ -114,7 +139,9 @@ class Joint:
     def check_unchanged(self) -> None:
         """Raise if the function has changed. A call for one row can afford only one value."""
         density = self.density
-        if self.sentinel and self.sentinel != density.caller.convention.results(density.sentinels.x[:1]):
+        if self.sentinel and self.sentinel != density.caller.convention.results(
+            density.sentinels.x[:1]
+        ):
             density.check_unchanged()
 
     @property
@@ -128,10 +155,14 @@ class Joint:
     def probe(self, x: Array, parameters: Array) -> Array:
         """log f, with -inf where it is NaN or negative, and with no mass that rounding made up."""
         log_f, negative = self(x, parameters)
-        log_f = np.where(np.isnan(log_f) | (False if negative is None else negative), -np.inf, log_f)
+        log_f = np.where(
+            np.isnan(log_f) | (False if negative is None else negative), -np.inf, log_f
+        )
         if self._shape is not None and len(far := np.flatnonzero(np.abs(x) > _CANCELS_BEYOND)):
             points = np.concatenate([x[None, far], parameters[:, far]])
-            bounds = self._shape.bound(Interval(np.minimum(points, HUGE), np.maximum(points, -HUGE)))
+            bounds = self._shape.bound(
+                Interval(np.minimum(points, HUGE), np.maximum(points, -HUGE))
+            )
             lo, hi = flat(bounds[0].lo, len(far)), flat(bounds[0].hi, len(far))
             log_f[far] = np.where(hi - lo < 1, log_f[far], lo)
         return log_f

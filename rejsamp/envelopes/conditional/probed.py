@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from ...arrays import Array
+from ...bounds import grids
+from ...support import Support
 from .bounds import AtEdges, OnPieces
 from .joint import Joint
 from .partition import between
-from .rows import HIGH, LOW, Boxes
+from .rows import HIGH, LOW, Boxes, Rows
 
 # Where a piece is probed. The points beside its ends show a peak that lies close to one, and the
 # rest are unevenly spaced, so that no period can hide between them.
@@ -20,6 +24,39 @@ _FRACTIONS = np.array([0.0, 0.02, 0.27, 0.5, 0.76, 0.98, 1.0])
 _MARGIN, _MARGIN_WITHOUT_SLOPE = 0.02, 0.7
 # With more parameters than this, only two opposite corners of a box are probed.
 _MOST_FOR_ALL_CORNERS = 3
+_MOST_PEAKS = 32
+# So many runs of zeros between integers with mass make a pattern.
+_SCATTERED = 3
+
+
+class Scan(NamedTuple):
+    """What a dense scan of one row shows.
+
+    Attributes
+    ----------
+    peaks : ndarray
+        The highest local maxima, with their neighbours.
+    period : int
+        If the mass lies at scattered integers, the longest step between them; otherwise 1.
+    """
+
+    peaks: Array
+    period: int
+
+    @classmethod
+    def of(cls, joint: Joint, rows: Rows) -> Scan:
+        """Of the first of the rows."""
+        low, high = rows.values[LOW:, 0]
+        x = grids.dense(Support(np.array(low), np.array(high), joint.integer), 1)
+        y = joint.probe(x, np.repeat(rows.parameters[:, :1], len(x), axis=1))
+        y = np.pad(np.where(y < np.inf, y, -np.inf), 1, constant_values=-np.inf)
+        peaks = np.flatnonzero((y[1:-1] > y[:-2]) & (y[1:-1] >= y[2:]))
+        peaks = peaks[np.argsort(-y[peaks + 1])[:_MOST_PEAKS]]
+        with_mass = np.flatnonzero(y[1:-1] > -np.inf)
+        steps = np.diff(with_mass)
+        skips = steps[(steps > 1) & (steps == np.diff(x[with_mass])) & joint.integer]
+        period = int(skips.max()) if len(skips) >= _SCATTERED else 1
+        return cls(x[np.clip(peaks[:, None] + [-1, 0, 1], 0, len(x) - 1)].ravel(), period)
 
 
 @attrs.frozen(eq=False)
@@ -30,27 +67,30 @@ class ProbedBounds:
     ----------
     caution : float
         Multiplies the margins. Each repair raises it.
+    period : int
+        A pmf that has mass only at scattered integers is probed at so many in a row.
     """
 
     joint: Joint
     caution: float = 1.0
+    period: int = 1
     proves = False
 
     def at_edges(self, x: Array, boxes: Boxes) -> AtEdges:
-        centre = self.joint.probe(x, boxes.centre.parameters)
-        everywhere = np.ones(len(x))
+        centre = self._values(x, boxes.centre.parameters)
+        on, doubtful = np.ones(len(x)), np.zeros(len(x), bool)
         box_hi, centre_hi = centre.copy(), centre.copy()
         slope_lo, slope_hi = np.zeros((2, *boxes.centre.parameters.shape))
         wide = np.flatnonzero((boxes.lo[:LOW] < boxes.hi[:LOW]).any(axis=0))
         if len(wide):
             found = self._across(x[wide], centre[wide], boxes.take(wide))
             centre_hi[wide], box_hi[wide], slope_lo[:, wide], slope_hi[:, wide] = found
-        return AtEdges(centre, centre_hi, box_hi, slope_lo, slope_hi, everywhere, everywhere)
+        return AtEdges(centre, centre_hi, box_hi, slope_lo, slope_hi, on, on, doubtful)
 
     def _across(self, x: Array, value: Array, boxes: Boxes) -> tuple[Array, Array, Array, Array]:
         centre, ends = boxes.centre.parameters, (boxes.lo[:LOW], boxes.hi[:LOW])
         axes = np.eye(len(centre), dtype=bool)[:, :, None]
-        faces = np.array([[self.joint.probe(x, np.where(a, e, centre)) for a in axes] for e in ends])
+        faces = np.array([[self._values(x, np.where(a, e, centre)) for a in axes] for e in ends])
         below, above = boxes.offsets()
         secants = np.array([(value - faces[0]) / below, (faces[1] - value) / above])
         secants[0], secants[1] = (
@@ -62,7 +102,7 @@ class ProbedBounds:
         slope_lo, slope_hi = secants.min(axis=0) - bend, secants.max(axis=0) + bend
         most, interaction = np.maximum(value, faces.max(axis=(0, 1))), np.zeros(len(x))
         for corner in _corners(len(centre)):
-            seen = self.joint.probe(x, np.where(corner, ends[1], ends[0]))
+            seen = self._values(x, np.where(corner, ends[1], ends[0]))
             additive = value + (np.where(corner, faces[1], faces[0]) - value).sum(axis=0)
             most, interaction = np.maximum(most, seen), np.fmax(interaction, seen - additive)
         smooth = np.isfinite(bend).all(axis=0) & np.isfinite(value) & np.isfinite(interaction)
@@ -74,7 +114,7 @@ class ProbedBounds:
         x = between(left, right, _FRACTIONS, boxes, np.zeros(len(left), bool))
         x = np.round(x) if self.joint.integer else x
         parameters = np.repeat(boxes.centre.parameters, len(_FRACTIONS), axis=1)
-        y = self.joint.probe(x.ravel(), parameters).reshape(x.shape).T
+        y = self._values(x.ravel(), parameters).reshape(x.shape).T
         most, at_ends = y.max(axis=0), np.maximum(y[0], y[-1])
         # A concave function stays under each secant outside that secant's own span.
         gaps = np.diff(_FRACTIONS)[:, None]
@@ -100,6 +140,10 @@ class ProbedBounds:
     ) -> tuple[Array, Array]:
         hat = np.fmax(np.maximum(left, right) + pieces.rise, pieces.hi)
         return hat, np.minimum(left, right) - pieces.fall + self.caution * _MARGIN
+
+    def _values(self, x: Array, parameters: Array) -> Array:
+        ahead = (np.minimum(x + k, self.joint.density.support.high[0]) for k in range(self.period))
+        return functools.reduce(np.maximum, (self.joint.probe(k, parameters) for k in ahead))
 
 
 def _corners(n_parameters: int) -> list[Array]:

@@ -110,6 +110,17 @@ def require_values(joint: Joint, steps: Steps) -> None:
             raise undefined(joint, rows, number, x[i])
 
 
+def require_values_at(joint: Joint, rows: Rows, x: Array, log_height: Array) -> None:
+    """Raise if a row's density at its x is NaN, or negative and not slight beside that height."""
+    log_f, is_negative = joint(x, rows.parameters)
+    if is_negative is not None and (wrong := is_negative & (log_f > log_height + LOG_SLIGHT)).any():
+        i = int(wrong.argmax())
+        raise negative(joint, rows, i, x[i])
+    i = int(np.isnan(log_f).argmax())
+    if np.isnan(log_f[i]) and not overflows_at(joint, rows, i, x[i]):
+        raise undefined(joint, rows, i, x[i])
+
+
 def require_integrable(joint: Joint, rows: Rows) -> None:
     """Raise if the mass keeps growing towards an open end."""
     mass, end = remainder.tail_mass(joint, rows)

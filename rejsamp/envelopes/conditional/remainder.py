@@ -7,6 +7,8 @@ since that is how its draws would round. A tail's is left out, and so must be sl
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +16,48 @@ from ...arrays import Array
 from ...errors import RejectionSamplingError
 from .joint import Joint
 from .rows import HIGH, LOW, Rows, open_end
+from .table import Table
 
 # The shares of a row's mass that may lie in a gap, and beyond the last double.
-MOST_IN_GAP, MOST_BEYOND = 1e-3, 1e-6
+_MOST_IN_GAP, MOST_BEYOND = 1e-3, 1e-6
 # The power is read between these multiples of the distance, clear of the last doubles' rounding.
 _NEARER, _FURTHER = 2.0**6, 2.0**12
 # A mass that falls more slowly than this power of the distance is not falling.
 _LEAST_DECAY = 1e-6
+
+
+class Remainder(NamedTuple):
+    """For the rows at ``indices``: where it is, the log of its mass, and what is allowed.
+
+    Attributes
+    ----------
+    share : float
+        Of a row's mass.
+    log_room : ndarray or float
+        The area of the hat over it.
+    """
+
+    indices: Array
+    x: Array
+    log_mass: Array
+    share: float
+    log_room: Array | float
+
+
+def of_rows(joint: Joint, table: Table, rows: Rows, hat: Array) -> Iterator[Remainder]:
+    """The tails, and then each row's first gap, its second, and so on."""
+    mass, end = tail_mass(joint, rows)
+    yield Remainder(np.arange(rows.size), end, mass, MOST_BEYOND, math.inf)
+    hats_of_gaps = table.hat_of(table.gaps)
+    first = np.searchsorted(hats_of_gaps, hat)
+    n_gaps = np.searchsorted(hats_of_gaps, hat, "right") - first
+    for k in range(n_gaps.max()):
+        i = np.flatnonzero(n_gaps > k)
+        gap = table.gaps[first[i] + k]
+        left, width = table.left[gap], table.width[gap]
+        mass = gap_mass(joint, rows.take(i), left, left + width)
+        x = np.where(np.abs(left) < 2 * width, 0.0, left)
+        yield Remainder(i, x, mass, _MOST_IN_GAP, table.log_height[gap] + np.log(width))
 
 
 def gap_mass(joint: Joint, rows: Rows, left: Array, right: Array) -> Array:

@@ -100,7 +100,9 @@ class Rows(NamedTuple):
         far = open_end(self.layout.integer)
         ends = [end * np.inf if abs(end) >= far else end for end in (low, high)]
         parts = [f"{name} = {show(value)}" for name, value in named]
-        return f"{self.row(i)} ({', '.join([*parts, f'support {show(ends)}'])})"
+        if not np.isinf(ends).all() or not parts:
+            parts.append(f"support {show(ends)}")
+        return f"{self.row(i)} ({', '.join(parts)})"
 
     def error(
         self, i: Any, text: str, x: Any = None, kind: type[RejectionSamplingError] = DensityError

@@ -184,8 +184,12 @@ class Steps:
             return np.asarray(self.width == 1)
         last = (np.nextafter(x, np.inf) >= x[self.other]) | (furthest <= NEXT_TO_ZERO)
         near_zero = (self.hat == np.inf) & (furthest <= NEAR_ZERO)
-        if near_zero.any():
-            last |= near_zero & (self.extent > _MUCH_WIDER * NEAR_ZERO) & (self.extent < np.inf)
+        # As in x³ / (exp(x) - 1), where the difference is 0 long before x is.
+        infinite = np.minimum(self.top, self.top[self.other]) == np.inf
+        if near_zero.any() or infinite.any():
+            extent = np.where(self.extent < np.inf, self.extent, 0.0)
+            last |= near_zero & (extent > _MUCH_WIDER * NEAR_ZERO)
+            last |= infinite & (furthest < _NOTHING * extent)
         return np.asarray(last)
 
     @functools.cached_property

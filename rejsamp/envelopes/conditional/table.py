@@ -49,11 +49,12 @@ class Table:
     ----------
     left, width, log_height, is_gap : ndarray
         For each piece.
-    log_area, log_floor, top, has_remainder, tilt, centre : ndarray
+    log_area, log_floor, top, has_remainder, suspects, tilt, centre : ndarray
         For each hat, as in `Hats`.
     is_normalised : ndarray of bool
         Whether the terms that are free of x are known to be finite for every row.
-    is_proven : ndarray of bool
+    is_proven, is_plain : ndarray of bool
+        A plain hat is proven, and vouches for every row of its box without a check.
     """
 
     def __init__(self, n_parameters: int, integer: bool) -> None:
@@ -61,8 +62,10 @@ class Table:
         self.n_pieces = self.n_hats = 0
         self.left, self.width, self.log_height = np.empty((3, 0))
         self.log_area, self.log_floor, self.top = np.empty((3, 0))
-        self.is_gap, self.has_remainder, self.is_normalised, self.is_proven = np.empty((4, 0), bool)
+        self.is_gap, self.has_remainder, self.is_normalised = np.empty((3, 0), bool)
+        self.is_proven, self.is_plain = np.empty((2, 0), bool)
         self.tilt, self.centre = np.empty((2, n_parameters, 0))
+        self.suspects = np.empty((2, 0))
         self.gaps = np.empty(0, np.intp)
         self.needs_checks = False
         # The units up to the end of each piece, counted through all hats.
@@ -99,10 +102,12 @@ class Table:
         self._write(self.n_hats, log_area=hats.log_area, log_floor=hats.log_floor, top=hats.top)
         self._write(self.n_hats, tilt=hats.tilt, centre=np.where(hats.tilt, hats.centre, 0.0))
         self._write(self.n_hats, has_remainder=hats.has_remainder, is_normalised=is_normalised)
-        self._write(self.n_hats, is_proven=np.full(n, is_proven))
+        self._write(self.n_hats, is_proven=np.full(n, is_proven), suspects=hats.suspects)
         self._tilted = sorted({*self._tilted, *np.flatnonzero(hats.tilt.any(axis=1)).tolist()})
         self.has_windows |= bool(hats.has_windows.any())
-        self.needs_checks |= bool(hats.has_remainder.any() or not is_normalised.all())
+        needs_checks = hats.has_remainder | ~is_normalised | ~np.isnan(hats.suspects[0])
+        self._write(self.n_hats, is_plain=~needs_checks & is_proven)
+        self.needs_checks |= bool(needs_checks.any())
         gaps = np.append(self.gaps, self.n_pieces + np.flatnonzero(pieces.is_gap))
         self.gaps, self.n_pieces, self.n_hats = gaps, self.n_pieces + len(units), self.n_hats + n
         return np.arange(self.n_hats - n, self.n_hats)
@@ -144,11 +149,6 @@ class Table:
         x = left + (np.floor(width) if self.integer else width)
         log_hat += self.log_scale(hat, values)
         return Proposals(x, log_hat, piece, None if in_gap is None else np.flatnonzero(in_gap))
-
-    def is_plain(self, hat: int) -> bool:
-        """Whether the hat is proven, and vouches for every row of its box without a check."""
-        sure = self.is_proven.item(hat) and self.is_normalised.item(hat)
-        return bool(sure and not self.has_remainder.item(hat))
 
     def propose_for_row(
         self, hat: int, values: list[float], n: int, rng: np.random.Generator

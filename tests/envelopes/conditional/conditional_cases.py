@@ -46,6 +46,16 @@ def assert_uniform(levels, *rows, n_bands=5):
             assert stats.kstest(levels[band], "uniform").pvalue > alpha
 
 
+def untraceable(function):
+    """The same vectorised function of x and parameters, in a form that cannot be traced."""
+
+    def opaque(x, *parameters):
+        values = np.frombuffer(np.asarray(x, dtype=float).tobytes())
+        return function(values.reshape(np.shape(x)), *parameters)
+
+    return opaque
+
+
 def log_uniform(rng, low, high, n):
     return np.exp(rng.uniform(np.log(low), np.log(high), n))
 

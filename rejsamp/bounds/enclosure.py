@@ -55,8 +55,11 @@ class Bounds(abc.ABC):
     @abc.abstractmethod
     def __call__(self, low: Array, high: Array) -> Enclosure: ...
 
-    def examined(self, low: Array, high: Array, known: Enclosure) -> Enclosure:
-        """What is known of cells with a vague or failed centre, after trying more points."""
+    def examined(self, low: Array, high: Array, known: Enclosure, slight: Array) -> Enclosure:
+        """What is known of cells with a vague or failed centre, after trying more points.
+
+        A value below its cell's ``slight`` may be as vague as it likes.
+        """
         return known
 
 

@@ -80,14 +80,14 @@ class IntervalBounds(Bounds):
         pieces = [self._piece(low[i : i + piece], high[i : i + piece]) for i in starts]
         return Enclosure(*map(np.concatenate, zip(*pieces, strict=True)))
 
-    def examined(self, low: Array, high: Array, known: Enclosure) -> Enclosure:
+    def examined(self, low: Array, high: Array, known: Enclosure, slight: Array) -> Enclosure:
         density = self.expression.density
         x = np.vstack([self._centres(low, high), between(low, high, _EXAMINED_AT)])
         x = np.round(x) if density.support.integer else x
         least, most = (bound.reshape(x.shape) for bound in self.at_points(x.ravel()))
         values = self._values(x.ravel()).reshape(x.shape)
         attained = np.abs(most - values) < _ATTAINED
-        unusable = np.isnan(values) | (_is_vague(least, most) & ~attained)
+        unusable = np.isnan(values) | (_is_vague(least, most) & ~attained & (most > slight))
         blind = unusable.all(axis=0)
         state = np.where(attained[0], 0, known.state) | EXAMINED
         lower, upper = known.lower, known.upper

@@ -16,9 +16,9 @@ MAX_UNRESOLVED = 1e-6
 HORIZON = 1e6
 # The bulk leaves out this share of the mass on either side.
 _TAIL = 1e-3
-# A remainder is "the last doubles" if it is so many wide; or, since doubles crowd around zero
-# until every power of x overflows, if it is this small a share of the bulk's width.
-_LAST_DOUBLES, _SPECK = 2**10, 1e-30
+# A remainder is "the last doubles" if it is so many wide. Doubles crowd around zero, so there they
+# are taken to be as far apart as they would be at a distance of the bulk's width.
+_LAST_DOUBLES = 2**10
 # The trend is read at distances in these ratios, and inside a bulk that is so much wider.
 _SCALES = np.array([1.0, 4.0, 16.0])
 _NARROW = 64
@@ -60,10 +60,8 @@ class Bulk:
 
     def is_speck(self, low: Array, high: Array) -> Array:
         """Whether each range is no more than the last doubles beside a point."""
-        size = np.minimum(np.maximum(np.abs(low), np.abs(high)), HUGE)
-        return np.asarray(
-            high - low <= np.maximum(_LAST_DOUBLES * (EPS * size + TINY), _SPECK * self.width)
-        )
+        size = np.clip(np.maximum(np.abs(low), np.abs(high)), self.width, HUGE)
+        return np.asarray(high - low <= _LAST_DOUBLES * (EPS * size + TINY))
 
 
 @attrs.frozen

@@ -6,8 +6,8 @@ from ..calling.batch_size import seconds_for
 from ..errors import BudgetError
 from .density import Density
 
-# Set-up passes over the data some thousands of times.
-MAX_ROWS = 500_000
+# Set-up passes over the data some thousands of times; on one axis, about a thousand times.
+MAX_ROWS, MAX_UNIVARIATE_ROWS = 500_000, 2_000_000
 # For one call of code that is too long to trace. Set-up makes up to some hundreds of calls with
 # batches, or some thousands with single points.
 MAX_BATCH_SECONDS, MAX_POINT_SECONDS = 0.2, 0.025
@@ -16,12 +16,13 @@ MAX_BATCH_SECONDS, MAX_POINT_SECONDS = 0.2, 0.025
 def require_within_limits(density: Density, effort: float) -> None:
     """An ``effort`` above 1 raises the limits in proportion."""
     effort, caller = max(effort, 1.0), density.caller
-    if density.rows > MAX_ROWS * effort:
+    most = MAX_ROWS if density.support.shape else MAX_UNIVARIATE_ROWS
+    if density.rows > most * effort:
         raise BudgetError(
             f"The {density.name} goes over {density.rows:,} rows of data for each point, and the "
-            f"limit is {MAX_ROWS * effort:,.0f}: set-up would take many minutes. Use sufficient "
+            f"limit is {most * effort:,.0f}: set-up would take many minutes. Use sufficient "
             "statistics or binned data, or AdaptiveRejectionSampler if it is log-concave; or "
-            f"pass effort={-(-density.rows // MAX_ROWS)} and wait."
+            f"pass effort={-(-density.rows // most)} and wait."
         )
     if not density.is_too_long:
         return

@@ -1,4 +1,4 @@
-"""The integral, cdf and quantiles of a density on the line, with no use of its draws."""
+"""The integral, cdf and quantiles of a univariate density, with no use of its draws."""
 
 from __future__ import annotations
 
@@ -20,6 +20,13 @@ _TOLERANCE = 1e-11
 _MOST_CELLS = 2**16
 _MOST_ROUNDS = 60
 _MOST_LISTED = 2**17
+# The mesh is as fine as an envelope for so many draws.
+_MESH_DRAWS = 10**5
+# Cells with less of the hat than this, in logs, are not worth listing.
+_LOG_SLIGHT = -30.0
+# The rule is held against the density at so many random points. A smooth density stays this close
+# to the rule's parabolas, and the rule is then far more exact than that.
+_N_TRIALS, _SMOOTH = 2**14, 1e-5
 
 
 def mesh_of(subject: Subject, hints: Array) -> StepEnvelope:
@@ -28,7 +35,6 @@ def mesh_of(subject: Subject, hints: Array) -> StepEnvelope:
     automatic = envelope.automatic if isinstance(envelope, ProposalEnvelope) else envelope
     if isinstance(automatic, StepEnvelope):
         return automatic
-    # Building an envelope resets what a density remembers, so it gets a density of its own.
     return step_envelope(Density.of(subject.target), Options(hints))
 
 
@@ -50,40 +56,62 @@ class Quadrature:
     """
 
     def __init__(self, mesh: StepEnvelope, hints: Array | None = None) -> None:
-        cells = mesh.tightened(10**5).cells
-        self.density, self.domain = mesh.density, cells.domain
+        cells = mesh.tightened(_MESH_DRAWS).cells
+        self.density, self.domain = mesh.density, mesh.claim.domain
         self.integer = cells.domain.integer
         points = [cells.edges] if hints is None else [cells.edges, hints]
         if self.integer:
             # No rule on a few integers can see a pattern such as 'even ones only'.
-            order = np.argsort(-cells.top)[: np.count_nonzero(cells.log_hat > mesh.log_M - 30)]
+            order = np.argsort(-cells.top)[
+                : np.count_nonzero(cells.log_hat > mesh.log_M + _LOG_SLIGHT)
+            ]
             order = order[cells.widths[order] > 1]
             listed = order[np.cumsum(cells.widths[order]) <= _MOST_LISTED]
             points += [np.arange(cells.edges[i], cells.edges[i + 1]) for i in listed]
         edges = grids.within(np.concatenate(points), cells.edges[0], cells.edges[-1], self.integer)
         self._integrate(edges)
-        self.error += mesh.claim.unresolved_mass
+        misfit = self._misfit(mesh)
+        self.error += mesh.claim.unresolved_mass + (2 * misfit if not misfit < _SMOOTH else 0.0)
+
+    def _misfit(self, mesh: StepEnvelope) -> float:
+        """The share of the mass between the density and the parabolas that the rule takes it for.
+
+        Halving a cell can give the same wrong sum twice, as on a comb of integers.
+        """
+        x = mesh.propose(_N_TRIALS, np.random.default_rng(0)).points
+        cell = np.searchsorted(self.edges[1:-1], x, side="right")
+        nodes, log_hat = self._nodes(self.edges[cell], self.edges[cell + 1]), mesh.log_hat(x)
+        a, b, c = np.exp(self.log_f(nodes) - log_hat[:, None]).T
+        t, middle = ((y - nodes[:, 0]) / (nodes[:, 2] - nodes[:, 0]) for y in (x, nodes[:, 1]))
+        bend = (b - a - (c - a) * middle) / (middle * (1 - middle))
+        parabola = a + (c - a) * t + bend * t * (1 - t)
+        # NaN is a cell of one or two numbers, which the rule sums exactly.
+        distance = np.nan_to_num(np.abs(np.exp(self.log_f(x) - log_hat) - parabola), posinf=0.0)
+        return float(distance.mean() * np.exp(mesh.log_M - self.log_integral))
 
     def log_f(self, x: Array) -> Array:
         """log f, with -inf on a pole and wherever it cannot be computed."""
-        values = self.density.probe(x.ravel()).reshape(x.shape)
+        values, inside = np.full(x.shape, -np.inf), self.domain.contains(x)
+        values[inside] = self.density.exact(x[inside])
         return np.where(values < np.inf, values, -np.inf)
+
+    def _nodes(self, low: Array, stop: Array) -> Array:
+        last = stop - 1 if self.integer else np.nextafter(stop, -np.inf)
+        half = (last - low) / 2
+        return np.stack([low, low + (np.floor(half) if self.integer else half), last], axis=1)
 
     def _rule(self, low: Array, stop: Array) -> tuple[Array, Array]:
         """Three nodes for each of the ranges ``low <= x < stop``, and their log masses."""
-        last = stop - 1 if self.integer else np.nextafter(stop, -np.inf)
-        span = last - low
+        nodes = self._nodes(low, stop)
+        half, span = nodes[:, 1] - low, nodes[:, 2] - low
         if self.integer:
             # The weights that sum any quadratic over the range exactly.
-            half = np.floor(span / 2)
             centre = np.where(span > 1, span * (span**2 - 1) / (6 * half * (span - half)), 0.0)
             end = np.where(span > 0, (span + 1) / 2 - centre * half / span, 0.0)
             weights = np.stack([span + 1 - centre - end, centre, end], axis=1)
             log_weights = np.log(weights)
         else:
-            half = span / 2
             log_weights = np.log(stop - low)[:, None] + np.log(np.array([1, 4, 1]) / 6)
-        nodes = np.stack([low, low + half, last], axis=1)
         used = log_weights > -np.inf
         log_weights[used] += self.log_f(nodes[used])
         return nodes, log_weights

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 
 import attrs
@@ -10,8 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..envelopes.base import Envelope
-from ..errors import DensityError, EnvelopeError, EnvelopeWarning, NotLogConcaveError
-from ..target import Target
+from ..errors import DensityError, EnvelopeError, EnvelopeWarning, NotLogConcaveError, raising
+from ..target import Target, known_log_normalizer
 from .snapshot import Diagnostics
 
 # What drawing raises when the sampler, and not the request, is at fault.
@@ -38,8 +37,7 @@ class Subject:
 
     def draw(self, n: int) -> tuple[Array, Diagnostics]:
         """n draws as doubles, and their counts. A repair raises its warning."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", EnvelopeWarning)
+        with raising(EnvelopeWarning):
             draws, counts = self.sibling_draws(n)
         return draws.astype(float, copy=False), counts
 
@@ -51,10 +49,9 @@ class Subject:
         inside = self.envelope.interior.contains(x)
         values = np.full(len(x), -np.inf)
         if inside.any():
-            values[inside] = self.envelope.density.probe(x[inside])
+            values[inside] = self.envelope.density.exact(x[inside])
         return np.where(values < np.inf, values, -np.inf)
 
     @property
     def declared_log_normalizer(self) -> float | None:
-        known = self.target.log_normalizer
-        return None if known is None else float(known() if callable(known) else known)
+        return known_log_normalizer(self.target)

@@ -10,13 +10,14 @@ import numpy as np
 
 from ..density.checks import Mistraced
 from ..density.density import Density
+from ..density.limits import require_within_limits
 from ..density.pair import Pair
 from ..errors import EnvelopeError, Guarantee
 from ..proposal import Proposal
 from ..target import Target
 from .base import Envelope
 from .given.build import checked_squeeze, proposal_envelope
-from .given.envelope import OwnEnvelope
+from .given.envelope import N_CANDIDATES, OwnEnvelope
 from .given.mass import Mass
 from .multivariate import multivariate_envelope
 from .options import Options, as_hints
@@ -35,7 +36,11 @@ def build_envelope(
     pair = None if proposal is None else Pair.of(target, proposal)
     density = Density.of(target) if pair is None else pair.density
     is_proper = target.log_normalizer is not None
-    options = Options(as_hints(points, density.support), is_proper=is_proper, **settings)
+    hints = as_hints(points, density.declared or density.support)
+    hints = hints[density.support.interior().contains(hints)]
+    options = Options(hints, is_proper=is_proper, **settings)
+    if not (pair is None and _samples_itself(target)):
+        require_within_limits(density, options.effort)
 
     def build(density: Density) -> Envelope:
         if pair is None:
@@ -54,11 +59,15 @@ def build_envelope(
     return envelope
 
 
+def _samples_itself(target: Target) -> bool:
+    return bool(vars(type(target)).get("_samples_itself"))
+
+
 def _automatic(
     target: Target, density: Density, squeeze: Callable[..., Any] | None, options: Options
 ) -> Envelope:
     envelope: Envelope
-    if isinstance(target, Proposal) and vars(type(target)).get("_samples_itself"):
+    if _samples_itself(target) and isinstance(target, Proposal):
         envelope = OwnEnvelope.of(density, target)
     elif density.support.shape:
         envelope = multivariate_envelope(density, options)
@@ -66,7 +75,7 @@ def _automatic(
         envelope = step_envelope(density, options)
     if squeeze is not None:
         # Checked, since it was promised to lie below the target; the automatic one is cheaper.
-        points = envelope.weigh(2048)[0]
+        points = envelope.weigh(N_CANDIDATES)[0]
         mass = Mass(envelope.density, points, np.median(points, axis=0), envelope.claim.domain)
         checked_squeeze(squeeze, envelope.density, mass, prove=False)
     return envelope

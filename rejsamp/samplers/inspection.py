@@ -5,21 +5,13 @@ from __future__ import annotations
 import abc
 from typing import TYPE_CHECKING, Any, overload
 
-import numpy as np
-
 from ..arguments import as_count
 from ..arrays import Array
-from ..calling.caller import quietly
-from ..density.density import Density
 from ..diagnostics.plots import choose as plots
 from ..diagnostics.snapshot import Diagnostics
 from ..diagnostics.subject import Subject
 from ..diagnostics.verify import run as verification
 from ..diagnostics.verify.report import Report
-from ..envelopes.base import Batch, Claim, Envelope
-from ..envelopes.hull.proposal import HullProposal
-from ..errors import Guarantee
-from ..target import Target
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +28,8 @@ class Inspectable(abc.ABC):
         """This sampler's present envelope, with streams of its own."""
 
     def verify(self, size: int = 100_000, reference: Any = None) -> Report:
-        """Test the draws against theory, and the envelope against the target.
+        """Test the draws against theory and the envelope against the target, and look for mass
+        outside `domain`.
 
         The draws are made by a copy: the stream, the counts and the envelope stay as they are.
 
@@ -46,7 +39,7 @@ class Inspectable(abc.ABC):
             The number of draws, at least 100.
         reference : distribution or callable, optional
             What the draws should follow: a SciPy distribution, a `Target`, or a cdf. If left
-            out, the target itself, which on the line is integrated numerically.
+            out, the target itself, which on one axis is integrated numerically.
 
         Returns
         -------
@@ -75,7 +68,7 @@ class Inspectable(abc.ABC):
     @overload
     def plot(self, ax: Axes) -> Axes: ...
     def plot(self, ax: Axes | None = None) -> Figure | Axes:
-        """Draw the target, the envelope and some proposals, beside a histogram of draws.
+        """Draw the target, the envelope and some proposals; f/hat and squeeze/hat; and the draws.
 
         In the plane these lie over the target's contours; in more dimensions the draws are shown
         by pairs of axes. It needs the ``plot`` extra. The stream and the counts stay as they are.
@@ -89,6 +82,18 @@ class Inspectable(abc.ABC):
         -------
         matplotlib.figure.Figure or matplotlib.axes.Axes
             A new figure, or ``ax`` if it was given. It is not shown.
+
+        Raises
+        ------
+        ImportError
+            If Matplotlib is not installed.
+
+        Examples
+        --------
+        >>> import rejsamp as rs
+        >>> figure = rs.RejectionSampler(rs.Normal(), rng=0).plot()
+        >>> type(figure).__name__
+        'Figure'
         """
         return plots.plot(self._subject(), ax)
 
@@ -96,29 +101,3 @@ class Inspectable(abc.ABC):
 def counted_draws(sampler: Any, n: int) -> tuple[Array, Diagnostics]:
     """n draws from a sampler that has made none, and their counts."""
     return sampler.sample(n), sampler.diagnostics
-
-
-class HullEnvelope(Envelope):
-    """An adaptive sampler's hull at one moment, as an envelope to be looked at."""
-
-    def __init__(self, target: Target, hull: HullProposal) -> None:
-        # The sampler's own density may be called point by point, which is too slow for a scan.
-        with quietly():
-            self.density = Density.of(target)
-        self._hull, self.log_M = hull, hull.log_M
-        self.claim = Claim(Guarantee.ESTIMATED, "", self.density.support, 0.0)
-
-    def propose(self, n: int, rng: np.random.Generator) -> Batch:
-        x = self._hull.sample(n, rng)
-        return Batch(x, None, rng.random(n), self.log_hat(x), self.log_squeeze(x))
-
-    def log_hat(self, x: Array) -> Array:
-        return np.asarray(self._hull.log_hat(x))
-
-    def log_squeeze(self, x: Array) -> Array:
-        return np.asarray(self._hull.log_squeeze(x))
-
-    def noise(self, x: Array) -> Array:
-        # The hull's lines meet at rounded points, which shows where x is large beside the scale.
-        moved = np.abs(self.log_hat(x + 8 * np.spacing(np.abs(x))) - self.log_hat(x))
-        return np.asarray(self.density.noise(x) + np.nan_to_num(moved, posinf=0.0) + 1e-7)

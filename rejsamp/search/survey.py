@@ -78,7 +78,7 @@ def _search(density: Density, domain: Support, hints: Array, effort: float) -> P
     x = np.union1d(grids.geometric(domain), hints[domain.interior().contains(hints)])
     probes = Probes(x, density.probe(x))
     for attempt, fineness in enumerate(_FINENESS[density.caller.batched]):
-        x = grids.dense(domain, fineness * max(effort, 1.0) * min(_CHEAP / density.work, 1.0))
+        x = grids.dense(domain, fineness * max(effort, 1.0) * _CHEAP / max(density.work, _CHEAP))
         y = density.probe(x)
         if attempt:
             # Of a very fine grid, only the points with mass and their neighbours are kept.

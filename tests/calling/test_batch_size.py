@@ -59,11 +59,11 @@ def test_a_loop_over_the_rows_does_not_shorten_them():
 
 
 def test_beyond_the_limit_on_rows_set_up_is_refused_unless_effort_allows_it():
-    rows = np.zeros(600_000)
+    rows = np.zeros(2_100_000)
     for hide in (lambda f: f, untraceable):
         density = Density.of(rs.Target.from_logpdf(hide(lambda mu: likelihood(mu, rows))))
         require_within_limits(density, effort=2)
-        with pytest.raises(rs.BudgetError, match="600,000 rows.*limit is 500,000.*effort=2"):
+        with pytest.raises(rs.BudgetError, match="2,100,000 rows.*limit is 2,000,000.*effort=2"):
             require_within_limits(density, effort=1)
 
 

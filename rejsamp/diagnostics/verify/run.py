@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ...arrays import Array
-from ...calling.caller import quietly
+from ...calling.quiet import quietly
 from ...envelopes.given.envelope import OwnEnvelope
 from ...envelopes.options import Options
 from ...envelopes.steps.build import step_envelope
@@ -18,12 +18,16 @@ from ..snapshot import Diagnostics
 from ..subject import FAULTS, Subject
 from ..tables import label
 from . import acceptance, multivariate, scan, univariate
+from .outside import check_outside
 from .reference import Reference
 from .report import Check, Report, skipped
 
 _MOST_SCANNED = 2**16
 # SciPy computes some of its cdfs by quadrature, to this tolerance.
 _CDF_ERROR = 2e-8
+# A quadrature whose error may be this share of the mass is not used at all.
+_MOST_ERROR = 0.02
+_TOO_ROUGH = "the density is too rough for quadrature"
 _BY_QUADRATURE = "quadrature of the target"
 
 
@@ -44,9 +48,13 @@ def verify(subject: Subject, size: int, given: object) -> Report:
         if draws is None or counts is None:
             checks.append(skipped("distribution", "there are no draws to test"))
         elif support.shape:
-            checks += _in_space(subject, draws, counts, reference)
+            checks += _multivariate_checks(subject, draws, counts, reference)
         else:
-            checks += _on_line(subject, draws, counts, reference, quadrature)
+            checks += _univariate_checks(subject, draws, counts, reference, quadrature)
+        if draws is not None and counts is not None:
+            checks.append(check_outside(subject, draws, counts.log_normalizer))
+    if doubt := subject.envelope.claim.doubt:
+        checks.append(skipped("other modes", doubt))
     against = against if reference is None else reference.name
     return Report(label(subject.target), size, against, tuple(checks))
 
@@ -58,7 +66,7 @@ def _fault(name: str, fault: Exception) -> Check:
 
 
 def _scan(subject: Subject, size: int, draws: Array | None) -> tuple[Check, Quadrature | None]:
-    """The check of the envelope; and on the line a quadrature, which knows what the scan found."""
+    """The check of the envelope; and on one axis a quadrature, which knows what the scan found."""
     envelope, rng, n = subject.envelope, subject.rng, min(max(size, 4096), _MOST_SCANNED)
     mesh = quadrature = None
     try:
@@ -71,10 +79,10 @@ def _scan(subject: Subject, size: int, draws: Array | None) -> tuple[Check, Quad
             return skipped("envelope", "the target draws from itself, and needs none"), quadrature
         if mesh is not None and quadrature is not None:
             typical = quadrature.quantiles((np.arange(2048) + 0.5) / 2048)
-            points = scan.line_points(quadrature, n, rng)
+            points = scan.univariate_points(quadrature, n, rng)
         else:
             typical = proposals if draws is None else draws[:n]
-            stretched = scan.space_points(typical.reshape(len(typical), -1), n, rng)
+            stretched = scan.stretched_points(typical.reshape(len(typical), -1), n, rng)
             points = np.concatenate([typical, stretched.reshape(n, *typical.shape[1:])])
         check, highest = scan.scan(subject, np.concatenate([proposals, points]), typical)
         if mesh is not None and mesh is not envelope:
@@ -85,14 +93,16 @@ def _scan(subject: Subject, size: int, draws: Array | None) -> tuple[Check, Quad
     return check, quadrature
 
 
-def _on_line(
+def _univariate_checks(
     subject: Subject,
     draws: Array,
     counts: Diagnostics,
     reference: Reference | None,
     quadrature: Quadrature | None,
 ) -> list[Check]:
-    computed = None
+    computed, failure = None, "the target could not be integrated"
+    if quadrature is not None and not quadrature.error < _MOST_ERROR:
+        quadrature, failure = None, _TOO_ROUGH
     if quadrature is not None:
         computed = (
             quadrature.log_integral - quadrature.error,
@@ -105,8 +115,10 @@ def _on_line(
         except DensityError:
             if reference.function is None:
                 raise
+    if quadrature is not None and not quadrature.error < _MOST_ERROR:
+        quadrature, failure = None, _TOO_ROUGH
     if quadrature is None:
-        checks.append(skipped("moments", "the target could not be integrated"))
+        checks.append(skipped("moments", failure))
     else:
         checks += univariate.check_moments(draws, quadrature)
 
@@ -117,8 +129,7 @@ def _on_line(
     elif quadrature is not None:
         law = univariate.Law(quadrature.cdf, quadrature.error + unresolved + 1e-12, integer)
     else:
-        reason = "the target could not be integrated: give a reference"
-        return [*checks, skipped("distribution", reason)]
+        return [*checks, skipped("distribution", f"{failure}: give a reference")]
     if law.error > 0.1 / math.sqrt(len(draws)):
         reason = f"the cdf is known only to {law.error:.1g}, so a smaller fault would pass"
         checks.append(skipped("fine detail", reason))
@@ -129,7 +140,7 @@ def _on_line(
     return [*checks, shape, *univariate.check_tails(ordered, law)]
 
 
-def _in_space(
+def _multivariate_checks(
     subject: Subject, draws: Array, counts: Diagnostics, reference: Reference | None
 ) -> list[Check]:
     # What is tuned on some draws is tested on the others, which keeps the p-values exact.

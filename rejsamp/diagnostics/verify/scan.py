@@ -6,18 +6,22 @@ import numpy as np
 
 from ...arrays import Array, exp
 from ...bounds import grids
-from ...errors import show
+from ...errors import Guarantee, show
 from ..quadrature import Quadrature
 from ..subject import Subject
 from .report import Check
 
+_ORDINARY_OCTAVES = (-10, 30)
 _CLIMBERS = 32
 _MOST_SUSPECTS = 2048
 # In logs: values so far below the least at a typical point are often mere rounding.
 _DEPTH = 40.0
+# Probed bounds in a far tail are often missed by the function's rounding. That is no fault if it
+# could move no more of the mass than this, in logs.
+_LOG_HARMLESS = -20.0
 
 
-def line_points(quadrature: Quadrature, n: int, rng: np.random.Generator) -> Array:
+def univariate_points(quadrature: Quadrature, n: int, rng: np.random.Generator) -> Array:
     """Points in every cell, at every scale, and evenly through and around the mass."""
     edges = quadrature.edges
     cell = rng.integers(len(edges) - 1, size=n // 2)
@@ -27,11 +31,15 @@ def line_points(quadrature: Quadrature, n: int, rng: np.random.Generator) -> Arr
         grids.between(edges[cell], edges[cell + 1], rng.random(len(cell))),
         *(low + (high - low) * (0.5 + reach * (even - 0.5)) for reach in (1.5, 20.0)),
         grids.dense(quadrature.domain, 2),
+        # Set-up's grids are the same for every seed. These are not, so they see what it missed.
+        rng.choice([-1, 1], n // 2) * 2.0 ** rng.uniform(*_ORDINARY_OCTAVES, n // 2),
     ]
+    if np.isfinite(width := quadrature.domain.high - quadrature.domain.low):
+        points.append(quadrature.domain.low + width * even)
     return grids.within(np.concatenate(points), edges[0], edges[-1], quadrature.integer)
 
 
-def space_points(typical: Array, n: int, rng: np.random.Generator) -> Array:
+def stretched_points(typical: Array, n: int, rng: np.random.Generator) -> Array:
     """Typical points, pulled in and pushed out."""
     centre = np.median(typical, axis=0)
     factors = 2.0 ** rng.uniform(-2, 3, (n, 1))
@@ -59,6 +67,9 @@ def scan(subject: Subject, points: Array, typical: Array) -> tuple[Check, Array]
         suspects = np.argsort(-excess)[: min(np.count_nonzero(excess > 0), _MOST_SUSPECTS)]
         if len(suspects):
             violations = suspects[excess[suspects] > envelope.noise(x[suspects])]
+            if envelope.claim.guarantee is not Guarantee.PROVEN and len(violations):
+                log_bias = _log_bias(subject, x[violations], excess[violations], typical)
+                violations = violations[~(log_bias < _LOG_HARMLESS)]
             if len(violations):
                 factor = exp(excess[violations[0]] if excess is above else -excess[violations[0]])
                 detail = (
@@ -69,6 +80,15 @@ def scan(subject: Subject, points: Array, typical: Array) -> tuple[Check, Array]
     largest = exp(min(above.max(initial=-np.inf), 0.0))
     detail = f"it holds at {len(x):,} points; the largest f/(M·g) is {largest:.6g}"
     return Check("envelope", True, detail), highest
+
+
+def _log_bias(subject: Subject, x: Array, excess: Array, typical: Array) -> Array:
+    """The share of the mass that each violation would move, were it as wide as it is far out."""
+    low, centre, high = np.quantile(typical, [0.25, 0.5, 0.75], axis=0)
+    stretch = np.fmax(np.abs(x - centre) / (high - low), 1.0).reshape(len(x), -1)
+    height = np.maximum(subject.log_f(x), subject.envelope.log_squeeze(x))
+    height -= np.median(subject.log_f(typical))
+    return np.asarray(height + np.log(np.minimum(excess, 1.0)) + np.log(stretch).sum(axis=1))
 
 
 def _excess(subject: Subject, x: Array, floor: float) -> tuple[Array, Array, Array]:

@@ -29,13 +29,15 @@ from .envelope import (
     too_small,
 )
 from .mass import Mass
-from .multivariate import find_mass
+from .multivariate import find_mass, refuse_too_many_axes
 from .supremum import supremum
 
 
 def proposal_envelope(
     pair: Pair, log_M: float | None, squeeze: Callable[..., Any] | None, options: Options
 ) -> ProposalEnvelope:
+    if log_M is None:
+        refuse_too_many_axes(pair.density)
     density, proposed = pair.density, candidates(pair)
     proposal_density = pair.proposal_density.confirmed(pair.draw(6, np.random.default_rng(0)))
     hinted = options.with_points(proposed[:N_CANDIDATES])
@@ -63,16 +65,16 @@ def proposal_envelope(
         claim = attrs.evolve(claim, guarantee=Guarantee.ASSERTED, reason=reason)
     log_M = found.bound if log_M is None else log_M
     envelope = ProposalEnvelope(pair, ratio, log_M, claim, automatic=mass.envelope)
-    if squeeze is not None:
-        envelope.squeeze, obstacle = checked_squeeze(squeeze, density, mass, prove=True)
-        envelope.squeeze_is_proven = not obstacle
-        if obstacle:
-            envelope.claim = attrs.evolve(
-                claim,
-                guarantee=weakest([claim.guarantee, Guarantee.ESTIMATED]),
-                reason=claim.reason or f"for the squeeze, {obstacle}",
-            )
-    return envelope
+    if squeeze is None:
+        return envelope
+    below, obstacle = checked_squeeze(squeeze, density, mass, prove=True)
+    if obstacle:
+        claim = attrs.evolve(
+            claim,
+            guarantee=weakest([claim.guarantee, Guarantee.ESTIMATED]),
+            reason=claim.reason or f"for the squeeze, {obstacle}",
+        )
+    return attrs.evolve(envelope, claim=claim, squeeze=below, squeeze_is_proven=not obstacle)
 
 
 def _left_out(mass: Mass, domain: Support) -> float:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 
 import attrs
@@ -18,6 +17,10 @@ from ..base import Batch, Claim, Envelope
 
 # An estimated M is this much, in logs, above the highest ratio found.
 SEARCH_MARGIN = 2e-6
+# Rounding keeps a proof from ever reaching a level that the ratio touches.
+HAIR = 1e-7
+# The target's own envelope is tightened as if for so many draws before it is integrated.
+_INTEGRAL_DRAWS = 10**6
 # The proposals from which the search starts. So many of them are also moved, by these factors.
 N_CANDIDATES, _N_MOVED = 2048, 64
 _STRETCHES = (0.0, 0.1, 0.5, 2.0, 8.0, 100.0)
@@ -79,30 +82,29 @@ def squeeze_too_high(x: Array, log_excess: float) -> EnvelopeError:
     )
 
 
+@attrs.frozen(eq=False, slots=False)
 class ProposalEnvelope(Envelope):
-    """
+    """M times a proposal's density.
+
     Attributes
     ----------
-    hat_guarantee : Guarantee
-        Of M alone; ``claim`` takes in the squeeze's too.
     automatic : Envelope or None
         An envelope of the target alone, for its integral.
+    hat_guarantee : Guarantee
+        Of M alone; ``claim`` takes in the squeeze's too.
     """
 
-    def __init__(
-        self,
-        pair: Pair,
-        ratio: Ratio,
-        log_M: float,
-        claim: Claim,
-        *,
-        automatic: Envelope | None = None,
-    ) -> None:
-        self.pair, self.density, self.ratio = pair, pair.density, ratio
-        self.log_M, self.claim, self.automatic = log_M, claim, automatic
-        self.hat_guarantee = claim.guarantee
-        self.squeeze: Density | None = None
-        self.squeeze_is_proven = False
+    pair: Pair
+    ratio: Ratio
+    log_M: float
+    claim: Claim
+    automatic: Envelope | None = None
+    squeeze: Density | None = None
+    squeeze_is_proven: bool = False
+    hat_guarantee: Guarantee = attrs.Factory(lambda self: self.claim.guarantee, takes_self=True)
+    density: Density = attrs.field(
+        init=False, default=attrs.Factory(lambda self: self.pair.density, takes_self=True)
+    )
 
     @property
     def proposal(self) -> Proposal:
@@ -131,14 +133,23 @@ class ProposalEnvelope(Envelope):
 
     def noise(self, x: Array) -> Array:
         # A proof against a given level stops a hair above it.
-        return self.ratio.noise(x) + 2e-7
+        return self.ratio.noise(x) + 2 * HAIR
 
     def check_unchanged(self) -> int:
         self.pair.proposal_density.check_unchanged()
         return super().check_unchanged()
 
     def log_integral(self) -> float | None:
-        return None if self.automatic is None else self.automatic.tightened(10**6).log_integral()
+        return (
+            None
+            if self.automatic is None
+            else self.automatic.tightened(_INTEGRAL_DRAWS).log_integral()
+        )
+
+    def log_integral_bounds(self) -> tuple[float, float] | None:
+        if self.automatic is None or self.claim.guarantee is not Guarantee.PROVEN:
+            return None
+        return self.automatic.log_integral_bounds()
 
     def repaired(self, violations: Array) -> ProposalEnvelope:
         excess = self.log_squeeze(violations) - self.density(violations)
@@ -152,10 +163,8 @@ class ProposalEnvelope(Envelope):
             raise no_finite_M(self.ratio, peak.x)
         if not self.is_repairable:
             raise too_small(self.log_M, peak)
-        repaired = copy.copy(self)
         seen = float(np.max(self.density(violations) - self.log_hat(violations))) + self.log_M
-        repaired.log_M = max(peak.value, seen) + SEARCH_MARGIN
-        return repaired
+        return attrs.evolve(self, log_M=max(peak.value, seen) + SEARCH_MARGIN)
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -20,14 +20,12 @@ from ..boxes.cells import Boxes
 from ..options import SKIPPED_PROOF
 from ..refine import maximise, quantile_cells
 from ..steps.cells import UNBOUNDED, Segments
-from .envelope import SEARCH_MARGIN
+from .envelope import HAIR, SEARCH_MARGIN
 from .mass import Mass
 from .multivariate import ratio_boxes
 
 # A proven M may be this much, in logs, above the highest ratio; it is then tightened if cheap.
 _TOLERANCE = 8e-4
-# Rounding keeps a proof from ever reaching a level that the ratio touches.
-_HAIR = 1e-7
 _POLISHED, _POLISH_BUDGET = 1e-6, 3000
 # The first cells: so many through the mass, and ever smaller ones towards the peak, in its widths.
 _TYPICAL_EDGES = 64
@@ -108,7 +106,9 @@ def _prove(
     if mass.envelope is None:
         if np.any(domain.low < declared.low) or np.any(domain.high > declared.high):
             raise _Open("the target's support reaches beyond the proposal's: declare it")
-        bound, seen = _closed_bound(ratio, ratio_boxes(ratio, expression, peak.x), peak, level)
+        boxes = ratio_boxes(ratio, expression, peak.x)
+        boxes = attrs.evolve(boxes, budget=int(effort * boxes.budget))
+        bound, seen = _closed_bound(ratio, boxes, peak, level)
         return bound, domain, seen
 
     _prove_zero_outside(ratio, declared)
@@ -176,9 +176,9 @@ def _closed_bound(ratio: Ratio, cells: C, peak: Peak, level: float | None) -> tu
         reached = max(peak.value, float(cells.middle.max()))
         return reached, float(cells.top[cells.splittable].max(initial=reached))
 
-    cells = maximise(cells, peak.value, _TOLERANCE if level is None else _HAIR, level)
+    cells = maximise(cells, peak.value, _TOLERANCE if level is None else HAIR, level)
     reached, bound = progress()
-    closed = bound <= (reached + _TOLERANCE if level is None else level + _HAIR)
+    closed = bound <= (reached + _TOLERANCE if level is None else level + HAIR)
     if closed and level is None:
         cells = maximise(
             attrs.evolve(cells, budget=min(cells.budget, _POLISH_BUDGET)), peak.value, _POLISHED

@@ -129,7 +129,7 @@ def _hidden_by_overflow(coverage: Coverage) -> str:
         middle = np.round(middle) if density.support.integer else middle
         if (
             high - low > coverage.bulk.width
-            and density.caller.overflows_at(middle)
+            and coverage.overflows_at(middle)
             and np.isnan(density.probe(middle[None]))
         ):
             return (

@@ -141,11 +141,12 @@ class Segments:
     def enclosure(self) -> Enclosure:
         return Enclosure(self.lower, self.upper, self.middle, self.state)
 
-    def examined(self, cells: Array) -> Segments:
-        """With points all over these cells tried."""
+    def examined(self, cells: Array, log_slight: float) -> Segments:
+        """With points all over these cells tried. A mass below ``log_slight`` does not matter."""
         arrays = [values.copy() for values in self.enclosure]
         known = Enclosure(*(values[cells] for values in arrays))
-        found = self.bounds.examined(self.edges[cells], self.last[cells], known)
+        slight = log_slight - self.log_widths[cells]
+        found = self.bounds.examined(self.edges[cells], self.last[cells], known, slight)
         for values, new in zip(arrays, found, strict=True):
             values[cells] = new
         return attrs.evolve(self, **Enclosure(*arrays)._asdict())

@@ -42,7 +42,7 @@ class Cover:
         bulk = Bulk.of(cells.edges, cells.log_mass)
         unexamined = np.flatnonzero(_troubled(cells, bulk) & (cells.state & EXAMINED == 0))
         if len(unexamined):
-            cells = cells.examined(unexamined)
+            cells = cells.examined(unexamined, bulk.log_mass + _LOG_SLIGHT)
         troubled, unbounded = _troubled(cells, bulk), ~(cells.upper < UNBOUNDED)
         lost = (troubled & (cells.state & BLIND > 0)) | (unbounded & ~cells.splittable)
 

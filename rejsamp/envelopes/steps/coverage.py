@@ -144,7 +144,7 @@ class Coverage:
             return refusals.unresolved(density, place, share)
 
         x, y = self._inside(edge, end)
-        undefined = [p for p in x[np.isnan(y) & (np.abs(x) < REMOTE)] if not self._overflows(p)]
+        undefined = [p for p in x[np.isnan(y) & (np.abs(x) < REMOTE)] if not self.overflows_at(p)]
         if undefined:
             density.refuse_nan(np.array(undefined), np.full(len(undefined), np.nan))
         if diverges and not is_proper and self._keeps_growing(remainder, y[-1]):
@@ -153,7 +153,8 @@ class Coverage:
             )
         return refusals.overflows(density, edge, share)
 
-    def _overflows(self, point: Array) -> bool:
+    def overflows_at(self, point: Array) -> bool:
+        """Whether NaN there comes from overflow, and not from a formula that is undefined."""
         caller = self.density.caller
         error = caller.exception_at(point)
         return caller.overflows_at(point) if error is None else isinstance(error, ArithmeticError)

@@ -7,7 +7,7 @@ import math
 import attrs
 import numpy as np
 
-from ...arrays import HUGE, Array, log_sum
+from ...arrays import HUGE, TINY, Array, log_sum
 from ...bounds import grids
 from ...bounds.enclosure import Expression
 from ...bounds.mean_value import IntervalBounds
@@ -133,14 +133,21 @@ def _uncovered(bounds: IntervalBounds, coverage: Coverage) -> str:
     if not len(coverage.low) and not support.integer:
         return ""
     allowed = bulk.log_mass + math.log(MAX_UNRESOLVED)
-    far = bulk.is_beyond_horizon(coverage.low, coverage.high)
-    if far.any():
+    # Tails, and specks around zero, span many scales.
+    wide = coverage.high - coverage.low > np.minimum(np.abs(coverage.low), np.abs(coverage.high))
+    if wide.any():
         n = int(np.clip(_TAIL_WORK // bounds.work, _LEAST_TAIL_PROBES, _TAIL_PROBES))
-        fractions = grids.evenly(0.0, 1.0, max(n // int(far.sum()), 2))[:, None]
-        x = grids.between(coverage.low[far], coverage.high[far], fractions).ravel()
+        low, high = coverage.low[wide], coverage.high[wide]
+        across = (low <= 0) & (high >= 0)
+        low = np.concatenate([np.where(across, TINY, low), np.minimum(low[across], -TINY)])
+        high = np.concatenate(
+            [np.where(across, high.clip(TINY), high), np.full(across.sum(), -TINY)]
+        )
+        x = grids.between(low, high, grids.evenly(0.0, 1.0, max(n // len(low), 2))[:, None]).ravel()
         x = np.round(x) if support.integer else x
+        x = x[support.contains(x)]
         seen = bounds.at_points(x)[0] + np.log(np.abs(x))
-        if seen.max() > allowed:
+        if seen.max(initial=-np.inf) > allowed:
             return f"there is mass near x = {show(x[seen.argmax()])}, where the bounds do not close"
     inner = support.interior()
     for last, end in ((inner.low, support.low), (inner.high, support.high)):

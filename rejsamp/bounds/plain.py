@@ -11,6 +11,7 @@ from ..graph.interval import Interval
 from ..graph.jets import jet
 from ..graph.polynomial import outermost_polynomials
 from ..graph.program import Program
+from ..graph.repeats import with_repeats_merged
 from ..graph.sums import with_sums_reduced
 from .enclosure import Expression, is_flawed
 from .frame import Frame
@@ -41,7 +42,7 @@ class PlainBounds:
 
     def __init__(self, expression: Expression, frame: Frame) -> None:
         tape, origin = expression.tape, iv.exactly(frame.origin[:, None])
-        value = with_sums_reduced(tape, expression.value, origin)
+        value = with_repeats_merged(tape, with_sums_reduced(tape, expression.value, origin))
         factor = value if expression.factor == expression.value else expression.factor
         self.expression, self.frame = attrs.evolve(expression, value=value, factor=factor), frame
         self.program = Program(tape, self.expression.outputs)

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..graph import interval as iv
+from ..graph.relaxation import AffineProgram, Form
 from ..graph.concavity import is_concave
 from ..graph.interval import Interval, magnitude
 from ..graph.jets import Jet, jet, row_sums
@@ -40,6 +41,8 @@ _STEEPEST = 200.0
 _WORTH_A_TANGENT = 5.0
 # Unless it is this far below the origin's, which even the widest box's volume cannot make up.
 _FAR_BELOW = 300.0
+# A bound this far above the origin's value is of a box that spans many scales.
+WILD = 1000.0
 # With more axes than this, recording the Hessian takes seconds.
 _MOST_AXES_FOR_HESSIAN = 24
 # Boxes bounded at once, and their rows: more leave the cache, and fewer pay NumPy's overhead.
@@ -57,6 +60,8 @@ class Planes(NamedTuple):
         How much each axis loosens the bounds; infinite where that cannot be told.
     is_noisy : ndarray
         Whether even the centre has no useful bounds, because of rounding or underflow.
+    is_flawed : ndarray
+        Whether the box may hold a jump, a pole or NaN.
     """
 
     lower: Array
@@ -66,6 +71,7 @@ class Planes(NamedTuple):
     middle: Array
     axis_gaps: Array
     is_noisy: Array
+    is_flawed: Array
 
 
 class _Remainder(NamedTuple):
@@ -198,6 +204,19 @@ class TaylorBounds:
         # Only the part of a box that is within the limits is known to be smooth.
         return np.where(self._is_inside(point), value.hi + rise.sum(axis=0) + slack, np.inf)
 
+    @functools.cached_property
+    def _affine(self) -> AffineProgram:
+        origin = iv.exactly(self.frame.origin[:, None])
+        return AffineProgram(self.expression.tape, self.expression.value, origin)
+
+    def _by_affine_arithmetic(self, low: Array, high: Array) -> Array:
+        centre, radius = centre_and_radius(low, high)
+        point = self.frame.enclose(centre, centre)
+        steps = self.frame.directions.T[..., None] * radius
+        plane = np.concatenate([point.lo[:, None], steps], axis=1)
+        x = Form(self.plain.clipped(low, high)[0], plane, point.hi - point.lo)
+        return self._affine.bound(x).hi
+
     def _piece(self, low: Array, high: Array) -> Planes:
         expression, (d, n) = self.expression, low.shape
         centre, radius = centre_and_radius(low, high)
@@ -233,12 +252,16 @@ class TaylorBounds:
             wide &= top > self.at_origin - _FAR_BELOW
             if self.is_concave and wide.any():
                 top[wide] = np.fmin(top[wide], self._under_tangent(low[:, wide], high[:, wide]))
+            wild = ~outside & (top > self.at_origin + WILD)
+            if not self.is_concave and wild.any():
+                by_planes = self._by_affine_arithmetic(low[:, wild], high[:, wild])
+                top[wild] = np.fmin(top[wild], by_planes)
             tilted = (climb < _STEEPEST) & (upper + log_tilt(rise).sum(axis=0) < top)
             lower = np.where(tilted, np.fmax(lower, bottom - climb), bottom)
             upper, slope = np.where(tilted, upper, top), np.where(tilted, slope, 0.0)
 
         at_points, on_cells = ([b[n] for n in expression.outputs] for b in (at_centre, on_cell))
-        zero = outside | expression.zero(on_cells)
+        zero = np.broadcast_to(outside | expression.zero(on_cells), n)
         unsure = np.broadcast_to(expression.doubtful(at_points), n) & centred
         if unsure.any():
             x = self.frame.to_x(centre.T[unsure])
@@ -254,4 +277,5 @@ class TaylorBounds:
             np.where(empty | unsure, -np.inf, value.lo),
             np.where(straddles | np.isnan(gaps), np.inf, gaps).T,
             noisy & ~empty,
+            is_flawed(plain) & ~zero,
         )

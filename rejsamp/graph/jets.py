@@ -19,9 +19,6 @@ from .rules import RULES
 from .symbol import Symbol
 from .tape import Tape, Untraceable
 
-# Shorter sums are differentiated along the axes, with the rest of the graph.
-_FEWEST_ROWS = 17
-
 
 class Jet(NamedTuple):
     """Nodes for a value, its derivatives, and its second derivatives row by row, if it has them."""
@@ -92,7 +89,8 @@ def row_sums(tape: Tape, output: int, d: int) -> list[RowSum]:
         if node.op not in ("sum", "linear") or math.prod(node.shape) > 1 or degree[number] <= 2:
             continue
         (rows,), shape = node.args, tape[node.args[0]].shape
-        predictors = _predictors(tape, rows, degree) if math.prod(shape) >= _FEWEST_ROWS else []
+        # A sum with few rows is more likely over the axes themselves.
+        predictors = _predictors(tape, rows, degree) if math.prod(shape) > 2 * d else []
         if not 0 < len(predictors) <= d:
             continue
         (weight,) = _derivatives(tape, [output], {number: _ones(tape, number)}, {number})

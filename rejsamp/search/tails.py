@@ -24,7 +24,7 @@ from .ridges import cross_section, level_ridge
 
 # Along an unbounded axis the domain reaches at least so many widths from the mode, and this many
 # times the distance of any mass that was found; but not so far that a square overflows.
-_LEAST_REACH, MARGIN, FURTHEST = 2.0**36, 2.0**21, 1e150
+_LEAST_REACH, MARGIN, FURTHEST = 2.0**31, 2.0**21, 1e150
 # A share of the mass that is not worth a wider domain.
 NEGLIGIBLE = 1e-9
 # Probes, in widths from the mode: close together until exp overflows, and then ever sparser.

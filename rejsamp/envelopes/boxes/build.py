@@ -12,7 +12,7 @@ from ...arrays import Array, exp, log_sum
 from ...bounds.enclosure import Expression
 from ...bounds.frame import Frame
 from ...bounds.refusals import zero_everywhere
-from ...bounds.taylor import TaylorBounds
+from ...bounds.taylor import WILD, TaylorBounds
 from ...density.checks import settle
 from ...density.density import Density
 from ...errors import Guarantee
@@ -122,8 +122,11 @@ def _attempt(
             if ratio.mean() > least:
                 return _Closed(cells, x, ratio)
         attempts.append(cells)
-        if cells.bounds.is_concave:
-            break  # The shear was not what stood in the way.
+        # A shear stands in the way at a slanted face, or where another mode has another shape.
+        has_faces = np.isfinite([density.support.low, density.support.high]).any(axis=0)
+        is_wild = cells.top.max() > cells.bounds.at_origin + WILD
+        if cells.bounds.is_concave or (is_wild and not np.any(has_faces & frame.is_sheared)):
+            break
     return min(attempts, key=lambda cells: log_sum(cells.log_hat))
 
 

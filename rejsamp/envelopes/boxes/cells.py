@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...bounds.frame import Frame
-from ...bounds.taylor import Planes, TaylorBounds, log_tilt
+from ...bounds.taylor import WILD, Planes, TaylorBounds, log_tilt
 from .cuts import SLIVER, Guides, choose_cuts, cuts_by_trial, halves, has_room, irregular_axes
 from .tree import Tree
 
@@ -21,9 +21,9 @@ _USEFUL_BOXES, _MOST_OVERRUN = 6000, 10
 _ROUND_OVERHEAD = 1000
 # A bound this far above the centre's value may come from a pole at the end of a side.
 _STEEP = 30.0
-# Boxes whose bound is this far above every value seen are cut by trial, so many in each round.
-_WILD, _MOST_TRIALS = 1000.0, 128
-# A bound within this of the highest value seen is not a tail's.
+# So many of the boxes whose bounds are wild are cut by trial in each round.
+_MOST_TRIALS = 128
+# A bound that is less than this below the highest value seen is not a tail's.
 _HIGH = 12.0
 # Around a pole at a point, boxes stop at this many widths, before their squares underflow.
 _SPECK = 1e-60
@@ -88,7 +88,7 @@ class Boxes:
     def hole_axis(self) -> Array:
         """The axis along which each box is a sliver that doubles cannot resolve; else -1."""
         planes, axis = self.planes, np.full(len(self.node), -1)
-        rows = np.flatnonzero((planes.upper > _UNBOUNDED) | planes.is_noisy)
+        rows = np.flatnonzero((planes.upper > _UNBOUNDED) | planes.is_noisy | planes.is_flawed)
         low, high = self.low[rows], self.high[rows]
         thickness = np.where(has_room(low, high), (high - low) / self.frame.scale, 0.0)
         is_hole = thickness.min(axis=1) <= np.where(planes.is_noisy[rows], SLIVER, 0.0)
@@ -135,9 +135,9 @@ class Boxes:
 
     def _guides(self, cells: Array, reached: float) -> Guides:
         gaps, top = self.planes.axis_gaps[cells], self.top[cells]
-        is_unbounded, is_high = top > _UNBOUNDED, np.abs(top - reached) < _HIGH
+        is_unbounded, is_high = top > _UNBOUNDED, (top > reached - _HIGH) & (top < reached + WILD)
         gaps[np.isinf(gaps).any(axis=1)] = np.inf
-        rows = np.flatnonzero(is_unbounded | (is_high & np.isinf(gaps[:, 0])))
+        rows = np.flatnonzero(is_unbounded | (is_high & self.planes.is_flawed[cells]))
         if len(rows):
             low, high = self.low[cells[rows]], self.high[cells[rows]]
             found = irregular_axes(self.bounds.plain, low, high, is_unbounded[rows])
@@ -149,7 +149,7 @@ class Boxes:
         reached = max(self.bounds.at_origin, self.middle.max())
         guides, finished = self._guides(cells, reached), []
         halvings = np.round(np.log2(parts)).astype(int)
-        is_wild = (self.top[cells] > reached + _WILD) & (reached > -np.inf) & ~guides.is_unbounded
+        is_wild = (self.top[cells] > reached + WILD) & (reached > -np.inf) & ~guides.is_unbounded
         is_wild &= not self.bounds.is_concave
         while n := len(node):
             axis, cut = choose_cuts(self.frame, low, high, guides)

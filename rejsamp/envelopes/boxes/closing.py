@@ -7,9 +7,11 @@ import math
 import numpy as np
 
 from ...arrays import Array, log_sum
+from ...search.tails import NEGLIGIBLE
 from ..options import Options
 from ..refine import tighten
 from .cells import Boxes
+from .cuts import SLIVER
 
 # The gap that boxes start with, by dimension. Acceptance is about (1 - gap)^(1/3).
 FIRST_GAP = {1: 0.06, 2: 0.12, 3: 0.4, 4: 0.65, 5: 0.85, 6: 0.95, 7: 0.98}
@@ -31,7 +33,10 @@ def closed(cells: Boxes, log_mass: float, options: Options) -> Boxes:
         options.progress("proof")
         coarse = _coarse(cells, log_mass)
         if not len(coarse):
-            return tighten(cells, FIRST_GAP[cells.low.shape[1]], log_mass)
+            cells = tighten(cells, FIRST_GAP[cells.low.shape[1]], log_mass)
+            coarse, n_old = _coarse(cells, log_mass), 0
+            if not len(coarse):
+                break
         # New boxes come last.
         n_new = len(cells.node) - n_old
         share_fine = (n_new + 1 - np.sum(coarse >= n_old)) / (n_new + 1)
@@ -50,7 +55,16 @@ def closed(cells: Boxes, log_mass: float, options: Options) -> Boxes:
 
 
 def _coarse(cells: Boxes, log_mass: float) -> Array:
-    limit = max(log_mass, log_sum(cells.log_squeeze)) + math.log(_COARSE)
+    """The boxes that must be cut."""
+    log_mass = max(log_mass, log_sum(cells.log_squeeze))
+    limit, slight = log_mass + math.log(_COARSE), log_mass + math.log(NEGLIGIBLE)
     rows = np.flatnonzero((cells.log_hat > limit) & cells.splittable)
     hat = cells.log_hat[rows]
-    return np.asarray(rows[~(hat + np.log(-np.expm1(cells.log_squeeze[rows] - hat)) <= limit)])
+    wide = rows[~(hat + np.log(-np.expm1(cells.log_squeeze[rows] - hat)) <= limit)]
+    # Behind a condition, a pole has a bound at every double. If one double there may hold mass,
+    # the pole is cut down to a hole, so that what lies between the doubles is accounted for.
+    rows = np.flatnonzero(cells.planes.is_flawed & (cells.log_hat > slight) & cells.splittable)
+    low, high = cells.low[rows], cells.high[rows]
+    thin = high - low < SLIVER * cells.frame.scale
+    one_double = (thin * np.spacing(np.maximum(-low, high)) / (high - low)).max(axis=1)
+    return np.union1d(wide, rows[cells.log_hat[rows] + np.log(one_double) > slight])

@@ -150,7 +150,8 @@ def remainder(cells: Boxes, end: End, log_mass: float) -> tuple[Remainder, float
     if earlier == -math.inf:
         # The slices are in different parts, so there is no trend: take the density as level.
         rate = 1.0
-    if end.kind == "face" and rate > REGULAR_RATE:
+    # With no pole, the last doubles stand for what lies between them, as all others do.
+    if rate > REGULAR_RATE and end.distance < CLEARANCE * np.spacing(abs(end.anchor)):
         return None
     z = last.z[last.log_weight.argmax()].copy()
     z[end.axis] = end.anchor + (end.side * end.distance if end.kind == "tail" else 0.0)

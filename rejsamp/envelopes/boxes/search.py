@@ -11,6 +11,7 @@ from ...bounds.plain import PlainBounds
 from ...density.density import Density
 from ...search.tails import least_box
 from ...support import Support
+from ..refine import quantile_cells
 from .cells import Boxes
 from .cuts import Guides, choose_cuts, halves, has_room
 
@@ -57,6 +58,9 @@ def starts_from(cells: Boxes, effort: float) -> Array:
 
     n, highest = int(_N_STARTS * max(effort, 1.0)), best(cells.top, _BEAM)
     rows = np.concatenate([best(score, n) for score in (cells.middle, cells.top, cells.log_hat)])
+    if cells.log_squeeze.max() > -np.inf:
+        # Every part in which the squeeze has found mass gets some of these, however low it is.
+        rows = np.concatenate([quantile_cells(cells.log_squeeze, n), rows])
     rows = rows[np.sort(np.unique(rows, return_index=True)[1])]
     ends = descend(cells.bounds.plain, cells.low[highest], cells.high[highest], effort)
     return np.concatenate([ends, cells.frame.to_x(cells.centres[rows])])

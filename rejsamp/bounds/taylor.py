@@ -14,11 +14,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..graph import interval as iv
-from ..graph.relaxation import AffineProgram, Form
 from ..graph.concavity import is_concave
 from ..graph.interval import Interval, magnitude
 from ..graph.jets import Jet, jet, row_sums
 from ..graph.program import Program
+from ..graph.relaxation import AffineProgram, Form
 from ..graph.tape import Untraceable
 from .concave import CORES, Cone, tangent_points
 from .enclosure import Expression, is_flawed

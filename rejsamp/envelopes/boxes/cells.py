@@ -23,7 +23,7 @@ _ROUND_OVERHEAD = 1000
 _STEEP = 30.0
 # So many of the boxes whose bounds are wild are cut by trial in each round.
 _MOST_TRIALS = 128
-# A bound that is less than this below the highest value seen is not a tail's.
+# A bound that is less than this below the mode's value is not a tail's.
 _HIGH = 12.0
 # Around a pole at a point, boxes stop at this many widths, before their squares underflow.
 _SPECK = 1e-60
@@ -135,13 +135,15 @@ class Boxes:
 
     def _guides(self, cells: Array, reached: float) -> Guides:
         gaps, top = self.planes.axis_gaps[cells], self.top[cells]
-        is_unbounded, is_high = top > _UNBOUNDED, (top > reached - _HIGH) & (top < reached + WILD)
+        # Values beside a pole are no measure of where the mass is, and the origin's is.
+        typical = self.bounds.at_origin if self.bounds.at_origin > -np.inf else reached
+        is_unbounded, is_high = top > _UNBOUNDED, (top > typical - _HIGH) & (top < reached + WILD)
         gaps[np.isinf(gaps).any(axis=1)] = np.inf
         rows = np.flatnonzero(is_unbounded | (is_high & self.planes.is_flawed[cells]))
         if len(rows):
             low, high = self.low[cells[rows]], self.high[cells[rows]]
-            found = irregular_axes(self.bounds.plain, low, high, is_unbounded[rows])
-            gaps[rows] = np.where(found, np.inf, 0.0)
+            bound = np.where(is_unbounded, np.inf, top)[rows]
+            gaps[rows] = np.where(irregular_axes(self.bounds.plain, low, high, bound), np.inf, 0.0)
         return Guides(gaps, top > self.middle[cells] + _STEEP, is_unbounded, is_high)
 
     def split(self, cells: Array, parts: Array) -> Boxes:

@@ -20,6 +20,8 @@ _MANY_SCALES, _NO_TAIL, _LENGTH_OF_A_SCALE = 12.0, 3.0, 0.01
 SLIVER = 1e-6
 # Places near both ends of a side, at which no pole is likely to be.
 _SLICES = (0.0137, 0.9791)
+# A slice whose bound is this much lower, in logs, shows that its axis loosens the box's.
+_LEAST_DROP = 3.0
 # A trial cut is taken if it lowers the product of the halves' excesses by this much, in logs.
 _LEAST_GAIN = 0.5
 
@@ -61,21 +63,23 @@ def halves(low: Array, high: Array, axis: Array, cut: Array) -> tuple[Array, Arr
     return low, high
 
 
-def irregular_axes(bounds: PlainBounds, low: Array, high: Array, is_unbounded: Array) -> Array:
-    """The axes whose cuts isolate each box's pole, or else its jump: slices across them have none.
+def irregular_axes(bounds: PlainBounds, low: Array, high: Array, top: Array) -> Array:
+    """The axes to cut in boxes that may hold a pole or a jump, where derivatives are no guide.
 
+    They are those across which slices have a much lower bound than ``top``; or else have no jump.
     Where no axis will do, as along a curve or where two lines cross, all are given.
     """
     (n, d), axes = low.shape, np.eye(low.shape[1], dtype=bool)
     at = np.array([low + share * (high - low) for share in _SLICES])[:, :, None]
-    top, flawed = bounds(*(np.where(axes, at, end[:, None]).reshape(-1, d) for end in (low, high)))
-    top, flawed = top.reshape(-1, n, d), flawed.reshape(-1, n, d)
-    found = np.where(is_unbounded[:, None], top < np.inf, ~flawed).all(axis=0)
+    tops, flawed = bounds(*(np.where(axes, at, end[:, None]).reshape(-1, d) for end in (low, high)))
+    drop = np.fmax(top[:, None] - tops.reshape(-1, n, d).max(axis=0), 0.0)
+    found = drop >= np.maximum(drop.max(axis=1, keepdims=True) / 2, _LEAST_DROP)
+    is_unbounded = top[:, None] == np.inf
+    is_smooth = ~flawed.reshape(-1, n, d).any(axis=0) & ~is_unbounded
     # Across a sliver, rounding may leave the slices on the pole too.
     thickness = (high - low) / bounds.frame.scale
     is_sliver = (thickness == thickness.min(axis=1, keepdims=True)) & (thickness < SLIVER)
-    is_sliver &= is_unbounded[:, None]
-    for fallback in (is_sliver, True):
+    for fallback in (is_smooth, is_sliver & is_unbounded, True):
         found = np.where(found.any(axis=1, keepdims=True), found, fallback)
     return found
 

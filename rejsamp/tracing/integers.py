@@ -28,7 +28,7 @@ class IntegerChecks:
 
     def __init__(self, tape: Tape, box: Interval) -> None:
         self.tape = tape
-        self._box = Interval(*(np.clip(end, -_REACH, _REACH) for end in box[:2]))
+        self._box = box
         self._limits: dict[tuple[int, float], str] = {}
         self._rounded: set[int] = set()
 
@@ -55,7 +55,8 @@ class IntegerChecks:
 
     def check(self) -> None:
         if self._limits:
-            bounds = Program(self.tape, [number for number, _ in self._limits]).bound(self._box)
+            box = Interval(*(np.clip(end, -_REACH, _REACH) for end in self._box[:2]))
+            bounds = Program(self.tape, [number for number, _ in self._limits]).bound(box)
             for ((_, limit), what), bound in zip(self._limits.items(), bounds, strict=True):
                 if not magnitude(bound).max(initial=0.0) <= limit:
                     raise Untraceable(what)

@@ -86,6 +86,12 @@ CASES = {
     "kv": (lambda x: x**3 * special.kv(2, x), POSITIVE, (0, 50)),
     "ive": (lambda x: special.ive(1.5, x) * np.exp(-x), POSITIVE, (0, 30)),
     "gammaincc": (lambda x: special.gammaincc(3, x), POSITIVE, (0, 40)),
+    "kve and iv": (lambda x: x * special.kve(0.7, x) * special.iv(1, x) * np.exp(-2 * x),
+                   POSITIVE, (0, 30)),
+    "j0 and j1": (lambda x: (special.j0(x) + special.j1(x)) ** 2 * np.exp(-x), POSITIVE, (0, 30)),
+    "gammainc and exp1": (lambda x: special.gammainc(2, x) * special.exp1(x), POSITIVE, (0, 30)),
+    "voigt_profile": (lambda x: special.voigt_profile(x, 1, 0.5) * (abs(x) < 20), LINE, (-20, 20)),
+    "Hermite": (lambda x: special.eval_hermite(3, x) ** 2 * np.exp(-x * x) / 99, LINE, (-7, 7)),
     "complex values": (lambda m: amplitude(m) / 50 if 0.3 < m < 1.5 else 0, LINE, (0.3, 1.5)),
 }  # fmt: skip
 
@@ -219,6 +225,16 @@ def test_multivariate_normals_are_proven_with_a_distant_mode():
     draws = rs.RejectionSampler(target, require_proof=True, rng=0).sample(N)
     assert_share(draws[:, 0] > 100, 0.5)
     assert_law(draws[draws[:, 0] < 100, 1], stats.norm(1, math.sqrt(2)).cdf)
+
+
+def test_one_argument_for_each_axis_is_proven_with_a_distant_mode():
+    def pdf(x, y):
+        return exp(-x * x - y * y) / pi + (spike(x) if 0 < y < 1 else 0.0)
+
+    target = rs.Target.from_pdf(pdf, [LINE, LINE])
+    x, y = rs.RejectionSampler(target, require_proof=True, rng=0).sample(N).T
+    assert_share(x > 100, 0.5)
+    assert_law(y[x > 100], stats.uniform.cdf)
 
 
 def test_quad_stays_estimated_and_is_named():

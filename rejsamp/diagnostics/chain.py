@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
+from .tables import text_table
 
 _MOST_BLOCKS = 8192
 
@@ -32,6 +33,14 @@ class ChainDiagnostics:
         over the axes. It knows nothing of mass that the chain has not visited.
     independent : bool
         False.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> chain = rs.IndependenceMetropolisSampler(rs.Normal(), rs.Cauchy(), rng=0)
+    >>> draws = chain.sample(10_000)
+    >>> chain.diagnostics.n_steps, chain.diagnostics.effective_size < 10_000
+    (10000, True)
     """
 
     n_steps: int
@@ -48,7 +57,20 @@ class ChainDiagnostics:
         return self.n_moves / self.n_steps if self.n_steps else math.nan
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain values, ready for JSON. What is not known yet is None."""
+        """Every attribute as a plain value, ready for JSON.
+
+        Returns
+        -------
+        dict
+            What is not known yet is None.
+
+        Examples
+        --------
+        >>> import rejsamp as rs
+        >>> chain = rs.IndependenceMetropolisSampler(rs.Normal(), rs.Cauchy(), rng=0)
+        >>> print(chain.diagnostics.as_dict()["move_rate"])
+        None
+        """
         return attrs.asdict(self) | {"move_rate": self.move_rate if self.n_steps else None}
 
     def __str__(self) -> str:
@@ -61,7 +83,7 @@ class ChainDiagnostics:
             ("effective size", f"{self.effective_size:,.0f}"),
         ]
         title = "Diagnostics of a Markov chain: the draws are dependent"
-        return "\n".join([title, *(f"  {name:<18}{text}" for name, text in rows)])
+        return "\n".join([title, *text_table(rows, "  ")])
 
 
 class ChainCounts:

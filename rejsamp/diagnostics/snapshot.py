@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal, localcontext
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -11,10 +12,13 @@ import numpy as np
 from ..arrays import Array, exp
 from ..engine.counts import Counts
 from .plots.history import plot_history
-from .tables import html_table
+from .tables import html_table, text_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# Bounds are printed as if they were at least this far apart, with room for any double's digits.
+_LEAST_GAP, _DIGITS = 1e-6, 320
 
 
 def _read_only(values: Any) -> Array:
@@ -28,9 +32,18 @@ def _comparable(value: Any) -> Any:
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
+def _plain(value: Any) -> Any:
+    """JSON has no infinity, which is the lower bound on log Z where there is no squeeze."""
+    if isinstance(value, list):
+        return [item if math.isfinite(item) else None for item in value]
+    return _comparable(value)
+
+
 @attrs.frozen(kw_only=True)
 class Diagnostics:
-    """A sampler's counts at one moment. Rates are NaN until there are draws.
+    """A sampler's counts at one moment, as ``sampler.diagnostics`` gives them.
+
+    It is immutable, and prints as a table. Rates are NaN until there are draws.
 
     Attributes
     ----------
@@ -38,6 +51,8 @@ class Diagnostics:
         Draws handed to the user.
     n_proposed : int
         Proposals examined to get them. The unused rest of a batch is not counted.
+    n_rejected : int
+        ``n_proposed - n_accepted``.
     n_evaluations, n_setup_evaluations : int
         Points or cells at which the target was evaluated, in all and during set-up.
     n_squeezed : int
@@ -46,6 +61,8 @@ class Diagnostics:
         ``n_accepted / n_proposed``.
     theoretical_rate : float or None
         Z/M, with the target's integral Z known or computed apart from the counts.
+    efficiency_ratio : float or None
+        ``acceptance_rate / theoretical_rate``: near 1 when all is well.
     acceptance_history, history_edges : ndarray
         The rate in successive windows of proposals, and ``n_proposed`` at the end of each.
     max_ratio : float
@@ -54,6 +71,20 @@ class Diagnostics:
         The estimate of log Z from the counts, and its standard error.
     log_normalizer_bounds : (float, float) or None
         Bounds on log Z over the sampler's ``domain``, from the areas of a proven squeeze and hat.
+        They need no draws.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import rejsamp as rs
+    >>> sampler = rs.RejectionSampler(rs.Target.from_pdf(np.sin, (0, np.pi)), rng=0)
+    >>> draws = sampler.sample(100_000)
+    >>> counts = sampler.diagnostics
+    >>> counts.n_accepted, round(counts.efficiency_ratio, 2)
+    (100000, 1.0)
+    >>> low, high = counts.log_normalizer_bounds
+    >>> bool(low < np.log(2) < high)
+    True
     """
 
     n_accepted: int
@@ -83,10 +114,23 @@ class Diagnostics:
         return self.acceptance_rate / self.theoretical_rate
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain values, ready for JSON. What is not known yet is None."""
+        """Every attribute as a plain value, ready for JSON.
+
+        Returns
+        -------
+        dict
+            Arrays and pairs are lists. What is not known yet is None.
+
+        Examples
+        --------
+        >>> import rejsamp as rs
+        >>> counts = rs.RejectionSampler(rs.Normal(), rs.Cauchy()).diagnostics.as_dict()
+        >>> counts["n_accepted"], counts["acceptance_rate"], round(counts["theoretical_rate"], 2)
+        (0, None, 0.66)
+        """
         names = [field.name for field in attrs.fields(type(self))]
         values = {name: getattr(self, name) for name in (*names, "n_rejected", "efficiency_ratio")}
-        return {name: _comparable(np.asarray(value).tolist()) for name, value in values.items()}
+        return {name: _plain(np.asarray(value).tolist()) for name, value in values.items()}
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the acceptance history against the theoretical rate. It needs the ``plot`` extra.
@@ -99,6 +143,20 @@ class Diagnostics:
         Returns
         -------
         matplotlib.axes.Axes
+
+        Raises
+        ------
+        ImportError
+            If Matplotlib is not installed.
+
+        Examples
+        --------
+        >>> import rejsamp as rs
+        >>> from matplotlib.figure import Figure
+        >>> sampler = rs.RejectionSampler(rs.Normal(), rs.Cauchy(), rng=0)
+        >>> draws = sampler.sample(10_000)
+        >>> sampler.diagnostics.plot(Figure().add_subplot()).get_ylabel()
+        'acceptance rate'
         """
         return plot_history(self.acceptance_history, self.history_edges, self.theoretical_rate, ax)
 
@@ -112,7 +170,7 @@ class Diagnostics:
         estimate = number(self.log_normalizer)
         if self.n_accepted:
             estimate += f" ± {self.log_normalizer_error:.2g}"
-        return [
+        rows = [
             ("accepted", f"{self.n_accepted:,} ({self.n_squeezed:,} by the squeeze)"),
             ("rejected", f"{self.n_rejected:,}"),
             ("proposed", f"{self.n_proposed:,}"),
@@ -123,9 +181,25 @@ class Diagnostics:
             ("max ratio", number(self.max_ratio)),
             ("log normalizer", estimate),
         ]
+        if self.log_normalizer_bounds is not None:
+            rows.append(("log Z bounds", _interval(*self.log_normalizer_bounds)))
+        return rows
 
     def __str__(self) -> str:
-        return "\n".join(["Diagnostics", *(f"  {name:<18}{text}" for name, text in self._rows())])
+        return "\n".join(["Diagnostics", *text_table(self._rows(), "  ")])
+
+
+def _interval(low: float, high: float) -> str:
+    """Bounds on log Z to about three digits of their gap, rounded outwards so that they hold."""
+    gap = high - low if math.isfinite(high - low) else 1.0
+    places = max(0, 2 - math.floor(math.log10(max(gap, _LEAST_GAP))))
+    unit = Decimal(10) ** -places
+    with localcontext(prec=_DIGITS):
+        ends = [
+            f"{Decimal(end).quantize(unit, way):f}" if math.isfinite(end) else str(end)
+            for end, way in ((low, ROUND_FLOOR), (high, ROUND_CEILING))
+        ]
+    return f"{ends[0]} to {ends[1]}"
 
 
 def snapshot(

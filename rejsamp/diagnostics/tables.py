@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from html import escape
 
 Rows = Sequence[Sequence[str]]
+
+# Near this, exp overflows or underflows.
+_LARGEST_LOG = 700
 
 
 def text_table(rows: Rows, indent: str = "") -> list[str]:
@@ -36,6 +40,12 @@ def html_table(
         f"<strong>{escape(caption)}</strong></caption>{head}<tbody>{body}</tbody></table>"
         f"{''.join(f'<p>{escape(note)}</p>' for note in notes)}</div>"
     )
+
+
+def from_log(log_value: float) -> str:
+    """A positive number, which may be beyond the range of doubles."""
+    plain = abs(log_value) < _LARGEST_LOG
+    return f"{math.exp(log_value):.6g}" if plain else f"exp({log_value:.10g})"
 
 
 def label(thing: object, most: int = 72) -> str:

@@ -7,17 +7,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, overload
 
 import attrs
-import numpy as np
 
 from ..arrays import exp
-from ..calling.caller import quietly
-from ..diagnostics.tables import html_table, label, text_table
+from ..calling.quiet import quietly
+from ..diagnostics.tables import from_log, html_table, label, text_table
 from ..distributions import as_target
 from ..errors import DensityError, EnvelopeError, Guarantee
 from .rejection import RejectionSampler
 
 _HEADER = ("proposal", "M", "acceptance rate", "guarantee")
 _PROPOSALS_FOR_INTEGRAL = 2**17
+# A rate above 1 by more than the error of a Monte Carlo integral means a wrong constant.
+_HIGHEST_RATE = 1.01
 
 
 @attrs.frozen
@@ -37,6 +38,13 @@ class ComparisonRow:
         None if the proposal cannot work.
     reason : str
         Why it cannot; empty if it can.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> (row,) = rs.compare_proposals(rs.Normal(), [rs.Cauchy()])
+    >>> round(row.M, 2), row.guarantee
+    (1.52, 'proven')
     """
 
     name: str
@@ -50,14 +58,21 @@ class ComparisonRow:
     def _cells(self) -> tuple[str, ...]:
         if self.guarantee is None:
             return (self.name, "-", "-", "cannot work")
-        M = f"{self.M:.6g}" if abs(self.log_M) < 700 else f"exp({self.log_M:.10g})"
         rate = "unknown" if math.isnan(self.acceptance_rate) else f"{self.acceptance_rate:.4g}"
-        return (self.name, M, rate, str(self.guarantee))
+        return (self.name, from_log(self.log_M), rate, str(self.guarantee))
 
 
 @attrs.frozen(repr=False)
 class Comparison(Sequence[ComparisonRow]):
-    """A `ComparisonRow` for each proposal, best first. Index it by place or by name."""
+    """A `ComparisonRow` for each proposal, best first. Index it by place or by name.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> table = rs.compare_proposals(rs.Normal(), {"cauchy": rs.Cauchy(), "t": rs.StudentT(3)})
+    >>> table[0].name, round(table["cauchy"].acceptance_rate, 2)
+    ('t', 0.66)
+    """
 
     _target: str
     _rows: tuple[ComparisonRow, ...]
@@ -92,6 +107,7 @@ def compare_proposals(target: Any, proposals: Iterable[Any] | Mapping[Any, Any])
     Parameters
     ----------
     target : Target or SciPy distribution
+        The density f. It need not be normalised.
     proposals : list of proposals, or dict from names to proposals
         None stands for the automatic envelope, as it is before any draw has tightened it.
 
@@ -103,10 +119,22 @@ def compare_proposals(target: Any, proposals: Iterable[Any] | Mapping[Any, Any])
         several dimensions, unless the target has a ``log_normalizer``, the rates share one Monte
         Carlo estimate of its integral; their order and their ratios do not depend on that.
 
+    Raises
+    ------
+    TypeError
+        If the target is not a density, or ``proposals`` is not a list or a dict.
+    ValueError
+        If there are no proposals.
+
+    See Also
+    --------
+    RejectionSampler : To draw with the proposal that you choose.
+
     Examples
     --------
     >>> import rejsamp as rs
-    >>> table = compare_proposals(rs.Normal(), {"narrow": rs.Normal(0, 0.5), "heavy": rs.Cauchy()})
+    >>> candidates = {"narrow": rs.Normal(0, 0.5), "heavy": rs.Cauchy()}
+    >>> table = rs.compare_proposals(rs.Normal(), candidates)
     >>> [(row.name, round(row.acceptance_rate, 2)) for row in table]
     [('heavy', 0.66), ('narrow', 0.0)]
     """
@@ -131,7 +159,7 @@ def compare_proposals(target: Any, proposals: Iterable[Any] | Mapping[Any, Any])
     rows = []
     for name, proposal, sampler in working:
         rate = exp(log_integral - sampler.log_M)
-        if rate > 1.01:
+        if rate > _HIGHEST_RATE:
             reason = (
                 f"Its acceptance rate would be {rate:.4g}: its density is not normalised, or the "
                 "target's log_normalizer is wrong."
@@ -159,5 +187,5 @@ def _log_integral(best: RejectionSampler) -> float:
     if known is not None:
         return known
     with quietly():
-        rate = best._envelope.weigh(_PROPOSALS_FOR_INTEGRAL)[1].mean()
-    return best.log_M + float(np.log(rate)) if rate > 0 else math.nan
+        estimate = best._envelope.monte_carlo_log_integral(_PROPOSALS_FOR_INTEGRAL)
+    return estimate if estimate > -math.inf else math.nan

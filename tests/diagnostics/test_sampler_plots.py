@@ -5,10 +5,12 @@ import io
 import subprocess
 import sys
 
+import attrs
 import matplotlib
 import numpy as np
 import pytest
-from inspected import RIGHT, Bell, normals
+from inspected import RIGHT, Bell, normals, parabola
+from matplotlib import colors
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 from scipy import stats
@@ -52,7 +54,7 @@ def test_each_kind_of_target_has_its_draws_in_view(name):
 
 
 def test_the_curves_and_the_dots_are_the_samplers():
-    main, histogram = figure_of("squeeze").axes
+    main, histogram, ratio = figure_of("squeeze").axes
     x, hat = artist(main, "envelope").get_data()
     assert hat == pytest.approx(1.520347 * stats.cauchy.pdf(x), rel=1e-3)
     assert artist(main, "target").get_ydata() == pytest.approx(stats.norm.pdf(x))
@@ -64,6 +66,115 @@ def test_the_curves_and_the_dots_are_the_samplers():
     assert ((y > stats.norm.pdf(x)) & (y < 1.522 * stats.cauchy.pdf(x))).all()
     heights, edges, _ = artist(histogram, "20,000 draws").get_data()
     assert heights == pytest.approx(np.diff(stats.norm.cdf(edges)) / np.diff(edges), abs=0.06)
+    x, share = artist(ratio, "target").get_data()
+    assert share == pytest.approx(stats.norm.pdf(x) / stats.cauchy.pdf(x) / 1.520347, rel=1e-3)
+    squeeze = artist(ratio, "squeeze").get_ydata()
+    assert squeeze == pytest.approx(parabola(x) / stats.cauchy.pdf(x) / 1.520347, rel=1e-3)
+    assert ratio.get_ylim()[0] == 0
+
+
+def test_the_ratio_panel_parts_the_curves_of_a_tight_envelope():
+    sampler = RIGHT["double well"]()
+    sampler.sample(2_000_000)
+    ratio = sampler.plot().axes[2]
+    bottom, top = ratio.get_ylim()
+    assert 0.9 < bottom < 1 < top
+    x, f = artist(ratio, "target").get_data()
+    squeeze = artist(ratio, "squeeze").get_ydata()
+    body = np.abs(x) < 1.5
+    assert np.median((1 - f)[body]) > 0.03 * (top - bottom)
+    assert np.median((f - squeeze)[body]) > 0.03 * (top - bottom)
+    assert dots(ratio, "rejected").shape[1] > 10
+
+
+@pytest.mark.parametrize(
+    ("name", "law"), [("two poles", stats.beta(0.5, 0.5)), ("cauchy", stats.cauchy())]
+)
+def test_the_histogram_lies_under_the_targets_bin_averages(name, law):
+    averages, edges, _ = artist(figure_of(name).axes[1], "target, bin averages").get_data()
+    assert averages == pytest.approx(np.diff(law.cdf(edges)) / np.diff(edges), rel=1e-4)
+
+
+def test_many_weights_that_alternate_are_two_rows_of_dots():
+    target = rs.Target.from_pmf(lambda k: 1 + 3 * (k % 2), (0, 4997))
+    main, histogram, _ = rs.RejectionSampler(target, rng=0).plot().axes
+    line = artist(main, "target")
+    assert line.get_linestyle() == "None"
+    assert set(line.get_ydata().round(6)) == {1, 4}
+    averages = artist(histogram, "target, bin averages").get_data()[0]
+    assert averages == pytest.approx(1 / 4998)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("squeeze", "Target: Normal(0, 1); proposal: Cauchy(0, 1)\nM = 1.520"),
+        ("banana", "Target: banana; automatic envelope\nM = "),
+        ("pareto", "Target: your pdf on (1, ∞); automatic"),
+        ("poisson", "Target: SciPy's poisson(mu=4); proposal: SciPy's geom("),
+        ("seldom accepted", "Target: Normal(0, 1) on (3, 6); proposal: Normal(0, 1)"),
+        ("disk", "Target: Region; proposal: Product(Uniform(-1, 1), Uniform(-1, 1))\nM = 4"),
+        ("adaptive", "Target: Bell; adaptive hull\nM = 3.528"),
+        ("overflowing M", "M = exp(5001.33"),
+    ],
+)
+def test_titles_name_the_target_the_proposal_and_M(name, words):
+    assert words in figure_of(name).get_suptitle()
+
+
+def test_the_envelope_and_the_rejected_points_differ_in_hue():
+    main = figure_of("squeeze").axes[0]
+    pair = artist(main, "envelope").get_color(), artist(main, "rejected").get_facecolor()[0]
+    first, second = (colors.rgb_to_hsv(colors.to_rgb(colour))[0] for colour in pair)
+    assert 0.15 < abs(first - second) < 0.85
+
+
+@pytest.mark.parametrize("name", ["squeeze", "used hull", "disk"])
+def test_a_figures_legend_is_inside_it_and_off_its_panels(name):
+    if name == "used hull":
+        sampler = rs.AdaptiveRejectionSampler(rs.Gamma(3), rng=0)
+        sampler.sample(100_000)
+    figure = sampler.plot() if name == "used hull" else figure_of(name)
+    figure.draw_without_rendering()
+    box = figure.legends[0].get_window_extent()
+    assert 0 <= box.x0 < box.x1 <= figure.bbox.width
+    assert not any(box.overlaps(ax.get_tightbbox()) for ax in figure.axes)
+
+
+@pytest.mark.parametrize("name", ["squeeze", "cauchy"])
+def test_the_legend_of_a_given_ax_is_above_the_envelope(name):
+    ax = RIGHT[name]().plot(Figure(figsize=(4, 3)).add_subplot())
+    peak = ax.transData.transform(artist(ax, "envelope").get_xydata())[:, 1].max()
+    assert peak < ax.get_legend().get_window_extent().y0
+
+
+def test_axes_take_the_targets_names_as_text():
+    plane = rs.Target.from_logpdf(lambda mu, nu: -(mu**2) - nu**2, [(-5, 5)] * 2)
+    main = rs.RejectionSampler(plane, normals(2), rng=0).plot().axes[0]
+    assert (main.get_xlabel(), main.get_ylabel()) == ("mu", "nu")
+
+    class Priced(rs.Target):
+        support, names = [(0, 1)] * 3, ("a", r"$\nonsense{$", "c")
+
+        def pdf(self, x):
+            return x[..., 0]
+
+    figure = rs.RejectionSampler(Priced(), rs.Product([rs.Uniform()] * 3), M=1, rng=0).plot()
+    figure.draw_without_rendering()
+    assert tuple(ax.get_xlabel() for ax in figure.axes[3:6]) == Priced.names
+    assert figure.axes[1].get_ylabel() == Priced.names[1]
+
+
+def test_heavy_tails_get_log_axes_and_light_ones_do_not():
+    def scales(target):
+        ax = rs.RejectionSampler(target, rng=0).plot(Figure().add_subplot())
+        return ax.get_xscale(), ax.get_yscale()
+
+    assert scales(rs.StudentT(3)) == ("asinh", "log")
+    assert scales(stats.lognorm(1)) == ("log", "linear")
+    assert scales(stats.zipf(2.5)) == ("linear", "log")
+    assert scales(stats.laplace()) == scales(rs.Exponential()) == ("linear", "linear")
+    assert scales(rs.Product([rs.Cauchy(), rs.Normal()])) == ("asinh", "linear")
 
 
 def test_scales_suit_the_target():
@@ -73,7 +184,7 @@ def test_scales_suit_the_target():
     assert figure_of("two poles").axes[0].get_ylim()[1] < 10
     assert figure_of("far").axes[0].get_xlabel() == "x − 1000000"
     assert figure_of("overflowing M").axes[0].get_ylabel() == "density / 1e2172"
-    assert [ax.get_xlabel() for ax in figure_of("spike").axes] == ["x", "x − 37.3"] * 2
+    assert [ax.get_xlabel() for ax in figure_of("spike").axes] == ["x", "x − 37.3"] * 3
 
 
 def test_integers_are_bars():
@@ -88,9 +199,9 @@ def test_the_plane_and_above():
     assert np.hypot(*dots(main, "accepted")).max() < 1 < np.hypot(*dots(main, "rejected")).min()
     outline = np.concatenate([path.vertices for path in main.collections[-1].get_paths()])
     assert np.hypot(*outline.T) == pytest.approx(1, abs=0.03)
-    assert len(figure_of("three axes").axes) == 6
+    assert len(figure_of("three axes").axes) == 6 + 1
     many = rs.RejectionSampler(normals(8), normals(8, 1.2), M=2.1, rng=0).plot()
-    assert len(many.axes) == 21
+    assert len(many.axes) == 21 + 1
     assert "first 6 of 8" in many.texts[0].get_text()
 
 
@@ -113,7 +224,7 @@ def test_a_given_ax_is_used_and_nothing_is_disturbed(name):
 
 def test_a_sampler_that_cannot_draw_is_still_pictured():
     sampler = rs.RejectionSampler(Bell(), rs.Cauchy(), max_proposals=10, rng=0)
-    main, histogram = sampler.plot().axes
+    main, histogram, _ = sampler.plot().axes
     assert dots(main, "rejected").size
     assert "BudgetError" in histogram.texts[0].get_text()
     hopeless = rs.RejectionSampler(rs.Normal().truncate(8, 9), rs.Normal(), rng=0)
@@ -128,6 +239,21 @@ def test_a_users_name_is_not_read_as_mathematics():
     figure = rs.RejectionSampler(Priced(), rng=0).plot()
     figure.savefig(io.BytesIO(), dpi=20)
     assert r"$\nonsense{ to $5" in figure.texts[0].get_text()
+
+
+def test_the_table_shows_bounds_on_log_z_that_hold():
+    counts = rs.RejectionSampler(Bell()).diagnostics
+    (row,) = (line for line in str(counts).splitlines() if "log Z bounds" in line)
+    low, _, high = row.split()[-3:]
+    exact = counts.log_normalizer_bounds
+    assert float(low) <= exact[0] < np.log(2 * np.pi) / 2 < exact[1] <= float(high)
+    assert float(high) - float(low) < 1.03 * (exact[1] - exact[0])
+    assert high in counts._repr_html_()
+    assert counts.as_dict()["log_normalizer_bounds"] == list(exact)
+    open_below = attrs.evolve(counts, log_normalizer_bounds=(-np.inf, 1e300))
+    assert "-inf to 1000" in str(open_below)
+    assert open_below.as_dict()["log_normalizer_bounds"] == [None, 1e300]
+    assert "bounds" not in str(rs.RejectionSampler(Bell(), effort=0).diagnostics)
 
 
 def test_the_history():

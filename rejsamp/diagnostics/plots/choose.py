@@ -8,13 +8,13 @@ import numpy as np
 
 from ...arguments import import_extra
 from ...arrays import Array
-from ...calling.caller import quietly
+from ...calling.quiet import quietly
 from ...errors import BudgetError
 from ..subject import FAULTS, Subject
-from ..tables import label
-from .canvas import VERBATIM
-from .multivariate import MOST_AXES, SpacePlot
-from .univariate import LinePlot
+from . import canvas
+from .multivariate import MOST_AXES, MultivariatePlot
+from .titles import title
+from .univariate import UnivariatePlot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,20 +29,23 @@ def plot(subject: Subject, ax: Axes | None) -> Figure | Axes:
     import_extra("matplotlib", "plot", "plot")
     with quietly():
         shape = subject.envelope.density.support.shape
-        picture = SpacePlot(subject) if shape else LinePlot(subject)
+        picture = MultivariatePlot(subject) if shape else UnivariatePlot(subject)
         if ax is not None:
-            if isinstance(picture, LinePlot):
+            if isinstance(picture, UnivariatePlot):
                 picture.main_panel(ax)
             else:
                 picture.main_panel(ax, _draws(subject, picture.rate))
+            if ax.get_legend_handles_labels()[0]:
+                canvas.legend_on_top(ax)
             return ax
         figure = picture.figure(_draws(subject, picture.rate))
     rate = f"about {picture.rate:.2g}" if shape else f"{picture.rate:.3g}"
     rate = f"acceptance rate {rate}" if picture.rate else "no proposal accepted"
-    title = f"{label(subject.target)}\n{subject.envelope.claim.guarantee} envelope, {rate}"
+    text = title(subject.target, subject.envelope, rate)
     if shape and shape[0] > MOST_AXES:
-        title += f"; the first {MOST_AXES} of {shape[0]} axes"
-    figure.suptitle(title, size="medium", **VERBATIM)
+        text += f"; the first {MOST_AXES} of {shape[0]} axes"
+    figure.suptitle(text, size="medium", **canvas.VERBATIM)
+    canvas.legend_below(figure)
     return figure
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...arrays import Array
-from .canvas import ACCEPTED, HAT, TARGET, legend, new_figure, say
+from .canvas import ACCEPTED, HAT, TARGET, legend_on_top, new_figure, say
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +19,7 @@ def plot_history(rates: Array, ends: Array, theory: float | None, ax: Axes | Non
     ax.set(xlabel="proposals", ylabel="acceptance rate")
     if not len(rates):
         say(ax, "Too few proposals yet for a history.")
-        ax.set(xticks=[], ylim=(0, 1.15))
+        ax.set(xticks=[], ylim=(0, 1.05))
     else:
         edges = np.append(0, ends)
         widths = np.diff(edges)
@@ -35,9 +35,11 @@ def plot_history(rates: Array, ends: Array, theory: float | None, ax: Axes | Non
     if theory is not None and np.isfinite(theory):
         ax.axhline(theory, color=HAT, ls="--", zorder=4, label="theory")
     if len(rates):
+        ax.use_sticky_edges = False
+        ax.margins(y=0.08)
         bottom, top = ax.get_ylim()
-        ax.set_ylim(max(bottom - 0.05 * (top - bottom), 0), top + 0.2 * (top - bottom))
+        ax.set_ylim(max(bottom, 0), top)
         ax.ticklabel_format(axis="y", useOffset=False)
     if ax.get_legend_handles_labels()[0]:
-        legend(ax, 4)
+        legend_on_top(ax, 4)
     return ax

@@ -8,135 +8,171 @@ import numpy as np
 
 from ...arguments import import_extra
 from ...arrays import Array
+from ...support import Support
 from ..subject import Subject
 from . import canvas
+from .titles import axis_labels
+from .view import LEVELS, View, view_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 MOST_AXES = 6
+_PROPOSALS = 2**14
 _DOTS = 2000
+# With fewer accepted proposals than this, all of them choose the view.
+_LEAST_ACCEPTED = 50
 _GRID = 120
-# The contours enclose these shares of the mass.
+_RATIO_BINS = 25
+# The contours enclose these shares of the mass, as so many draws estimate them.
 _ENCLOSED = np.array([0.99, 0.9, 0.5, 0.1])
+_DRAWS_FOR_LEVELS = 4000
 
 
-class SpacePlot:
+class MultivariatePlot:
     """Proposals over contours in the plane; above that, draws by pairs of axes."""
 
     def __init__(self, subject: Subject) -> None:
         self.subject = subject
-        proposals = subject.propose(2**14)
+        proposals = subject.propose(_PROPOSALS)
         log_ratio = np.fmax(subject.log_f(proposals) - subject.envelope.log_hat(proposals), -np.inf)
-        self.accepted = np.log(subject.rng.random(len(proposals))) < log_ratio
+        self.ratios = np.exp(np.minimum(log_ratio, 0))
+        self.accepted = subject.rng.random(len(proposals)) < self.ratios
         self.proposals, self.d = proposals, proposals.shape[1]
-        self.rate = float(np.exp(np.minimum(log_ratio, 0)).mean())
+        self.rate = float(self.ratios.mean())
 
     def _typical(self, draws: Array | str) -> Array:
         if not isinstance(draws, str):
             return draws
-        return self.proposals[self.accepted] if self.accepted.sum() > 50 else self.proposals
+        enough = self.accepted.sum() > _LEAST_ACCEPTED
+        return self.proposals[self.accepted] if enough else self.proposals
 
-    def _ranges(self, typical: Array) -> Array:
-        """For each axis, the bulk of the mass with a margin; a heavy tail is cut short."""
-        low, inner_low, inner_high, high = np.quantile(typical, [0.002, 0.05, 0.95, 0.998], axis=0)
-        body = inner_high - inner_low
-        low, high = np.maximum(low, inner_low - body), np.minimum(high, inner_high + body)
-        support, margin = self.subject.envelope.density.support, 0.12 * (high - low)
-        return np.stack(
-            [np.maximum(low - margin, support.low), np.minimum(high + margin, support.high)], axis=1
-        )
+    def _views(self, typical: Array) -> list[View]:
+        support = self.subject.envelope.density.support
+        names = axis_labels(self.subject.target, support.shape, integer=False)
+        quantiles = np.quantile(typical[:, :MOST_AXES], LEVELS, axis=0, method="nearest")
+        return [
+            view_of(names[i], values, Support(support.low[i], support.high[i]))
+            for i, values in enumerate(quantiles.T)
+        ]
 
     def main_panel(self, ax: Axes, draws: Array | str) -> None:
         """Proposals and their fates, on the first two axes."""
         typical = self._typical(draws)
-        ranges = self._ranges(typical)
+        views = self._views(typical)
         if self.d == 1:
-            self._marginal(ax, typical[:, 0], ranges[0])
-            ax.set(xlabel="x[0]", ylabel="probability density")
+            _marginal(ax, typical[:, 0], views[0])
+            ax.set_ylabel(views[0].quantity("probability density"), **canvas.VERBATIM)
             return
-        for kept, name, colour in canvas.fates(self.accepted[:_DOTS]):
-            dots = self.proposals[:_DOTS][kept]
-            ax.scatter(dots[:, 0], dots[:, 1], s=5, color=colour, lw=0, alpha=0.7, label=name)
+        x, y = (self.proposals[:_DOTS, i] - views[i].origin for i in range(2))
+        canvas.scatter_by_fate(ax, x, y, self.accepted[:_DOTS])
         if self.d == 2:
-            self._contours(ax, typical, ranges)
-        self._frame(ax, ranges)
-        canvas.legend(ax)
+            self._contours(ax, typical, views)
+        _frame(ax, views[0], views[1])
 
     def figure(self, draws: Array | str) -> Figure:
         """``draws`` is the reason for their absence if there are none."""
         if self.d > 2:
             return self._pairs(draws)
-        figure = canvas.new_figure(4.6 * self.d, 4.4)
-        self.main_panel(figure.add_subplot(1, self.d, 1), draws)
+        figure = canvas.new_figure(4.4 * self.d + 3.2, 4.8)
+        grid = figure.add_gridspec(1, self.d + 1, width_ratios=[3] * self.d + [2])
+        panels = [figure.add_subplot(grid[0, i]) for i in range(self.d + 1)]
+        self.main_panel(panels[0], draws)
         if self.d == 2:
-            ax, ranges = figure.add_subplot(1, 2, 2), self._ranges(self._typical(draws))
-            if isinstance(draws, str):
-                canvas.say(ax, draws)
-            else:
-                colors = import_extra("matplotlib.colors", "plot", "plot")
-                bins = int(np.clip(len(draws) ** 0.5 / 3, 8, 50))
-                counts, *edges = np.histogram2d(draws[:, 0], draws[:, 1], bins, ranges)
-                mesh = ax.pcolormesh(*edges, counts.T, cmap="Blues", norm=colors.PowerNorm(0.5, 0))
-                figure.colorbar(mesh, ax=ax, label=f"of {len(draws):,} draws")
-                self._contours(ax, draws, ranges)
-            self._frame(ax, ranges)
+            self._histogram(panels[1], draws)
+        self._ratio(panels[-1])
         return figure
 
-    def _frame(self, ax: Axes, ranges: Array) -> None:
-        ax.set(xlim=tuple(ranges[0]), ylim=tuple(ranges[1]), xlabel="x[0]", ylabel="x[1]")
-        ax.locator_params(nbins=5)
+    def _histogram(self, ax: Axes, draws: Array | str) -> None:
+        views = self._views(self._typical(draws))
+        if isinstance(draws, str):
+            canvas.say(ax, draws)
+        else:
+            colors = import_extra("matplotlib.colors", "plot", "plot")
+            n_bins = int(np.clip(len(draws) ** 0.5 / 3, 8, 50))
+            edges = [view.bins(n_bins)[0] for view in views]
+            counts = np.histogramdd(draws, edges)[0]
+            at = (line - view.origin for line, view in zip(edges, views, strict=True))
+            mesh = ax.pcolormesh(*at, counts.T, cmap="Blues", norm=colors.PowerNorm(0.5, 0))
+            ax.figure.colorbar(mesh, ax=ax, label=f"of {len(draws):,} draws")
+            self._contours(ax, draws, views)
+        _frame(ax, views[0], views[1])
 
-    def _contours(self, ax: Axes, typical: Array, ranges: Array) -> None:
+    def _ratio(self, ax: Axes) -> None:
+        """How close the hat is to the target, as the chance with which each proposal is kept."""
+        edges = np.linspace(0, 1, _RATIO_BINS + 1)
+        every, kept = (
+            np.histogram(ratios, edges)[0] / len(self.ratios)
+            for ratios in (self.ratios, self.ratios[self.accepted])
+        )
+        ax.stairs(kept, edges, fill=True, color=canvas.ACCEPTED, label="accepted")
+        ax.stairs(every, edges, baseline=kept, fill=True, color=canvas.REJECTED, label="rejected")
+        ax.set(xlim=(0, 1), xlabel="target / envelope", ylabel="share of proposals")
+
+    def _contours(self, ax: Axes, typical: Array, views: list[View]) -> None:
         # Grid lines at the quantiles too, or a narrow mode would fall between them.
+        step = 2 * len(LEVELS) // _GRID
         lines = [
-            np.union1d(
-                np.linspace(low, high, _GRID),
-                np.clip(np.quantile(values, np.linspace(0.002, 0.998, _GRID // 2)), low, high),
-            )
-            for values, (low, high) in zip(typical.T, ranges, strict=True)
+            np.union1d(view.grid(_GRID), np.clip(view.typical[::step], view.low, view.high))
+            for view in views
         ]
         grid = np.stack(np.meshgrid(*lines), axis=-1)
         log_f = self.subject.log_f(grid.reshape(-1, 2)).reshape(grid.shape[:2])
-        seen = self.subject.log_f(typical[:4000])
+        seen = self.subject.log_f(typical[:_DRAWS_FOR_LEVELS])
         if not np.any(seen > -np.inf):
             return
         levels = np.unique(np.quantile(seen[seen > -np.inf], 1 - _ENCLOSED)) - log_f.max()
         # Below a level density lies its outline.
         levels = levels - 0.5 if len(levels) == 1 else levels
         log_f = np.maximum(log_f - log_f.max(), 2 * levels[0])
-        ax.contour(*lines, log_f, levels, colors=canvas.TARGET, linewidths=0.8, linestyles="-")
-
-    def _marginal(self, ax: Axes, values: Array, ends: Array) -> None:
-        counts, edges = np.histogram(
-            values, int(np.clip(len(values) ** 0.5 / 2, 8, 40)), tuple(ends)
-        )
-        heights = counts / len(values) / np.diff(edges)
-        ax.stairs(heights, edges, fill=True, color=canvas.ACCEPTED, alpha=0.45, lw=0)
-        ax.set_xlim(*ends)
+        at = (line - view.origin for line, view in zip(lines, views, strict=True))
+        ax.contour(*at, log_f, levels, colors=canvas.TARGET, linewidths=0.8, linestyles="-")
 
     def _pairs(self, draws: Array | str) -> Figure:
         k = min(self.d, MOST_AXES)
-        figure = canvas.new_figure(1.5 * k + 2, 1.5 * k + 1.5)
+        figure = canvas.new_figure(1.4 * k + 3.4, 1.4 * k + 2.4)
         if isinstance(draws, str):
-            ax = figure.add_subplot()
-            ax.set_axis_off()
-            canvas.say(ax, draws)
+            left, right = figure.subplots(1, 2)
+            left.set_axis_off()
+            canvas.say(left, draws)
+            self._ratio(right)
             return figure
-        ranges, grid = self._ranges(draws), figure.add_gridspec(k, k)
+        views, grid = self._views(draws), figure.add_gridspec(k, k)
         for row, column in zip(*np.tril_indices(k), strict=True):
             ax = figure.add_subplot(grid[int(row), int(column)])
             if row == column:
-                self._marginal(ax, draws[:, row], ranges[row])
+                _marginal(ax, draws[:, row], views[row], ticks=3)
+                ax.set_yticks([], minor=True)
                 ax.set_yticks([])
             else:
-                dots = draws[:_DOTS, column], draws[:_DOTS, row]
-                ax.scatter(*dots, s=3, color=canvas.ACCEPTED, lw=0, alpha=0.5)
-                ax.set(xlim=tuple(ranges[column]), ylim=tuple(ranges[row]))
-                ax.locator_params(axis="y", nbins=3)
-            ax.locator_params(axis="x", nbins=3)
-            ax.tick_params(labelbottom=row == k - 1, labelleft=column == 0, labelsize="small")
-            ax.set_xlabel(f"x[{column}]" if row == k - 1 else "")
-            ax.set_ylabel(f"x[{row}]" if column == 0 < row else "")
+                x, y = (draws[:_DOTS, i] - views[i].origin for i in (column, row))
+                ax.scatter(x, y, s=3, color=canvas.ACCEPTED, lw=0, alpha=0.6)
+                _frame(ax, views[column], views[row], ticks=3)
+            ax.tick_params(labelsize="small")
+            ax.label_outer()
+        figure.align_labels()
+
+        side = min(k // 2, 2)
+        corner = figure.add_subplot(grid[:side, -side:])
+        self._ratio(corner)
+        # Its labels face outwards, or they would push the pairs apart.
+        corner.tick_params(bottom=False, left=False, labelbottom=False, labelleft=False)
+        corner.tick_params(top=True, right=True, labeltop=True, labelright=True, labelsize="small")
+        corner.xaxis.set_label_position("top")
+        corner.yaxis.set_label_position("right")
         return figure
+
+
+def _frame(ax: Axes, across: View, up: View, ticks: int = 5) -> None:
+    across.apply(ax, "x", ticks)
+    up.apply(ax, "y", ticks)
+
+
+def _marginal(ax: Axes, values: Array, view: View, ticks: int = 5) -> None:
+    edges, widths = view.bins(int(np.clip(len(values) ** 0.5 / 2, 8, 40)))
+    heights = np.histogram(values, edges)[0] / len(values) / widths
+    ax.stairs(heights, edges - view.origin, fill=True, **canvas.HISTOGRAM)
+    view.apply(ax, "x", ticks)
+    if view.log_heights:
+        ax.set_yscale("log")

@@ -1,174 +1,261 @@
-"""Pictures of a sampler on the line or on the integers."""
+"""Pictures of a sampler of one variable, continuous or integer."""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
+import attrs
 import numpy as np
 
 from ...arrays import Array, exp
 from ..quadrature import Quadrature, mesh_of
 from ..subject import Subject
 from . import canvas
-from .view import View, views
+from .titles import axis_labels
+from .view import LEVELS, TAIL, View, modes, view_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_PILOT_PROPOSALS = 4096
 _DOTS = 1200
 _MOST_PROPOSALS = 2**18
-_BINS = 70
+_CURVE_POINTS = 2500
+_BINS = 60
+# Heights get a log axis if the target's span this factor over the bulk of its mass, or if the hat
+# is that factor above the target's peak.
+_WIDE_TARGET, _HIGH_HAT = 300, 30
+# Heights whose log is beyond this are shown over a power of ten; beyond the next, exp overflows.
+_LARGEST_PLAIN_LOG, _LARGEST_LOG = 100, 700
+# The ratio panel zooms in on the ratios of all but this share of the mass, but no further than a
+# range of _LEAST_RANGE, and not at all if they reach below _NO_ZOOM.
+_LOOSEST, _LEAST_RANGE, _NO_ZOOM = 0.03, 1e-3, 0.7
+# Ratios above 1 are violations. The axis goes up to this for them.
+_HIGHEST_RATIO = 3
+# Under a hat of many steps the ratio is a sawtooth. With more turns than this it would fill the
+# panel, so it is drawn faintly behind its local averages. Steps below _UNSEEN of the panel's
+# height do not count.
+_MOST_TURNS, _UNSEEN = 80, 1e-3
 
 
-class LinePlot:
-    """The target under its envelope, and a histogram of draws."""
+class _Scene(NamedTuple):
+    """What the envelope's panels show of one view: curves at x, and proposals at ``points``."""
+
+    view: View
+    x: Array
+    log_f: Array
+    log_hat: Array
+    log_squeeze: Array
+    points: Array
+    log_hat_at_points: Array
+    ratio_at_points: Array
+
+
+class UnivariatePlot:
+    """The target under its envelope, their ratio, and a histogram of draws."""
 
     def __init__(self, subject: Subject) -> None:
         self.subject = subject
-        self.proposals = subject.propose(4096)
-        self.quadrature = Quadrature(mesh_of(subject, self.proposals[:2048]))
+        self.proposals = subject.propose(_PILOT_PROPOSALS)
+        self.quadrature = Quadrature(mesh_of(subject, self.proposals[: _PILOT_PROPOSALS // 2]))
         self.rate = exp(self.quadrature.log_integral - subject.envelope.log_M)
 
     def main_panel(self, ax: Axes) -> None:
-        (view,) = views(self.quadrature, self.proposals, separate=False)
-        self._envelope(ax, view)
-        canvas.legend(ax)
+        (view,) = self._views(separate=False)
+        self._envelope(ax, self._scene(view))
 
     def figure(self, draws: Array | str) -> Figure:
         """``draws`` is the reason for their absence if there are none."""
-        shown = views(self.quadrature, self.proposals, separate=True)
-        figure = canvas.new_figure(max(9.0, 3.8 * len(shown)), 3.8 if len(shown) == 1 else 6.4)
-        # One view has its two panels side by side; several have a column each.
-        grid = (1, 2) if len(shown) == 1 else (2, len(shown))
-        panels = figure.subplots(*grid, squeeze=False).reshape(2, -1)
-        for view, upper, lower in zip(shown, *panels, strict=True):
-            self._envelope(upper, view)
-            self._histogram(lower, view, draws)
-        canvas.legend(panels[0, 0])
-        canvas.legend(panels[1, 0])
+        views = self._views(separate=True)
+        n = len(views)
+        if n == 1:
+            figure = canvas.new_figure(9.6, 5.4)
+            grid = figure.add_gridspec(2, 2, height_ratios=[5, 3], width_ratios=[4, 3])
+            places = [grid[0, 0], grid[:, 1], grid[1, 0]]
+        else:
+            figure = canvas.new_figure(max(9.6, 3.8 * n), 8)
+            grid = figure.add_gridspec(3, n, height_ratios=[4, 3, 4])
+            places = [grid[row, column] for row in (0, 2, 1) for column in range(n)]
+        panels = [figure.add_subplot(place) for place in places]
+        for i, view in enumerate(views):
+            main, histogram, ratio = panels[i::n]
+            scene = self._scene(view)
+            self._envelope(main, scene)
+            self._ratio(ratio, scene)
+            self._histogram(histogram, view, draws)
+        figure.align_ylabels()
         return figure
 
-    def _curve(self, view: View) -> Array:
-        """Points at which to draw a function: the quantiles catch a mode narrower than the grid."""
-        x = np.union1d(view.grid(1500), view.typical[view.contains(view.typical)])
-        knots = self.subject.knots
-        x = x if knots is None else np.union1d(x, knots[view.contains(knots)])
-        return np.extract(self.subject.envelope.interior.contains(x), x)
+    def _views(self, separate: bool) -> list[View]:
+        """One view of all the mass or, with ``separate``, one for each of a few distant modes."""
+        typical, domain = self.quadrature.quantiles(LEVELS), self.quadrature.domain
+        (name,) = axis_labels(self.subject.target, (), domain.integer)
+        groups = modes(typical) if separate else [typical]
+        proposals = self.proposals if len(groups) == 1 else None
+        return [view_of(name, group, domain, proposals) for group in groups]
+
+    def _scene(self, view: View) -> _Scene:
+        subject, envelope, knots = self.subject, self.subject.envelope, self.subject.knots
+        # The quantiles catch a mode that is narrower than the grid.
+        x = np.union1d(view.grid(_CURVE_POINTS), view.typical)
+        if view.integer:
+            # A grid with an even step would see only one branch of weights that alternate.
+            x = np.union1d(x, x + 1)
+        x = x if knots is None else np.union1d(x, knots)
+        x = x[view.contains(x) & envelope.interior.contains(x)]
+
+        share = max(view.contains(self.proposals).mean(), _DOTS / _MOST_PROPOSALS)
+        points = subject.propose(math.ceil(_DOTS / share))
+        points = points[view.contains(points)]
+        tops = envelope.log_hat(points) if len(points) else points
+        ratios, tops = np.exp(subject.log_f(points) - tops), tops + view.log_stretch(points)
+        if view.has_bars:
+            points = points + subject.rng.uniform(-0.35, 0.35, len(points))
+        functions = (subject.log_f, envelope.log_hat, envelope.log_squeeze)
+        log_f, log_hat, log_squeeze = (function(x) + view.log_stretch(x) for function in functions)
+        if knots is not None:
+            # Chords end at a hull's outermost points, and do not drop from there.
+            log_squeeze[log_squeeze == -np.inf] = np.nan
+        return _Scene(view, x, log_f, log_hat, log_squeeze, points, tops, ratios)
 
     def _limits(
-        self, view: View, log_f: Array, log_hat: Array, in_logs: bool
+        self, view: View, log_f: Array, log_hat: Array, in_logs: bool = False
     ) -> tuple[float, float]:
         """The logs of the least and the greatest height to show; -inf asks for a linear axis."""
         levels = self.subject.log_f(view.typical) + view.log_stretch(view.typical)
         least, low, usual, high, most = np.quantile(
-            levels[levels > -np.inf], [0.004, 0.1, 0.7, 0.9, 0.996], method="nearest"
+            levels[levels > -np.inf], [TAIL, 0.1, 0.7, 0.9, 1 - TAIL], method="nearest"
         )
         peak, top = log_f.max(), max(log_f.max(), log_hat[log_hat < np.inf].max(initial=-np.inf))
-        if view.scale == "linear" and peak > most + 1:
+        if view.scale == "linear" and not view.integer and peak > most + 1:
             # A pole has no top to show.
             top = peak = min(peak, usual + 1)
-        wide = view.scale == "asinh" or high - low > math.log(300) or top > peak + math.log(30)
-        if wide or in_logs:
+        wide = high - low > math.log(_WIDE_TARGET) or top > peak + math.log(_HIGH_HAT)
+        if in_logs or wide or view.log_heights:
             bottom = min(least - 2, peak - 4)
-            return bottom, top + 0.3 * (top - bottom)
-        return -np.inf, top + math.log(1.3)
+            return bottom, top + 0.05 * (top - bottom)
+        return -np.inf, top + math.log(1.06)
 
-    def _envelope(self, ax: Axes, view: View) -> None:
-        subject, envelope, x = self.subject, self.subject.envelope, self._curve(view)
-        log_f, log_hat, log_squeeze = (
-            function(x) + view.log_stretch(x)
-            for function in (subject.log_f, envelope.log_hat, envelope.log_squeeze)
-        )
+    def _envelope(self, ax: Axes, scene: _Scene) -> None:
+        view, knots = scene.view, self.subject.knots
         # A hull is made of straight lines in the log of the density.
-        bottom, top = self._limits(view, log_f, log_hat, in_logs=subject.knots is not None)
+        bottom, top = self._limits(view, scene.log_f, scene.log_hat, in_logs=knots is not None)
         # Heights are as the target was written, over a power of ten if they are out of range.
         middle = top if bottom == -np.inf else (top + bottom) / 2
-        decades = round(middle / math.log(10)) if abs(middle) > 100 else 0
+        decades = round(middle / math.log(10)) if abs(middle) > _LARGEST_PLAIN_LOG else 0
 
         def height(log_height: Array | float) -> Array:
             shifted = np.minimum(log_height, top + 5) - decades * math.log(10)
-            heights: Array = np.exp(np.minimum(shifted, 700))
-            return heights
+            return np.asarray(np.exp(np.minimum(shifted, _LARGEST_LOG)))
 
-        curves = [(log_hat, "envelope", canvas.HAT), (log_f, "target", canvas.TARGET)]
-        if np.any(log_squeeze > -np.inf):
-            # Chords end at a hull's outermost points, and do not drop from there.
-            log_squeeze[(log_squeeze == -np.inf) & (subject.knots is not None)] = np.nan
-            curves.insert(1, (log_squeeze, "squeeze", canvas.SQUEEZE))
-        for values, name, colour in curves:
-            if not view.has_bars:
-                ax.plot(x - view.origin, height(values), color=colour, lw=1.3, label=name)
-            elif name == "target":
-                ax.bar(x - view.origin, height(values), 0.8, color="0.85", label=name, zorder=0)
-            else:
-                at = x - view.origin
-                ax.hlines(height(values), at - 0.45, at + 0.45, colour, label=name, zorder=3)
-        if subject.knots is not None:
-            knots = subject.knots[view.contains(subject.knots)]
-            marks = height(subject.log_f(knots) + view.log_stretch(knots))
-            ax.plot(knots - view.origin, marks, "o", color=canvas.TARGET, ms=3, label="hull points")
-
-        points, log_heights = self._trials(view)
-        accepted = log_heights < subject.log_f(points)
-        log_heights = log_heights + view.log_stretch(points)
-        if view.has_bars:
-            points = points + subject.rng.uniform(-0.35, 0.35, len(points))
-        for kept, name, colour in canvas.fates(accepted):
-            dots = (points[kept] - view.origin, height(log_heights[kept]))
-            ax.scatter(*dots, s=4, color=colour, lw=0, alpha=0.7, label=name)
-
+        squeeze = height(scene.log_squeeze) if np.any(scene.log_squeeze > -np.inf) else None
+        _curves(ax, view, scene.x, height(scene.log_f), height(scene.log_hat), squeeze)
+        if knots is not None:
+            at = np.isin(scene.x, knots)
+            marks = scene.x[at] - view.origin, height(scene.log_f[at])
+            ax.plot(*marks, "o", color=canvas.TARGET, ms=3, label="hull points")
+        levels = self.subject.rng.random(len(scene.points))
+        dots = scene.points - view.origin, height(scene.log_hat_at_points + np.log(levels))
+        canvas.scatter_by_fate(ax, *dots, levels < scene.ratio_at_points)
         view.apply(ax)
-        if bottom > -np.inf:
-            ax.set_yscale("log")
-        ax.set_ylim(float(height(bottom)), float(height(top)))
+        _set_heights(ax, float(height(bottom)), float(height(top)), bottom > -np.inf)
         name = view.quantity("weight" if view.integer else "density")
-        ax.set_ylabel(f"{name} / 1e{decades}" if decades else name)
+        ax.set_ylabel(f"{name} / 1e{decades}" if decades else name, **canvas.VERBATIM)
 
-    def _trials(self, view: View) -> tuple[Array, Array]:
-        """Proposals that fall in the view, and the logs of their heights under the hat."""
-        subject = self.subject
-        share = max(view.contains(self.proposals).mean(), _DOTS / _MOST_PROPOSALS)
-        points = subject.propose(math.ceil(_DOTS / share))
-        points = points[view.contains(points)]
-        if not len(points):
-            return points, points
-        return points, subject.envelope.log_hat(points) + np.log(subject.rng.random(len(points)))
+    def _ratio(self, ax: Axes, scene: _Scene) -> None:
+        """The first panel with every height divided by the hat's, which parts curves that touch."""
+        view, x = scene.view, scene.x
+        f, squeeze = np.exp(scene.log_f - scene.log_hat), np.exp(scene.log_squeeze - scene.log_hat)
+        has_squeeze = bool(np.any(squeeze > 0))
+        usual = np.nan_to_num(np.where(squeeze > 0, squeeze, f)[np.isin(x, view.typical)])
+        loosest = float(np.quantile(usual, _LOOSEST)) if len(usual) else 0.0
+        depth = max(1.3 * (1 - loosest), _LEAST_RANGE) if loosest > _NO_ZOOM else 1.0
+        highest = min(np.nanmax(f, initial=1.0), _HIGHEST_RATIO)
+
+        steps = np.diff(f[np.isfinite(f)])
+        turns = np.count_nonzero(np.diff(steps[np.abs(steps) > _UNSEEN * depth] > 0))
+        if turns > _MOST_TURNS and not view.has_bars:
+            ax.plot(x - view.origin, f, color="0.88", lw=0.8, zorder=0, label="unaveraged")
+            x, f, squeeze = _averages(view, x, f, squeeze)
+            view = attrs.evolve(view, integer=False)
+        _curves(ax, view, x, f, np.ones(len(x)), squeeze if has_squeeze else None)
+        # Proposals whose heights fall within the range shown.
+        points, ratios = scene.points[::2], scene.ratio_at_points[::2]
+        levels = 1 - depth * self.subject.rng.random(len(points))
+        canvas.scatter_by_fate(ax, points - view.origin, levels, levels < ratios)
+        scene.view.apply(ax)
+        ax.set_ylabel("target / envelope" + ("\nsqueeze / envelope" if has_squeeze else ""))
+        ax.set_ylim(1 - depth, highest + 0.07 * depth)
+        ax.ticklabel_format(axis="y", useOffset=False)
 
     def _histogram(self, ax: Axes, view: View, draws: Array | str) -> None:
-        x = self._curve(view)
-        log_f, log_integral = (
-            self.subject.log_f(x) + view.log_stretch(x),
-            self.quadrature.log_integral,
-        )
-        bottom, top = self._limits(view, log_f, log_f, in_logs=False)
-        style: dict[str, Any] = {"color": canvas.ACCEPTED, "alpha": 0.45, "lw": 0}
+        """Draws against the target's mass in each bin, which they should match even at a pole."""
+        edges, widths = view.bins(_BINS)
+        expected = np.diff(self.quadrature.cdf(edges)) / widths
+        at = edges - view.origin
+        tallest = expected
         if isinstance(draws, str):
             canvas.say(ax, draws)
         else:
-            edges = view.grid(_BINS + 1)
-            edges = np.append(edges, edges[-1] + 1) - 0.5 if view.integer else edges
-            widths = np.diff(np.log(edges) if view.scale == "log" else edges)
-            heights = np.histogram(draws, edges)[0] / len(draws) / widths
-            name = f"{len(draws):,} draws"
+            seen = np.histogram(draws, edges)[0] / len(draws) / widths
+            tallest, name = np.maximum(seen, expected), f"{len(draws):,} draws"
             if view.has_bars:
-                ax.bar(edges[:-1] + 0.5 - view.origin, heights, 0.8, label=name, **style)
+                ax.bar(at[:-1] + 0.5, seen, 0.8, label=name, **canvas.HISTOGRAM)
             else:
-                ax.stairs(heights, edges - view.origin, fill=True, label=name, **style)
-        line = "o" if view.has_bars else "-"
-        name = "target, normalised"
-        ax.plot(
-            x - view.origin,
-            np.exp(log_f - log_integral),
-            line,
-            color=canvas.TARGET,
-            lw=1.3,
-            ms=3,
-            label=name,
-        )
+                ax.stairs(seen, at, fill=True, label=name, **canvas.HISTOGRAM)
+        if view.has_bars:
+            ax.hlines(expected, at[:-1] + 0.1, at[1:] - 0.1, canvas.TARGET, label="target")
+        else:
+            ax.stairs(
+                expected, at, baseline=None, color=canvas.TARGET, label="target, bin averages"
+            )
         view.apply(ax)
-        if bottom > -np.inf:
-            ax.set_yscale("log")
-        ax.set_ylim(*(exp(min(end - log_integral, 700)) for end in (bottom, top)))
-        ax.set_ylabel(view.quantity("probability" if view.integer else "probability density"))
+
+        usual = expected[np.searchsorted(edges, view.typical[view.contains(view.typical)]) - 1]
+        least, low, high = np.quantile(usual[usual > 0], [TAIL, 0.1, 0.9])
+        if view.log_heights or high > _WIDE_TARGET * low:
+            _set_heights(ax, least / 5, 1.5 * tallest.max(), True)
+        else:
+            _set_heights(ax, 0, 1.06 * tallest.max(), False)
+        name = view.quantity("probability" if view.integer else "probability density")
+        ax.set_ylabel(name, **canvas.VERBATIM)
+
+
+def _averages(view: View, x: Array, f: Array, squeeze: Array) -> tuple[Array, Array, Array]:
+    """The means of x and of the two ratios in each of the view's bins, where the hat is not 0."""
+    edges, _ = view.bins(_BINS)
+    known = np.isfinite(f)
+    bins = np.searchsorted(edges[1:-1], x[known])
+    counts = np.bincount(bins)
+    x, f, squeeze = (
+        (np.bincount(bins, values[known]) / counts)[counts > 0]
+        for values in (x - view.origin, f, squeeze)
+    )
+    return x + view.origin, f, squeeze
+
+
+def _curves(ax: Axes, view: View, x: Array, f: Array, hat: Array, squeeze: Array | None) -> None:
+    """The three functions: as lines, as bars for a few integers, and as dots for many."""
+    x = x - view.origin
+    # Each is thinner than the one before, so that curves which coincide all show.
+    curves = [(hat, "envelope", canvas.HAT, 2.0), (f, "target", canvas.TARGET, 1.0)]
+    if squeeze is not None:
+        curves.insert(1, (squeeze, "squeeze", canvas.SQUEEZE, 1.4))
+    for y, name, colour, width in curves:
+        if view.has_bars and name == "target":
+            ax.bar(x, y, 0.8, color="0.87", label=name, zorder=0)
+        elif view.has_bars:
+            ax.hlines(y, x - 0.45, x + 0.45, colour, lw=width, label=name, zorder=3)
+        elif view.integer:
+            # Lines between weights that alternate would fill the panel.
+            ax.plot(x, y, "o", color=colour, ms=1 + 1.3 * width, mew=0, label=name)
+        else:
+            ax.plot(x, y, color=colour, lw=width, label=name)
+
+
+def _set_heights(ax: Axes, bottom: float, top: float, in_logs: bool) -> None:
+    if in_logs:
+        ax.set_yscale("log")
+    ax.set_ylim(bottom, top)

@@ -198,13 +198,14 @@ def check_bounds(expression: Expression, cells: Interval, points: Array) -> Coun
 def check_floats(expression: Expression, cells: Interval, points: Array, own: bool) -> None:
     """The bounds hold NumPy's results, or if ``own`` those of the graph's evaluation."""
     tape, output = trace(expression, len(cells.lo))
-    ((lo, hi, flaw),) = bound(tape, [output], cells)
+    (lo, hi, flaw), missing = bound(tape, [output, tape.elementwise("isnan", (output,))], cells)
     for x in points:
         with np.errstate(all="ignore"):
             value = Program(tape, [output]).evaluate(x)[0] if own else by_numpy(expression, x)
         # At a pole the sign of the infinity follows that of a zero, which intervals do not keep.
         excused = np.where(np.isnan(value), flaw == UNDEFINED, np.isinf(value) & (flaw != 0))
-        for i in np.flatnonzero(~(excused | ((lo <= value) & (value <= hi)))):
+        held = np.where(missing.lo == 1, np.isnan(value), excused | ((lo <= value) & (value <= hi)))
+        for i in np.flatnonzero(~held):
             cell = cells.lo[:, i].tolist(), cells.hi[:, i].tolist()
             raise AssertionError(f"wrong float: {expression} at {x[:, i].tolist()} in {cell}")
 

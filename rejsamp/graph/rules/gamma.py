@@ -143,11 +143,13 @@ def hurwitz(s: Array, q: Array) -> Array:
 
 def hurwitz_bound(s: Interval, q: Interval) -> Interval:
     """It falls in both arguments."""
-    s, q = iv.restricted(s, 1.0, np.inf, poles=True), iv.restricted(q, 1.0, np.inf, poles=False)
+    # Elsewhere SciPy's has values, of which nothing is claimed.
+    elsewhere = (s.lo < 1) | (q.lo < 1)
     least = np.where(s.hi < _STEEPEST_ZETA, hurwitz(s.hi, np.minimum(q.hi, HUGE)), 0.0)
     lo, hi, _ = iv.outward(np.where(q.hi < np.inf, least, 0.0), hurwitz(s.lo, q.lo), SPECIAL)
     lo, hi = np.maximum(lo - _ZETA_FLUSHED, 0.0), hi + _ZETA_FLUSHED
-    return Interval(lo, hi, iv.worst(s.flaw, q.flaw))
+    pole = iv.flag(s.lo == 1, JUMP)
+    return iv.unbounded_where(elsewhere, Interval(lo, hi, pole), UNDEFINED)
 
 
 # fmt: off

@@ -182,12 +182,11 @@ def log_kummer(x: Array, a: Array, b: Array) -> Array:
 
 
 def log_kummer_bound(x: Interval, a: Interval, b: Interval) -> Interval:
-    """It is monotone in x, rises with a and falls with b."""
-    x = iv.restricted(x, 0.0, np.inf, poles=False)
+    """It is monotone in x, rises with a and falls with b. For x < 0 nothing is claimed."""
     lo = np.minimum(log_kummer(x.lo, a.lo, b.hi), log_kummer(x.hi, a.lo, b.hi))
     hi = np.maximum(log_kummer(x.lo, a.hi, b.lo), log_kummer(x.hi, a.hi, b.lo))
     return iv.unbounded_where(
-        np.isnan(lo) | np.isnan(hi), padded(lo, hi, x.flaw, _KUMMER_ERROR), UNDEFINED
+        np.isnan(lo) | np.isnan(hi), padded(lo, hi, None, _KUMMER_ERROR), UNDEFINED
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,27 +11,17 @@ from . import logform
 from .gamma_ratios import with_gamma_ratios
 from .identities import simplified
 from .integers import whole_nodes
-from .interval import UNDEFINED, Interval
+from .interval import Interval
 from .like_terms import without_opposite_terms
 from .logform import LogForm, sign_of
-from .program import Program
+from .ranges import COMPARISONS, FEW, LOG_MODERATE, MODERATE, MULTIPLICATIVE, PASSING, Ranges
 from .rewrite import decisions, with_arguments
 from .rules import RULES
 from .symbol import Symbol
 from .tape import Node, Tape
 
-_MULTIPLICATIVE = {"multiply", "divide", "negative", "absolute", "square", "sqrt", "power"}
-_PASSING = {"add", "subtract", "sum", "linear", "where", "gather", "maximum", "minimum"}
-_COMPARISONS = ("less", "less_equal", "equal")
-# A product of more factors than this is negligible by the time that each one overflows.
-_FEW = 16
 # A sum of more terms than this, of both signs, would cost too much as logs.
 _MOST_SIGNED_TERMS = 64
-# From this power on, x can overflow within reach of the mass, as an exponential does.
-_HIGH_POWER = 20
-# Values within this factor of 1 are far enough from overflow and underflow to be added plainly.
-_LOG_MODERATE = 600.0
-_MODERATE = math.exp(_LOG_MODERATE)
 # A sum above this is not changed by a term in which one factor has underflowed.
 _SAFE_FLOOR = 1e-15
 # A mask is looked for in this many conditions at most.
@@ -49,7 +39,9 @@ def in_log_space(
     heavy_tails = heavy_tails or len(support.lo) == 1
 
     def rewrite(number: int, is_log: bool) -> LogForm:
-        return _Rewriter(tape, number, support, heavy_tails).run(is_log)
+        if not is_log and tape[number].op == "exp":
+            number, is_log = tape[number].args[0], True
+        return _Rewriter(tape, number, is_log, support, heavy_tails).run()
 
     def log(value: Any) -> Any:
         return rewrite(np.log(value).number, is_log=True).size
@@ -59,56 +51,22 @@ def in_log_space(
     return LogForm(Symbol(tape, with_gamma_ratios(tape, shorter, support, log)), sign)
 
 
-class _Range(NamedTuple):
-    """Bounds on all of a node's elements, over the support."""
-
-    least: float
-    most: float
-    is_defined: bool
-
-    @property
-    def is_bounded(self) -> bool:
-        return self.least > -_MODERATE and self.most < _MODERATE
-
-    @property
-    def avoids_zero(self) -> bool:
-        return self.least > 1 / _MODERATE or self.most < -1 / _MODERATE
-
-
 class _Rewriter:
-    """Gives each node a plain form, and those whose log is wanted a log form too.
+    """Gives each node a plain form, and those whose log is wanted a log form too."""
 
-    Attributes
-    ----------
-    exponential : set
-        Nodes that are made from exponentials and their like, or from a mask that hides NaN.
-    extreme : set
-        Those of them that really may leave the range of doubles, or be NaN, on the support.
-    vanishing : set
-        Nodes with a factor or a term that can be zero, where its log has no derivative.
-    overflowing : set
-        Nodes of any kind that may overflow where a heavy tail still has mass.
-    """
-
-    def __init__(self, tape: Tape, output: int, support: Interval, heavy_tails: bool) -> None:
-        self.tape, self.output, self.support, self.heavy_tails = tape, output, support, heavy_tails
+    def __init__(
+        self, tape: Tape, output: int, is_log: bool, support: Interval, heavy_tails: bool
+    ) -> None:
+        self.tape, self.output, self.is_log = tape, output, is_log
         self.order = tape.ancestry([output])
+        logged = [tape[n].args[0] for n in self.order if tape[n].op in ("log", "log1p")]
+        surveyed = tape.ancestry(logged) if is_log else self.order
+        self.ranges = Ranges(tape, surveyed, support, heavy_tails)
         self.plain: dict[int, Any] = {}
         self.forms: dict[int, LogForm] = {}
-        self.ranges: dict[int, _Range] = {}
-        self.never_negative: set[int] = set()
-        self.exponential: set[int] = set()
-        self.extreme: set[int] = set()
-        self.vanishing: set[int] = set()
-        self.overflowing: set[int] = set()
 
-    def run(self, is_log: bool) -> LogForm:
-        top = self.tape[self.output]
-        if not is_log and top.op == "exp":
-            return _Rewriter(self.tape, top.args[0], self.support, self.heavy_tails).run(True)
-        logged = [self.tape[n].args[0] for n in self.order if self.tape[n].op in ("log", "log1p")]
-        self._survey(self.tape.ancestry(logged) if is_log else self.order)
-        wanted = self._wanted_as_logs(is_log)
+    def run(self) -> LogForm:
+        wanted = self._wanted_as_logs()
         if not wanted:
             return LogForm(Symbol(self.tape, self.output))
         kept = decisions(self.tape, self.order)
@@ -121,45 +79,13 @@ class _Rewriter:
             if number in wanted:
                 size, sign = self._log_form(number, node) or self._log_of_value(number)
                 size = Symbol(self.tape, self.tape.broadcast(size.number, node.shape))
-                self.forms[number] = LogForm(size, None if number in self.never_negative else sign)
-        return LogForm(self.plain[self.output]) if is_log else self.forms[self.output]
+                self.forms[number] = LogForm(
+                    size, None if number in self.ranges.never_negative else sign
+                )
+        return LogForm(self.plain[self.output]) if self.is_log else self.forms[self.output]
 
-    def _survey(self, numbers: list[int]) -> None:
-        """Find the nodes that keep one sign, and those that can leave the range of doubles."""
-        if not numbers:
-            return
-        bounds = Program(self.tape, numbers).bound(self.support)
-        masked: set[int] = set()
-        for number, (lo, hi, flaw) in zip(numbers, bounds, strict=True):
-            node = self.tape[number]
-            least, most = (lo.item(), hi.item()) if lo.size == 1 else (lo.min(), hi.max())
-            span = self.ranges[number] = _Range(least, most, flaw is None or flaw.max() < UNDEFINED)
-            if least >= 0:
-                self.never_negative.add(number)
-                if self.heavy_tails and hi.size <= _FEW and most == np.inf:
-                    self.overflowing.add(number)
-            inherited = node.args if node.op in _MULTIPLICATIVE or node.op in _PASSING else ()
-            if node.op in _COMPARISONS or not masked.isdisjoint(inherited):
-                masked.add(number)
-            hides_nan = node.op == "multiply" and number in masked and not span.is_defined
-            grows = self._grows(node)
-            exponential = grows or hides_nan or not self.exponential.isdisjoint(inherited)
-            if not (exponential or span.avoids_zero) or not self.vanishing.isdisjoint(inherited):
-                self.vanishing.add(number)
-            if exponential:
-                self.exponential.add(number)
-                leaves = not span.is_bounded or (grows and not span.avoids_zero)
-                if leaves or hides_nan or not self.extreme.isdisjoint(inherited):
-                    self.extreme.add(number)
-
-    def _grows(self, node: Node) -> bool:
-        if node.op == "power":
-            exponent = self.tape.value(node.args[1])
-            return exponent is None or bool(np.abs(exponent).max() >= _HIGH_POWER)
-        return node.op in RULES and RULES[node.op].log is not None
-
-    def _wanted_as_logs(self, is_log: bool) -> set[int]:
-        wanted = set() if is_log else {self.output}
+    def _wanted_as_logs(self) -> set[int]:
+        wanted = set() if self.is_log else {self.output}
         for number in reversed(self.order):
             node = self.tape[number]
             if self._takes_log(node):
@@ -170,11 +96,11 @@ class _Rewriter:
 
     def _splits(self, number: int, node: Node) -> bool:
         """Whether the log of this is better made from the logs of its operands."""
-        if node.op in _MULTIPLICATIVE or node.op in ("where", "gather"):
+        if node.op in MULTIPLICATIVE or node.op in ("where", "gather"):
             return True
         if node.op == "subtract":
-            return number in self.extreme or self.exponential.issuperset(node.args)
-        if node.op in _PASSING and number in self.exponential:
+            return number in self.ranges.extreme or self.ranges.exponential.issuperset(node.args)
+        if node.op in PASSING and number in self.ranges.exponential:
             return True
         return self._is_heavy_sum(node) and not self._is_sum_of_squares(node)
 
@@ -189,9 +115,9 @@ class _Rewriter:
         """Whether this is like 1 + x², which overflows where a heavy tail still has mass."""
         return (
             node.op == "add"
-            and self.never_negative.issuperset(node.args)
-            and not self.overflowing.isdisjoint(node.args)
-            and math.prod(node.shape) <= _FEW
+            and self.ranges.never_negative.issuperset(node.args)
+            and not self.ranges.overflowing.isdisjoint(node.args)
+            and math.prod(node.shape) <= FEW
         )
 
     def _takes_log(self, node: Node) -> bool:
@@ -200,9 +126,13 @@ class _Rewriter:
             return False
         (arg,) = node.args
         if node.op == "log1p":
-            return arg in self.exponential or arg in self.overflowing
+            return arg in self.ranges.exponential or arg in self.ranges.overflowing
         inner = self.tape[arg]
-        return arg in self.exponential or inner.op in _MULTIPLICATIVE or self._is_heavy_sum(inner)
+        return (
+            arg in self.ranges.exponential
+            or inner.op in MULTIPLICATIVE
+            or self._is_heavy_sum(inner)
+        )
 
     def _far_out(self, number: int, log: Any, size: Any) -> Any:
         """``size``; or, for a sum with a term that can vanish, its plain log while that works.
@@ -210,13 +140,13 @@ class _Rewriter:
         log(1 + x²) has a bounded derivative; as logaddexp(0, 2 log|x|) it has none at 0.
         """
         value, span = self.plain[number], self.ranges[number]
-        if number in self.exponential:
+        if number in self.ranges.exponential:
             has_floor = span.is_defined and (log is np.log1p or span.least > _SAFE_FLOOR)
-            if not (has_floor and number in self.vanishing):
+            if not (has_floor and number in self.ranges.vanishing):
                 return size
             if span.is_bounded:
                 return log(value)
-        return (value < _MODERATE).apply("where", log(value), size)
+        return (value < MODERATE).apply("where", log(value), size)
 
     @staticmethod
     def _operands(node: Node) -> tuple[int, ...]:
@@ -231,7 +161,7 @@ class _Rewriter:
                 return logform.log(form)
             if form.sign is None:
                 return self._far_out(node.args[0], np.log1p, np.logaddexp(0.0, form.size))
-        if node.op == "absolute" and node.args[0] in self.never_negative:
+        if node.op == "absolute" and node.args[0] in self.ranges.never_negative:
             return self.plain[node.args[0]]
         args = tuple(self.plain[arg].number for arg in node.args)
         return Symbol(self.tape, with_arguments(self.tape, number, args))
@@ -248,7 +178,7 @@ class _Rewriter:
             return LogForm(value.lift(0.0))
         if self._is_mask(value.number):
             return LogForm(value.apply("where", 0.0, -np.inf))
-        if number in self.never_negative:
+        if number in self.ranges.never_negative:
             return LogForm(np.log(value))
         if self.ranges[number].most < 0:
             return logform.negative(LogForm(np.log(-value)))
@@ -263,7 +193,7 @@ class _Rewriter:
             node = self.tape[waiting.pop()]
             if node.op in ("minimum", "maximum", "gather"):
                 waiting.extend(node.args)
-            elif node.op not in _COMPARISONS:
+            elif node.op not in COMPARISONS:
                 return False
         return False
 
@@ -322,9 +252,9 @@ class _Rewriter:
         if a.sign is None and b.sign is None:
             if node.op == "add":
                 return LogForm(self._far_out(number, np.log, in_logs.size))
-            if self.exponential.issuperset(node.args):
+            if self.ranges.exponential.issuperset(node.args):
                 return in_logs
-        if number not in self.extreme:
+        if number not in self.ranges.extreme:
             return None
         if not all(map(self._is_plainly_computed, node.args)):
             return in_logs
@@ -332,7 +262,7 @@ class _Rewriter:
         if all(span.is_bounded for span in spans) and any(span.avoids_zero for span in spans):
             return None
         # Terms of both signs keep more digits, and smoother bounds, where they are added plainly.
-        moderate = abs(np.maximum(a.size, b.size)) < _LOG_MODERATE
+        moderate = abs(np.maximum(a.size, b.size)) < LOG_MODERATE
         return logform.choice(moderate, self._log_of_value(number), in_logs)
 
     def _is_plainly_computed(self, number: int) -> bool:
@@ -340,7 +270,7 @@ class _Rewriter:
         waiting, seen = [number], {number}
         while waiting:
             node = self.tape[part := waiting.pop()]
-            if part in self.extreme and self._splits(part, node):
+            if part in self.ranges.extreme and self._splits(part, node):
                 operands = set(self._operands(node))
                 if not (self.ranges[part].is_defined and self.ranges[part].is_bounded):
                     return False
@@ -354,7 +284,7 @@ class _Rewriter:
         """A sum over axes, or a product with a matrix."""
         source = self.tape[node.args[0]].shape
         signed = a.sign is not None or (node.op == "linear" and (node.data < 0).any())
-        if signed and (number not in self.extreme or math.prod(source) > _MOST_SIGNED_TERMS):
+        if signed and (number not in self.ranges.extreme or math.prod(source) > _MOST_SIGNED_TERMS):
             return None
         if node.op == "sum":
             return logform.total(a, node.data)

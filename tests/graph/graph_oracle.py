@@ -149,6 +149,10 @@ def _unless_both_zero(function: Any) -> Any:
     return lambda a, b: function(a, b) if a or b > 0 else 1 / a
 
 
+def _huber(delta: Any, r: Any) -> Any:
+    return mp.inf if delta < 0 else r * r / 2 if abs(r) <= delta else delta * (abs(r) - delta / 2)
+
+
 def _box_cox(log: Any) -> Any:
     return lambda x, p: mp.expm1(p * log(x)) / p if p else log(x)
 
@@ -184,15 +188,17 @@ for _function, _real in [
     (np.logical_and, lambda a, b: a != 0 and b != 0),
     (np.logical_or, lambda a, b: a != 0 or b != 0),
     (np.logical_xor, lambda a, b: (a != 0) != (b != 0)),
+    (np.copysign, lambda a, b: abs(a) * (-1 if b < 0 else 1)),
     (np.fmax, _fmax(1)), (np.fmin, _fmax(-1)),
     (np.heaviside, lambda x, h: x if mp.isnan(x) else h if x == 0 else x > 0),
 ]:
     define(_function, _real, 2, raw=True)
 for _function, _real in [
     (np.isnan, mp.isnan), (np.isinf, mp.isinf), (np.isfinite, mp.isfinite),
-    (np.logical_not, lambda x: x == 0),
+    (np.logical_not, lambda x: x == 0), (np.signbit, lambda x: x < 0),
 ]:
     define(_function, _real, raw=True)
+define(special.huber, _huber, 2, raw=True)
 define(np.where, lambda c, a, b: a if c != 0 else b, 3, raw=True)
 for _function, _real in [
     (np.negative, operator.neg), (np.positive, operator.pos), (np.conjugate, operator.pos),
@@ -212,14 +218,11 @@ for _function, _real in [
     (special.xlog1py, lambda x, y: x and x * mp.log1p(y)),
     (special.betaln, lambda a, b: _gammaln(a) + _gammaln(b) - _gammaln(a + b)),
     (special.beta, within(-1e9, 1e9, lambda a, b: mp.gamma(a) * mp.gamma(b) / mp.gamma(a + b))),
-    (np.copysign, lambda a, b: abs(a) * (-1 if b < 0 else 1)),
     (np.fmod, lambda a, b: mp.sign(a) * (abs(a) % abs(b)) if b else mp.nan),
     (special.powm1, lambda x, p: mp.expm1(p * mp.log(x)) if x > 0 else _power(x, p) - 1),
     (special.boxcox, _box_cox(mp.log)), (special.boxcox1p, _box_cox(mp.log1p)),
     (special.inv_boxcox, lambda y, p: mp.exp(mp.log1p(p * y) / p if p else y)),
     (special.inv_boxcox1p, lambda y, p: mp.expm1(mp.log1p(p * y) / p if p else y)),
-    (special.huber, lambda d, r: mp.inf if d < 0 else r * r / 2 if abs(r) <= d
-                                 else d * (abs(r) - d / 2)),
     (special.poch, within(-1e9, 1e9, mp.rf)),
     (special.binom, within(-1e9, 1e9,
                             lambda n, k: mp.gamma(n + 1) / mp.gamma(k + 1) / mp.gamma(n - k + 1))),
@@ -242,7 +245,7 @@ for _function, _real in [
     (np.rad2deg, mp.degrees), (np.degrees, mp.degrees), (np.sinc, mp.sincpi),
     (special.gammaln, _gammaln), (special.gamma, within(-1e9, 1e20, mp.gamma)),
     (special.gammasgn, lambda x: -1 if x < 0 and mp.floor(x) % 2 else 1),
-    (np.signbit, lambda x: x < 0), (special.exp10, lambda x: _power(mp.mpf(10), x)),
+    (special.exp10, lambda x: _power(mp.mpf(10), x)),
     (special.cosm1, lambda x: -2 * mp.sin(x / 2) ** 2),
     (special.exprel, lambda x: mp.expm1(x) / x if x else 1),
     (special.entr, lambda x: -mp.inf if x < 0 else x and -x * mp.log(x)),

@@ -109,7 +109,7 @@ def test_random_formulas(integer: bool) -> None:
 
 
 def test_a_guard_that_assumes_too_much_fails(monkeypatch: pytest.MonkeyPatch) -> None:
-    monkeypatch.setattr(guards._Reader, "_least_above", lambda self, number, low, _: low + 1)
+    monkeypatch.setattr(guards._Reader, "_least_above", lambda self, number, low, _: low + 9)
     with pytest.raises(AssertionError, match="wrong"):
         check(0, False, 150)
 

@@ -24,7 +24,7 @@ from rejsamp.arrays import HUGE, TINY
 from rejsamp.graph import interval as iv
 from rejsamp.graph.composed import COMPOSED
 from rejsamp.graph.interval import JUMP, UNDEFINED, Interval
-from rejsamp.graph.rules import RULES
+from rejsamp.graph.rules import RULES, transcendental
 
 
 def _check_alone(name: str, n_cells: int) -> Counter[str]:
@@ -67,7 +67,7 @@ BROKEN = [
     ("add", "value", {"bound": lambda a, b: iv.outward(a.lo + b.lo, a.hi + b.hi, error=1e-30)}),
     ("multiply", "float|form", {"bound": lambda a, b: iv.outward(a.lo * b.lo, a.hi * b.hi)}),
     ("exp", "value", {"bound": iv.monotone(np.exp)}),
-    ("cos", "float", {"bound": iv.wave(np.cos, 1e-3)}),
+    ("cos", "float", {"bound": transcendental.wave(np.cos, 1e-3)}),
     ("cosh", "form", {"bound": iv.monotone(np.cosh)}),
     (
         "erfc",

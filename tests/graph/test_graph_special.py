@@ -15,7 +15,8 @@ from rejsamp.graph.interval import JUMP, Interval
 from rejsamp.graph.pieces import piecewise_polynomial
 from rejsamp.graph.tape import Untraceable
 
-ORDERS = [0, 1e-4, 0.3, 0.5, 1, 2.7, 12, 49.5, 50.5, 180]
+# Older SciPy is wrong just below a whole or half order.
+ORDERS = [0, 1e-4, 0.3, 0.5, 1 - 2e-8, 1, 1.5 - 5e-8, 2.7, 12 - 3e-7, 12, 49.5, 50.5, 180]
 SHAPES = [1e-3, 0.5, 1, 3.3, 40, 900, 9000]
 
 
@@ -59,7 +60,11 @@ WITH_ORDERS = [
 
 @pytest.mark.parametrize("name", WITH_ORDERS)
 def test_errors_are_well_inside_the_allowance(name: str, n: int = 30) -> None:
-    shares = shares_used(name, arguments(name, n))
+    x = arguments(name, n)
+    if name == "bessel_j":
+        # Far out, and where SciPy's flushes to zero, the bounds are an envelope and no allowance.
+        x = x[:, (x[0] < 1e8) & (special.jv(x[1], x[0]) != 0)]
+    shares = shares_used(name, x)
     assert len(shares) > n / 3
     assert max(shares) < 0.75
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,10 @@ _HIGHEST_ORDER = 1e100
 _SMALL = 1e-3
 # SciPy's K is not used beyond these values of itself and of x.
 _LARGEST_K, _LEAST_X = 1e290, 1e-290
+# Twice the relative rounding error of single precision.
+_SINGLE_ROUNDING = 2.0**-23
+# More than SciPy's recurrences add to the order before they round it.
+_RECURRENCE_STEPS = 100
 
 
 @functools.cache
@@ -37,6 +42,22 @@ def _debye_polynomials() -> Array:
         weighted = Polynomial([1, 0, -5]) * u
         u = Polynomial([0, 0, 0.5, 0, -0.5]) * u.deriv() + weighted.integ() / 8
     return rows
+
+
+def at_any_order(function: Callable[[Array, Array], Array], x: Array, v: Array) -> Array:
+    """``function(x, v)``, by a parabola in v just below a whole or half order.
+
+    Older SciPy takes the whole part of twice the order in single precision, and is wrong there.
+    """
+
+    def parabola(x: Array, v: Array, centre: Array, step: Array) -> Any:
+        below, at, above = (function(x, centre + i * step) for i in (-1, 0, 1))
+        t = (v - centre) / step
+        return at + t * (above - below) / 2 + t * t * (above + below - 2 * at) / 2
+
+    centre = np.ceil(2 * v) / 2
+    step = _SINGLE_ROUNDING * (centre + _RECURRENCE_STEPS)
+    return patched(function(x, v), (v < centre) & (v > centre - step), parabola, x, v, centre, step)
 
 
 def _debye(sign: float, x: Array, v: Array) -> Any:
@@ -68,9 +89,10 @@ def log_kve(x: Array, v: Array) -> Array:
     v = np.minimum(np.abs(v), _HIGHEST_ORDER)
     far = (np.hypot(v, x) >= _DEBYE_FROM) & (x >= 0)
     # SciPy's fails at a subnormal order, and K is even in the order.
-    value = special.kve(np.where(far | (v < 1e-30), 0.0, v), np.where(far, 1.0, x))
-    near = ~far & (x >= 0) & ((x < _LEAST_X) | ~(value < _LARGEST_K))
-    log = patched(np.log(value), near, _k_near_zero, x, v)
+    order = np.where(far | (v < 1e-30), 0.0, v)
+    log = at_any_order(lambda x, v: np.log(special.kve(v, x)), np.where(far, 1.0, x), order)
+    near = ~far & (x >= 0) & ((x < _LEAST_X) | ~(np.abs(log) < math.log(_LARGEST_K)))
+    log = patched(log, near, _k_near_zero, x, v)
     return patched(log, far, functools.partial(_debye, -1.0), x, v)
 
 
@@ -78,7 +100,8 @@ def log_ive(x: Array, v: Array) -> Array:
     """For x >= 0. The order's sign is ignored, as is right for an integer."""
     v, x = np.minimum(np.abs(v), _HIGHEST_ORDER), np.where(x < 0, np.nan, x)
     far = np.hypot(v, x) >= _DEBYE_FROM
-    log = np.log(special.ive(np.where(far, 0.0, v), np.where(far, 1.0, x)))
+    order = np.where(far, 0.0, v)
+    log = at_any_order(lambda x, v: np.log(special.ive(v, x)), np.where(far, 1.0, x), order)
     log = patched(log, ~far & (x < _SMALL), _i_near_zero, x, v)
     return patched(log, far, functools.partial(_debye, 1.0), x, v)
 

@@ -12,6 +12,7 @@ from scipy import special
 from ...arrays import EPS, HUGE, TINY, Array
 from .. import interval as iv
 from ..interval import Interval, monotone
+from . import transcendental as tr
 from .table import POSITIVE, RULES, SUBNORMAL, UNIT, Rule, rising, rounded, rule, times
 
 # Above the relative error of a binomial coefficient that is computed from log Γ, up to n = 10⁵.
@@ -85,17 +86,17 @@ rule(np.remainder, iv.remainder, lambda y, a, b: 1.0, lambda y, a, b: -(a // b),
      clash=_first_is_infinite)
 rule(np.negative, iv.negative, lambda y, x: -1.0)
 rule(np.absolute, iv.absolute, lambda y, x: np.sign(x))
-rule(np.power, iv.power, _power_partial, lambda y, x, p: y * np.log(x), evaluate=_power,
+rule(np.power, tr.power, _power_partial, lambda y, x, p: y * np.log(x), evaluate=_power,
      hides_nan=_trivial_power)
-rule(np.hypot, iv.hypot, lambda y, a, b: a / y, lambda y, a, b: b / y,
+rule(np.hypot, tr.hypot, lambda y, a, b: a / y, lambda y, a, b: b / y,
      hides_nan=lambda a, b: iv.reaches_infinity(a) | iv.reaches_infinity(b))
 rule(np.maximum, lambda a, b: Interval(np.maximum(a.lo, b.lo), np.maximum(a.hi, b.hi)),
      lambda y, a, b: a >= b, lambda y, a, b: a < b)
 rule(np.minimum, lambda a, b: Interval(np.minimum(a.lo, b.lo), np.minimum(a.hi, b.hi)),
      lambda y, a, b: a <= b, lambda y, a, b: a > b)
-rule(np.logaddexp, iv.logaddexp, lambda y, a, b: special.expit(a - b),
-     lambda y, a, b: special.expit(b - a), evaluate=iv.log_add)
-rule(iv.log_subtract, iv.logsubexp, lambda y, a, b: -1 / np.expm1(b - a),
+rule(np.logaddexp, tr.logaddexp, lambda y, a, b: special.expit(a - b),
+     lambda y, a, b: special.expit(b - a), evaluate=tr.log_add)
+rule(tr.log_subtract, tr.logsubexp, lambda y, a, b: -1 / np.expm1(b - a),
      lambda y, a, b: -1 / np.expm1(a - b), name="logsubexp",
      clash=lambda a, b: np.minimum(a.hi, b.hi) == np.inf)
 rule(snapped, monotone(np.positive, error=2 * _SNAP, small=True), lambda y, x: 1.0)
@@ -111,10 +112,10 @@ rising(np.log2, lambda y, x: times(1 / x, 1 / math.log(2)), domain=POSITIVE, pol
 rising(np.log10, lambda y, x: times(1 / x, 1 / math.log(10)), domain=POSITIVE, poles=True)
 rising(np.log1p, lambda y, x: 1 / (1 + x), domain=(-1.0, np.inf), poles=True, small=True)
 
-rule(np.sin, iv.wave(np.sin, np.pi / 2), lambda y, x: np.cos(x), clash=iv.reaches_infinity)
-rule(np.cos, iv.wave(np.cos, 0.0), lambda y, x: -np.sin(x), clash=iv.reaches_infinity)
-rule(np.tan, iv.tan, lambda y, x: 1 + y**2, clash=iv.reaches_infinity)
-rule(np.arctan2, iv.arctan2, lambda y, a, b: b / (a**2 + b**2), lambda y, a, b: -a / (a**2 + b**2))
+rule(np.sin, tr.wave(np.sin, np.pi / 2), lambda y, x: np.cos(x), clash=iv.reaches_infinity)
+rule(np.cos, tr.wave(np.cos, 0.0), lambda y, x: -np.sin(x), clash=iv.reaches_infinity)
+rule(np.tan, tr.tan, lambda y, x: 1 + y**2, clash=iv.reaches_infinity)
+rule(np.arctan2, tr.arctan2, lambda y, a, b: b / (a**2 + b**2), lambda y, a, b: -a / (a**2 + b**2))
 rising(np.arcsin, lambda y, x: 1 / np.sqrt(1 - x**2), domain=UNIT, small=True)
 rising(np.arccos, lambda y, x: -1 / np.sqrt(1 - x**2), domain=UNIT, falling=True)
 rising(np.arctan, lambda y, x: 1 / (1 + x**2), small=True)

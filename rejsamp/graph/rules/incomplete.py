@@ -23,6 +23,9 @@ _LEAST_SHAPE, _MOST_SHAPE = 1e-10, 1e18
 _TERMS = 40
 # SciPy's value is not used below the first of these; nor, for a large shape, below the second.
 _UNDERFLOWING, _TAIL, _LARGE_SHAPE = 1e-250, 1e-5, 1e3
+# A shape below the first is extreme beside one that is so many times larger; and so are two
+# above the last.
+_SMALL_SHAPE, _LOPSIDED, _HUGE_SHAPE = 0.3, 300, 1e4
 _LEAST_NORMAL = 2.0**-1022
 # From here on exp(x) could overflow.
 _FAR = 500.0
@@ -101,8 +104,20 @@ def log_stdtr(t: Array, df: Array) -> Array:
     return np.where(t * t < np.minimum(df, 1), centre, outer)
 
 
+def _betainc_converges(a: Interval, b: Interval) -> Any:
+    """Before version 1.12, SciPy cuts its continued fraction short at extreme shapes."""
+    if hasattr(special, "betaincc"):
+        return True
+    least, most = np.minimum(a.lo, b.lo), np.maximum(a.hi, b.hi)
+    is_lopsided = (least < _SMALL_SHAPE) & (most > _LOPSIDED * least)
+    return ~is_lopsided & (np.minimum(a.hi, b.hi) < _HUGE_SHAPE)
+
+
 def _of_probability(lo: Array, hi: Array, flaw: Array | None, *shapes: Interval) -> Interval:
-    """Bounds on a log-probability, whose terms are as large as log Γ of its shapes."""
+    """Bounds on a log-probability, whose terms are as large as log Γ of its shapes.
+
+    Where an end is NaN, nothing is known but that it is a probability.
+    """
     size, usable = np.zeros(1), np.ones(1, bool)
     for shape in shapes:
         size, usable = size + shape.hi, usable & (shape.lo >= _LEAST_SHAPE)
@@ -126,14 +141,15 @@ def log_gammaincc_bound(x: Interval, a: Interval) -> Interval:
 def log_betainc_bound(x: Interval, a: Interval, b: Interval) -> Interval:
     x = iv.restricted(x, 0.0, 1.0, poles=True)
     lo, hi = log_betainc(x.lo, a.hi, b.lo), log_betainc(x.hi, a.lo, b.hi)
-    return _of_probability(lo, hi, x.flaw, a, b)
+    return _of_probability(np.where(_betainc_converges(a, b), lo, np.nan), hi, x.flaw, a, b)
 
 
 def log_stdtr_bound(t: Interval, df: Interval) -> Interval:
     """It rises with t, and moves away from ½ as df grows."""
     lo = log_stdtr(t.lo, np.where(t.lo < 0, df.hi, df.lo))
     hi = log_stdtr(t.hi, np.where(t.hi < 0, df.lo, df.hi))
-    return _of_probability(lo, hi, None, df)
+    converges = _betainc_converges(Interval(df.lo / 2, df.hi / 2), iv.exactly(np.array([0.5])))
+    return _of_probability(np.where(converges, lo, np.nan), hi, None, df)
 
 
 def scaled_expn(x: Array, n: Array) -> Array:

@@ -11,6 +11,7 @@ from scipy import special
 from ...arrays import EPS, HUGE, TINY, Array
 from .. import interval as iv
 from ..interval import SPECIAL, UNDEFINED, Interval
+from .bessel import at_any_order
 from .table import patched, rule, unknown
 
 HIGHEST_ORDER = 200.0
@@ -36,7 +37,7 @@ def bessel_j(x: Array, v: Array) -> Array:
     x = np.where((x >= 0) & (v >= 0) & (v <= HIGHEST_ORDER), x, np.nan)
     near = np.minimum(x, _FAR)
     quick = {0.0: special.j0, 1.0: special.j1}.get(v.item()) if v.size == 1 else None
-    value = special.jv(v, near) if quick is None else quick(near)
+    value = quick(near) if quick else at_any_order(lambda x, v: special.jv(v, x), near, v)
     return patched(patched(value, x > _FAR, _far_out, x, v), x * x < EPS, _near_zero, x, v)
 
 

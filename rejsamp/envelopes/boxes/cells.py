@@ -10,7 +10,8 @@ import numpy as np
 from ...arrays import Array
 from ...bounds.frame import Frame
 from ...bounds.taylor import WILD, Planes, TaylorBounds, log_tilt
-from .cuts import SLIVER, Guides, choose_cuts, cuts_by_trial, halves, has_room, irregular_axes
+from .cuts import Guides, choose_cuts, cuts_by_trial, halves, has_room, irregular_axes
+from .poles import SLIVER, Poles
 from .tree import Tree
 
 # The most boxes that one envelope may bound, and the most arithmetic, whichever is less.
@@ -20,7 +21,7 @@ _USEFUL_BOXES, _MOST_OVERRUN = 6000, 10
 # A round costs about as much, for each step of the graph, as so many boxes do.
 _ROUND_OVERHEAD = 1000
 # A bound this far above the centre's value may come from a pole at the end of a side.
-_STEEP = 30.0
+_STEEP = 5.0
 # So many of the boxes whose bounds are wild are cut by trial in each round.
 _MOST_TRIALS = 128
 # A bound that is less than this below the mode's value is not a tail's.
@@ -54,6 +55,7 @@ class Boxes:
     tree: Tree
     bounds: TaylorBounds
     budget: int
+    poles: Poles = Poles()
 
     most_parts = 8
 
@@ -144,17 +146,22 @@ class Boxes:
             low, high = self.low[cells[rows]], self.high[cells[rows]]
             bound = np.where(is_unbounded, np.inf, top)[rows]
             gaps[rows] = np.where(irregular_axes(self.bounds.plain, low, high, bound), np.inf, 0.0)
-        return Guides(gaps, top > self.middle[cells] + _STEEP, is_unbounded, is_high)
+        is_steep = is_unbounded | (top > self.middle[cells] + _STEEP)
+        return Guides(gaps, is_steep, is_unbounded, is_high)
 
     def split(self, cells: Array, parts: Array) -> Boxes:
         low, high, node, tree = self.low[cells], self.high[cells], self.node[cells], self.tree
         reached = max(self.bounds.at_origin, self.middle.max())
         guides, finished = self._guides(cells, reached), []
         halvings = np.round(np.log2(parts)).astype(int)
+        on_axis = np.isinf(guides.axis_gaps)
+        rows = guides.is_unbounded & (on_axis.sum(axis=1) == 1)
+        axis = on_axis[rows].argmax(axis=1)
+        poles = self.poles.with_those_in(self.bounds.plain, low[rows], high[rows], axis)
         is_wild = (self.top[cells] > reached + WILD) & (reached > -np.inf) & ~guides.is_unbounded
         is_wild &= not self.bounds.is_concave
         while n := len(node):
-            axis, cut = choose_cuts(self.frame, low, high, guides)
+            axis, cut = choose_cuts(self.frame, low, high, guides, poles)
             if len(rows := np.flatnonzero(is_wild)[:_MOST_TRIALS]):
                 gains, *trial = cuts_by_trial(self.bounds.plain, low[rows], high[rows], reached)
                 axis[rows[gains]], cut[rows[gains]] = trial
@@ -184,6 +191,7 @@ class Boxes:
             tree,
             self.bounds,
             self.budget - max(len(low), self.stride),
+            poles,
         )
 
 

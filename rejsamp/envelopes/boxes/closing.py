@@ -11,7 +11,7 @@ from ...search.tails import NEGLIGIBLE
 from ..options import Options
 from ..refine import tighten
 from .cells import Boxes
-from .cuts import SLIVER
+from .poles import SLIVER
 
 # The gap that boxes start with, by dimension. Acceptance is about (1 - gap)^(1/3).
 FIRST_GAP = {1: 0.06, 2: 0.12, 3: 0.4, 4: 0.65, 5: 0.85, 6: 0.95, 7: 0.98}

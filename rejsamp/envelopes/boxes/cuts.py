@@ -9,15 +9,14 @@ import numpy as np
 from ...arrays import TINY, Array
 from ...bounds.frame import Frame
 from ...bounds.plain import PlainBounds
+from .poles import SLIVER, Poles
 
 # Lengths are in arcsinh of widths from the origin, so that each e-fold of a tail counts as one.
 # Below the first a difference of two has lost its digits; above the second a side is in a tail.
 _SHORT, _LONG = 1e-6, 1.5
 # A side that spans this many e-folds of the distance from a face, or from 0, may end at a pole.
 # Unless it is a tail as well, it is cut in that distance's logarithm, and counts as longer.
-_MANY_SCALES, _NO_TAIL, _LENGTH_OF_A_SCALE = 12.0, 3.0, 0.01
-# A side shorter than this many widths is a sliver, as beside a pole or a point of 0/0.
-SLIVER = 1e-6
+_MANY_SCALES, _NO_TAIL, _LENGTH_OF_A_SCALE = 6.0, 3.0, 0.01
 # Places near both ends of a side, at which no pole is likely to be.
 _SLICES = (0.0137, 0.9791)
 # A slice whose bound is this much lower, in logs, shows that its axis loosens the box's.
@@ -84,15 +83,20 @@ def irregular_axes(bounds: PlainBounds, low: Array, high: Array, top: Array) -> 
     return found
 
 
-def choose_cuts(frame: Frame, low: Array, high: Array, guides: Guides) -> tuple[Array, Array]:
+def choose_cuts(
+    frame: Frame, low: Array, high: Array, guides: Guides, poles: Poles
+) -> tuple[Array, Array]:
     """The axis across which to cut each box, and where."""
     length, cuts = _lengths_and_middles(frame, low, high)
     is_local = guides.is_high[:, None] & (length > 0) & (length < _LONG)
     length = np.where(is_local, np.maximum(length, np.arcsinh((high - low) / frame.scale)), length)
     rows = np.flatnonzero(guides.is_steep)
     if len(rows):
-        towards, scales = _towards_pole(frame, low[rows], high[rows], guides.is_unbounded[rows])
-        cuts[rows] = np.where((scales > 0) & (length[rows] < _NO_TAIL), towards, cuts[rows])
+        a, b, is_unbounded = low[rows], high[rows], guides.is_unbounded[rows]
+        known = poles.nearest_ends(a, b)
+        towards, scales = _towards_pole(frame, a, b, is_unbounded, known)
+        is_near = (length[rows] < _NO_TAIL) | (towards == known)
+        cuts[rows] = np.where((scales > 0) & is_near, towards, cuts[rows])
         length[rows] += _LENGTH_OF_A_SCALE * scales
     gaps = np.where(length > 0, guides.axis_gaps, 0.0)
     score = np.where(np.isinf(gaps).any(axis=1, keepdims=True), length * np.isinf(gaps), gaps)
@@ -134,18 +138,25 @@ def _lengths_and_middles(frame: Frame, low: Array, high: Array) -> tuple[Array, 
     return length, np.where(is_tail, in_tail, low + (high - low) / 2)
 
 
-def _towards_pole(frame: Frame, low: Array, high: Array, at_zero: Array) -> tuple[Array, Array]:
-    """Each side's geometric middle in the distance from a face or 0, and its e-folds if many.
+def _towards_pole(
+    frame: Frame, low: Array, high: Array, at_zero: Array, known: Array | float = np.inf
+) -> tuple[Array, Array]:
+    """Each side's geometric middle in the distance from a pole, and its e-folds if they are many.
 
-    A side that holds 0 counts only in the boxes ``at_zero``, and then has its middle there.
+    The pole is the nearest of the faces, the ``known`` one and 0. A side that holds it has its
+    middle there. One that holds 0 counts only in the boxes ``at_zero``.
     """
-    domain = frame.domain
-    nearest = np.where(low - domain.low < domain.high - high, domain.low, domain.high)
-    at_face = np.minimum(np.abs(low - nearest), np.abs(high - nearest)) < np.abs(low + high) / 4
-    pole = np.where(at_face & ~frame.is_sheared, nearest, 0.0)
-    first, last = (np.log(np.abs(end - pole) + TINY) for end in (low, high))
+    faces = (
+        np.where(frame.is_sheared, np.inf, end) for end in (frame.domain.low, frame.domain.high)
+    )
+    places = np.stack(np.broadcast_arrays(known, *faces, 0.0, low)[:-1])
+    distance = np.maximum(np.maximum(low - places, places - high), 0.0)
+    distance[-1][(distance[-1] == 0) & ~at_zero[:, None]] = np.inf
+    pole = np.take_along_axis(places, distance.argmin(axis=0)[None], axis=0)[0]
+    least = np.spacing(np.abs(pole))
+    first, last = (np.log(np.abs(end - pole) + least) for end in (low, high))
     one_sided = (low >= pole) | (high <= pole)
     middle = pole + one_sided * np.sign(low + high - 2 * pole) * np.exp((first + last) / 2)
-    scales = np.where(one_sided, np.abs(last - first), np.maximum(first, last) - np.log(TINY))
+    scales = np.where(one_sided, np.abs(last - first), np.inf)
     counts = (scales > _MANY_SCALES) & (middle > low) & (middle < high)
-    return middle, scales * (counts & (at_zero[:, None] | (low > pole) | (high < pole)))
+    return middle, np.where(counts, np.minimum(scales, -np.log(TINY)), 0.0)

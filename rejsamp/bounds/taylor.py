@@ -209,7 +209,8 @@ class TaylorBounds:
         origin = iv.exactly(self.frame.origin[:, None])
         return AffineProgram(self.expression.tape, self.expression.value, origin)
 
-    def _by_affine_arithmetic(self, low: Array, high: Array) -> Array:
+    def by_affine_arithmetic(self, low: Array, high: Array) -> Array:
+        """A level bound, for boxes as columns."""
         centre, radius = centre_and_radius(low, high)
         point = self.frame.enclose(centre, centre)
         steps = self.frame.directions.T[..., None] * radius
@@ -254,7 +255,7 @@ class TaylorBounds:
                 top[wide] = np.fmin(top[wide], self._under_tangent(low[:, wide], high[:, wide]))
             wild = ~outside & (top > self.at_origin + WILD)
             if not self.is_concave and wild.any():
-                by_planes = self._by_affine_arithmetic(low[:, wild], high[:, wild])
+                by_planes = self.by_affine_arithmetic(low[:, wild], high[:, wild])
                 top[wild] = np.fmin(top[wild], by_planes)
             tilted = (climb < _STEEPEST) & (upper + log_tilt(rise).sum(axis=0) < top)
             lower = np.where(tilted, np.fmax(lower, bottom - climb), bottom)

@@ -11,7 +11,7 @@ from ...arrays import Array
 from ...bounds.frame import Frame
 from ...bounds.taylor import WILD, Planes, TaylorBounds, log_tilt
 from .cuts import Guides, choose_cuts, cuts_by_trial, halves, has_room, irregular_axes
-from .poles import SLIVER, Poles
+from .poles import NO_POLES, SLIVER, Poles
 from .tree import Tree
 
 # The most boxes that one envelope may bound, and the most arithmetic, whichever is less.
@@ -55,7 +55,7 @@ class Boxes:
     tree: Tree
     bounds: TaylorBounds
     budget: int
-    poles: Poles = Poles()
+    poles: Poles = NO_POLES
 
     most_parts = 8
 

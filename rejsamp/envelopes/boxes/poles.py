@@ -23,9 +23,9 @@ _MOST_POLES = 64
 class Poles:
     """Slivers from ``low`` to ``high`` along ``axis``, in which some box has had no bound."""
 
-    axis: Array = np.empty(0, np.intp)
-    low: Array = np.empty(0)
-    high: Array = np.empty(0)
+    axis: Array
+    low: Array
+    high: Array
 
     def with_those_in(self, bounds: PlainBounds, low: Array, high: Array, axis: Array) -> Poles:
         """With the poles of these boxes, each of which has no bound because of one axis."""
@@ -52,6 +52,9 @@ class Poles:
             distance = np.maximum(low[:, axis, None] - ends, ends - high[:, axis, None])
             nearest[:, axis] = ends[distance.argmin(axis=1)]
         return nearest
+
+
+NO_POLES = Poles(np.empty(0, np.intp), np.empty(0), np.empty(0))
 
 
 def _first_unbounded(

@@ -14,7 +14,7 @@ from ...support import Support
 from ..refine import quantile_cells
 from .cells import Boxes
 from .cuts import Guides, choose_cuts, halves, has_room
-from .poles import Poles
+from .poles import NO_POLES
 
 # The boxes that are followed, and the halvings of each axis: enough to come in from the far tails.
 _BEAM, _HALVINGS = 32, 12
@@ -46,7 +46,7 @@ def descend(bounds: PlainBounds, low: Array, high: Array, effort: float) -> Arra
         if not has_room(low, high).any(axis=1).all():
             break
         low, high = halves(
-            low, high, *choose_cuts(frame, low, high, Guides.by_length(len(low), d), Poles())
+            low, high, *choose_cuts(frame, low, high, Guides.by_length(len(low), d), NO_POLES)
         )
         best = np.argsort(-bounds(low, high)[0], kind="stable")[:beam]
         low, high = low[best], high[best]

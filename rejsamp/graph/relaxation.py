@@ -119,7 +119,7 @@ def _log_sum(bounds: Interval, a: Form, b: Form) -> Form:
     The last two terms are convex in t, and at least the entropy of s.
     """
     t = _sum(iv.subtract(a.bounds, b.bounds), a, b, -1.0).bounds
-    ups, downs = ([iv.log_add(np.zeros(1), way * end) for end in t[:2]] for way in (1, -1))
+    ups, downs = ([np.logaddexp(0.0, way * end) for end in t[:2]] for way in (1, -1))
     s = np.where(t.hi > _LARGEST, 1.0, (ups[1] - ups[0]) / (t.hi - t.lo))
     rest = 1 - np.clip(np.nan_to_num(s), 0.0, 1.0)
     s = 1 - rest

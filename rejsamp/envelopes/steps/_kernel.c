@@ -2,12 +2,12 @@
  * says what the arrays hold. Only Python's limited API and the buffer protocol are used. */
 
 #include <Python.h>
+#include <stdlib.h>
 
 #include "_kernel_loops.h"
 
 enum {
-    ROUND = PARTS * RING, /* draws of which every loop makes a whole number */
-    CHUNK = 8192,         /* draws at a time, after which those in the gap are listed */
+    DRAWS_THAT_REPAY_LANES = 8192, /* as in kernel.py */
     /* So many doubles would only flush the table and the interpreter out of the cache. */
     TOO_MANY_TO_CACHE = 1 << 19,
     AHEAD = 16,      /* draws in the gap: about as many as are made while memory answers */
@@ -35,42 +35,42 @@ static inline int lowest_bit(uint64_t bits)
 #endif
 }
 
+static inline uint64_t little_endian(const uint8_t *bytes)
+{
+    uint64_t word = 0;
+    for (int i = 0; i < 8; i++)
+        word |= (uint64_t)bytes[i] << 8 * i;
+    return word;
+}
+
 static size_t count_slots(Vector slots) { return slots.is_integer ? slots.size : slots.size / 2; }
 
-/* Returns how many draws fell in the gap, even if there is no room to list them all. */
-static size_t fill_from_slots(Loop *loop, Vector seeds, Vector slots, Vector out, Vector places)
+/* Returns how many draws fell in the gap, even if there is no room to list them all; or -1 if
+ * there is no memory. */
+static Py_ssize_t fill_from_slots(Loop *loop, Vector seeds, Vector slots, Vector out, Vector places)
 {
-    const uint64_t mask = count_slots(slots) - 1;
-    const int uncached = out.size >= TOO_MANY_TO_CACHE && (uintptr_t)out.items % 64 == 0;
+    const size_t n = out.size, n_bytes = (n / 64 + 1) * 8;
+    const size_t in_lanes = n < DRAWS_THAT_REPAY_LANES ? 0 : n - n % RING;
+    const int uncached = n >= TOO_MANY_TO_CACHE && (uintptr_t)out.items % 64 == 0;
     const Store store = out.is_integer ? FLOORS : uncached ? UNCACHED : DOUBLES;
-    uint64_t flags[CHUNK / RING];
-    _Alignas(64) union {
-        double doubles[ROUND];
-        int64_t integers[ROUND];
-    } last;
-    size_t count = 0, size;
-    Streams streams;
-    seed(&streams, seeds.items);
+    const Task task = {slots.items, count_slots(slots) - 1, store, out.items, calloc(n_bytes, 1)};
+    if (!task.flags)
+        return -1;
+    if (slots.is_integer)
+        loop_urn(task, seeded(seeds.items, LANES), n);
+    else {
+        loop(task, seeds.items, in_lanes);
+        take_from_rectangles(task, seeded(seeds.items, LANES), in_lanes, n, 1);
+    }
 
-    for (size_t first = 0; first < out.size; first += size) {
-        /* The last few draws are made apart, in a whole round, and copied. */
-        const size_t rest = out.size - first;
-        void *here = (char *)out.items + 8 * first, *to = rest < ROUND ? (void *)&last : here;
-        size = rest < ROUND ? ROUND : rest < CHUNK ? rest - rest % ROUND : CHUNK;
-        if (slots.is_integer)
-            loop_urn(&streams, slots.items, mask, to, size, flags);
-        else
-            loop(&streams, slots.items, mask, store, to, size, flags);
-        if (to != here)
-            memcpy(here, to, 8 * rest);
-        for (size_t k = 0; k < size / RING; k++) {
-            for (uint64_t bits = flags[k]; bits; bits &= bits - 1) {
-                size_t place = first + RING * k + lowest_bit(bits);
-                if (place < out.size && count++ < places.size)
-                    ((int64_t *)places.items)[count - 1] = place;
-            }
+    size_t count = 0;
+    for (size_t k = 0; k < n_bytes; k += 8) {
+        for (uint64_t bits = little_endian(task.flags + k); bits; bits &= bits - 1, count++) {
+            if (count < places.size)
+                ((int64_t *)places.items)[count] = 8 * k + lowest_bit(bits);
         }
     }
+    free(task.flags);
     return count;
 }
 
@@ -94,27 +94,28 @@ static inline void prefetch(const void *array, uint64_t offset)
 static inline double uniform(uint64_t word) { return (double)(int64_t)(word >> 11) * 0x1p-53; }
 
 /* Returns how many draws are above the squeeze, or -1 if an index is out of range. */
-static Py_ssize_t fill_from_gap(Vector words, Vector columns, Vector pieces, Vector out,
+static Py_ssize_t fill_from_gap(Vector seeds, Vector columns, Vector pieces, Vector out,
                                 Vector places, Vector tests)
 {
     const size_t n = places.size, n_pieces = columns.size / 2;
-    const uint64_t *word = words.items, alias_mask = ((uint64_t)1 << ALIAS_BITS) - 1;
+    const uint64_t alias_mask = ((uint64_t)1 << ALIAS_BITS) - 1;
     const uint64_t span = alias_mask / n_pieces + 1;
     int64_t *place = places.items;
-    double *test = tests.items;
+    double *levels = tests.items, *log_hats = levels + n, *log_squeezes = log_hats + n;
+    Stream stream = seeded(seeds.items, 0);
     size_t count = 0;
 
     /* The pieces are chosen first, into the row of levels, so that they can be fetched ahead. */
     for (size_t i = 0; i < n; i++) {
-        const uint64_t own = (word[i] & alias_mask) / span;
+        const uint64_t word = next_word(&stream) & alias_mask, own = word / span;
         const Column column = ((const Column *)columns.items)[own];
-        const uint64_t is_other = (int64_t)(word[i] & alias_mask) >= column.border;
-        test[i] = (double)(int64_t)(own + is_other * (column.other - own));
+        const uint64_t is_other = (int64_t)word >= column.border;
+        levels[i] = (double)(int64_t)(own + is_other * (column.other - own));
     }
     for (size_t i = 0; i < n; i++) {
-        const uint64_t at = place[i], chosen = floor_to_integer(test[i]);
+        const uint64_t at = place[i], chosen = floor_to_integer(levels[i]);
         if (i + AHEAD < n) {
-            const uint64_t later = floor_to_integer(test[i + AHEAD]) * sizeof(Piece);
+            const uint64_t later = floor_to_integer(levels[i + AHEAD]) * sizeof(Piece);
             prefetch(pieces.items, later);
             prefetch(pieces.items, later + sizeof(Piece) - 1);
             prefetch(out.items, (uint64_t)place[i + AHEAD] * 8);
@@ -122,19 +123,20 @@ static Py_ssize_t fill_from_gap(Vector words, Vector columns, Vector pieces, Vec
         if (at >= out.size || chosen >= n_pieces)
             return -1;
         const Piece piece = ((const Piece *)pieces.items)[chosen];
-        double x = uniform(word[n + i]) * piece.width, level = uniform(word[2 * n + i]);
+        double x = uniform(next_word(&stream)) * piece.width, start = piece.left;
         if (out.is_integer) {
-            const double whole = (double)floor_to_integer(piece.left);
-            x = (double)floor_to_integer(x + (piece.left - whole)) + whole;
-            ((int64_t *)out.items)[at] = floor_to_integer(x < piece.last ? x : piece.last);
-        } else {
-            x += piece.left;
-            ((double *)out.items)[at] = x < piece.last ? x : piece.last;
+            start = (double)floor_to_integer(piece.left);
+            x = (double)floor_to_integer(x + (piece.left - start));
         }
+        x = x + start < piece.last ? x + start : piece.last;
+        if (out.is_integer)
+            ((int64_t *)out.items)[at] = floor_to_integer(x);
+        else
+            ((double *)out.items)[at] = x;
+        double level = uniform(next_word(&stream));
         level += piece.floor * (1 - level);
-        place[count] = at;
-        test[count] = level, test[n + count] = piece.log_hat;
-        test[2 * n + count] = piece.log_squeeze;
+        place[count] = at, levels[count] = level;
+        log_hats[count] = piece.log_hat, log_squeezes[count] = piece.log_squeeze;
         count += level >= piece.squeeze;
     }
     return count;
@@ -195,7 +197,7 @@ static PyObject *draw(PyObject *module, PyObject *args)
     PyObject *a[N];
     Py_buffer views[N];
     Vector v[N];
-    size_t count = 0;
+    Py_ssize_t count = 0;
     (void)module;
     if (!PyArg_ParseTuple(args, "sOOOO", &path, a, a + 1, a + 2, a + 3) ||
         !acquire(a, "i??i", OUT, views, v))
@@ -204,8 +206,8 @@ static PyObject *draw(PyObject *module, PyObject *args)
     const size_t n_slots = count_slots(v[SLOTS]);
     if (!loop)
         fault = "this processor has no such path";
-    else if (v[SEEDS].size != LANES * SEED_WORDS)
-        fault = "there must be 24 seeds";
+    else if (v[SEEDS].size != (LANES + 1) * SEED_WORDS)
+        fault = "there must be 15 seeds";
     else if (!n_slots || v[SLOTS].size & (v[SLOTS].size - 1))
         fault = "the number of slots must be a power of two";
     else if (v[SLOTS].is_integer && (n_slots > 1 << 16 || !v[OUT].is_integer))
@@ -216,12 +218,14 @@ static PyObject *draw(PyObject *module, PyObject *args)
         Py_END_ALLOW_THREADS
     }
     release(views, N);
-    return fault ? PyErr_Format(PyExc_ValueError, "%s", fault) : PyLong_FromSize_t(count);
+    if (fault)
+        return PyErr_Format(PyExc_ValueError, "%s", fault);
+    return count < 0 ? PyErr_NoMemory() : PyLong_FromSsize_t(count);
 }
 
 static PyObject *draw_gap(PyObject *module, PyObject *args)
 {
-    enum { WORDS, COLUMNS, PIECES, OUT, PLACES, TESTS, N };
+    enum { SEEDS, COLUMNS, PIECES, OUT, PLACES, TESTS, N };
     const char *fault = NULL;
     PyObject *a[N];
     Py_buffer views[N];
@@ -234,11 +238,11 @@ static PyObject *draw_gap(PyObject *module, PyObject *args)
     const size_t n_pieces = v[COLUMNS].size / 2;
     if (!n_pieces || v[COLUMNS].size % 2 || v[PIECES].size * 8 != n_pieces * sizeof(Piece))
         fault = "there must be pieces, and a column for each";
-    else if (v[WORDS].size != 3 * v[PLACES].size || v[TESTS].size != v[WORDS].size)
-        fault = "there must be three words and three values of tests for each place";
+    else if (v[SEEDS].size != SEED_WORDS || v[TESTS].size != 3 * v[PLACES].size)
+        fault = "there must be 3 seeds, and 3 values of tests for each place";
     else {
         Py_BEGIN_ALLOW_THREADS
-        count = fill_from_gap(v[WORDS], v[COLUMNS], v[PIECES], v[OUT], v[PLACES], v[TESTS]);
+        count = fill_from_gap(v[SEEDS], v[COLUMNS], v[PIECES], v[OUT], v[PLACES], v[TESTS]);
         Py_END_ALLOW_THREADS
         fault = count < 0 ? "a place or an alias is out of range" : NULL;
     }
@@ -258,7 +262,7 @@ static PyMethodDef methods[] = {
      "draw(path, seeds, slots, out, places): fill out, list in places the draws that fell in the "
      "gap, and return their number."},
     {"draw_gap", draw_gap, METH_VARARGS,
-     "draw_gap(words, columns, pieces, out, places, tests): fill those places of out, move the "
+     "draw_gap(seeds, columns, pieces, out, places, tests): fill those places of out, move the "
      "draws that need a test to the front of places and of tests' rows, and return their number."},
     {"supports", supports, METH_VARARGS, "supports(path): whether this processor can run it."},
     {NULL, NULL, 0, NULL},

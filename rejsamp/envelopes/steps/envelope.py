@@ -12,10 +12,10 @@ from ...arrays import EPS, TINY, Array, log_sum
 from ...density.density import Density
 from ...errors import Guarantee
 from ..base import Batch, Claim, Envelope
-from ..refine import economic_gap, gap_share, quantile_cells, tighten
+from ..refine import economic_gap, quantile_cells, tighten
 from .cells import Segments
 from .repair import repaired
-from .table import Table
+from .table import DRAWS_THAT_REPAY_SLOTS, Table
 
 # The gap that every envelope starts with.
 FIRST_GAP = 0.06
@@ -48,15 +48,19 @@ class StepEnvelope(Envelope):
     claim: Claim
     n_draws: int = 0
     log_M: float = attrs.field(init=False)
-    gap: float = attrs.field(init=False)
 
     @log_M.default
     def _area(self) -> float:
         return log_sum(self.cells.log_hat)
 
-    @gap.default
-    def _gap(self) -> float:
-        return gap_share(self.cells)
+    @functools.cached_property
+    def _log_squeeze_area(self) -> float:
+        return log_sum(self.cells.log_squeeze)
+
+    @property
+    def gap(self) -> float:
+        """The share of the hat that is above the squeeze."""
+        return -math.expm1(min(self._log_squeeze_area - self.log_M, 0.0))
 
     @functools.cached_property
     def _table(self) -> Table:
@@ -110,14 +114,14 @@ class StepEnvelope(Envelope):
             offsets = np.where(width <= len(each), each, np.floor(offsets))
             weights = np.where(width <= len(each), each < width, weights)
         x = np.minimum(left + offsets, cells.last[open_, None])
-        values = np.fmax(self.density.probe(x.ravel()).reshape(x.shape), -np.inf)
+        values = np.fmax(self.density.exact(x.ravel()).reshape(x.shape), -np.inf)
         mass[open_] = np.logaddexp.reduce(values + np.log(weights), axis=1)
         return log_sum(mass)
 
     def log_integral_bounds(self) -> tuple[float, float] | None:
         if self.claim.guarantee is not Guarantee.PROVEN:
             return None
-        low, high = log_sum(self.cells.log_squeeze), self.log_M
+        low, high = self._log_squeeze_area, self.log_M
         # The areas are rounded, by a few units in the last place of the logs that make them up.
         slack = 8 * EPS * (abs(high) - math.log(TINY))
         return low - slack, high + slack
@@ -133,7 +137,8 @@ class StepEnvelope(Envelope):
             n_new_cells = gap_times_cells / goal - len(cells.top)
             if n_draws * (self.gap - goal) > _ROUND_OVERHEAD * cheapness + cell_cost * n_new_cells:
                 return StepEnvelope(self.density, tighten(cells, goal), self.claim, n_draws)
-        if n_draws < _TABLE_GROWTH * self.n_draws or self.n_draws >= _DRAWS_FOR_FULL_TABLE:
+        outgrown = n_draws >= max(_TABLE_GROWTH * self.n_draws, DRAWS_THAT_REPAY_SLOTS)
+        if not outgrown or self.n_draws >= _DRAWS_FOR_FULL_TABLE:
             return self
         return StepEnvelope(self.density, cells, self.claim, n_draws)
 

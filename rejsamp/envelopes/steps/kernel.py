@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,10 +20,12 @@ else:
     COMPILED_PATHS = tuple(filter(_kernel.supports, ("avx512", "avx2", "portable")))
 
 NO_INTEGER = np.iinfo(np.int64).min
-# Streams that run side by side, and the words that seed each.
-LANES, SEED_WORDS = 8, 3
-# Draws at a time in NumPy: their arrays stay in the cache.
-_PIECE = 2**15
+# The streams that run side by side, the words that they make ahead, and the words of a seed.
+LANES, _RING, SEED_WORDS = 4, 64, 3
+# Fewer draws come from one stream: NumPy would take longer to seed the lanes than to make them.
+_DRAWS_THAT_REPAY_LANES = 8192
+# Draws at a time from each stream in NumPy: their arrays stay in the cache.
+_PIECE = 2**14
 # Draws from an urn for each word.
 _PARTS = 4
 
@@ -76,7 +77,9 @@ def draw(kernel: str, seeds: Array, slots: Array, gap: float, out: Array) -> Arr
     Parameters
     ----------
     seeds : ndarray
-        For `LANES` streams of SFC64. Word i comes from stream i mod `LANES`.
+        A row for each of `LANES` + 1 streams of SFC64. Draw i is from stream i mod `LANES`.
+        The last stream makes those beyond a multiple of 64; and all, if they are few or from
+        an urn.
     slots : ndarray
         Either rows of (scale, centre): a word's low bits choose the row, and the whole word, as a
         signed number, the place in it. A centre of NaN stands for the gap.
@@ -96,33 +99,35 @@ def draw(kernel: str, seeds: Array, slots: Array, gap: float, out: Array) -> Arr
 
 
 def draw_gap(
-    kernel: str, words: Array, weights: AliasTable, pieces: Array, out: Array, places: Array
+    kernel: str, seeds: Array, weights: AliasTable, pieces: Array, out: Array, places: Array
 ) -> Batch:
     """Fill ``out[places]`` from the gap. ``places`` is used up.
 
     Parameters
     ----------
-    words : ndarray
-        Three rows, for each draw's piece, its place in that, and its height.
+    seeds : ndarray
+        For one stream of SFC64. It gives a word for each draw's piece, and then a pair for each
+        draw's place in that and its height.
     pieces : ndarray
         A row for each: its left end, its width, and the greatest number in its cell; the heights
         of its slot and of the squeeze, as fractions of the hat; the log hat and the log squeeze.
     """
     if kernel != "numpy":
-        tests = np.empty(words.shape)
-        n = _kernel.draw_gap(words, weights.columns, pieces, out, places, tests)
+        tests = np.empty((3, len(places)))
+        n = _kernel.draw_gap(seeds, weights.columns, pieces, out, places, tests)
         return Batch(out, places[:n], tests[0, :n], tests[1, :n], tests[2, :n])
-    chosen = pieces.take(weights.look_up(words[0]), axis=0)
+    stream = _seeded(seeds)
+    chosen = pieces.take(weights.look_up(stream.random_raw(len(places)).view(np.int64)), axis=0)
     left, width, last, floor, squeeze, log_hat, log_squeeze = chosen.T
-    x, level = (words[1:].view(np.uint64) >> np.uint64(11)).view(np.int64) * 2.0**-53
-    x *= width
+    x, level = np.random.Generator(stream).random((len(places), 2)).T
+    x = x * width
     if out.dtype != float:
         # The whole part is added last, so that large integers are not rounded.
         whole = np.floor(left)
         left, x = whole, np.floor(x + (left - whole))
     x += left
     out[places] = np.where(x < last, x, last)
-    level += floor * (1 - level)
+    level = level + floor * (1 - level)
     above = (level >= squeeze).nonzero()[0]
     return Batch(out, places[above], level[above], log_hat[above], log_squeeze[above])
 
@@ -137,34 +142,50 @@ class _Seeds(np.random.bit_generator.ISeedSequence):
         return np.asarray(self._words.view(dtype)[:n_words])
 
 
-def _next_words(streams: Sequence[np.random.SFC64], n: int) -> Array:
-    """At least n words: as many from each stream."""
-    words = np.empty((-(-n // LANES), LANES), np.uint64)
-    for i, stream in enumerate(streams):
-        words[:, i] = stream.random_raw(len(words))
-    return words.view(np.int64).ravel()
+def _seeded(seeds: Array) -> np.random.SFC64:
+    sequence: Any = _Seeds(seeds)
+    return np.random.SFC64(sequence)
 
 
 def _draw_in_numpy(seeds: Array, slots: Array, out: Array) -> Array:
-    rows: Any = map(_Seeds, seeds.reshape(LANES, SEED_WORDS))
-    streams, in_gap = list(map(np.random.SFC64, rows)), np.empty(len(out), bool)
-    for start in range(0, len(out), _PIECE):
-        x, flags = out[start : start + _PIECE], in_gap[start : start + _PIECE]
-        if slots.ndim == 1:
-            parts = _next_words(streams, -(-len(x) // _PARTS)).view(np.uint16)[: len(x)]
-            parts &= np.uint16(len(slots) - 1)
-            slots.take(parts, out=x, mode="wrap")
-            np.equal(x, NO_INTEGER, out=flags)
-            continue
-        words, points = _next_words(streams, len(x))[: len(x)], x.view(float)
-        points[:] = words
-        words &= len(slots) - 1
-        # As complex numbers, a slot's scale and centre come in one look-up.
-        chosen = slots.view(complex).take(words, mode="wrap")
-        points *= chosen.real
-        points += chosen.imag
-        np.isnan(points, out=flags)
-        if x.dtype != float:
-            with np.errstate(invalid="ignore"):
-                x[:] = np.floor(points)
+    n, in_gap = len(out), np.empty(len(out), bool)
+    in_lanes = 0 if n < _DRAWS_THAT_REPAY_LANES else n - n % _RING
+    if slots.ndim == 1:
+        _from_urn(_seeded(seeds[LANES]), slots, out, in_gap)
+    else:
+        _from_rectangles(seeds[:LANES], slots, out[:in_lanes], in_gap[:in_lanes])
+        _from_rectangles(seeds[LANES:], slots, out[in_lanes:], in_gap[in_lanes:])
     return in_gap.nonzero()[0]
+
+
+def _from_rectangles(seeds: Array, slots: Array, out: Array, in_gap: Array) -> None:
+    if not len(out):
+        return
+    streams, step = list(map(_seeded, seeds)), _PIECE * len(seeds)
+    # As complex numbers, a slot's scale and centre come in one look-up.
+    pairs, mask = slots.view(complex).ravel(), np.array(len(slots) - 1)
+    size = min(len(out) // len(seeds), _PIECE)
+    chosen, x = np.empty(size, complex), np.empty(size)
+    for start in range(0, len(out), step):
+        points = out[start : start + step].view(float)
+        chosen, x = chosen[: len(points) // len(seeds)], x[: len(points) // len(seeds)]
+        for lane, stream in enumerate(streams):
+            words = stream.random_raw(len(x)).view(np.int64)
+            x[:] = words
+            words &= mask
+            pairs.take(words, out=chosen, mode="wrap")
+            x *= chosen.real
+            np.add(x, chosen.imag, out=points[lane :: len(seeds)])
+        np.isnan(points, out=in_gap[start : start + step])
+        if out.dtype != float:
+            with np.errstate(invalid="ignore"):
+                out[start : start + step] = np.floor(points)
+
+
+def _from_urn(stream: np.random.SFC64, slots: Array, out: Array, in_gap: Array) -> None:
+    for start in range(0, len(out), _PIECE):
+        x = out[start : start + _PIECE]
+        parts = stream.random_raw(-(-len(x) // _PARTS)).astype("<u8", copy=False).view("<u2")
+        parts &= np.uint16(len(slots) - 1)
+        slots.take(parts[: len(x)], out=x, mode="wrap")
+        np.equal(x, NO_INTEGER, out=in_gap[start : start + _PIECE])

@@ -21,9 +21,9 @@ from .slots import Pieces, lay_slots
 # Each piece has this share in the gap at least, so that there is one to draw from when the slots
 # leave nothing but rounding.
 _LEAST_GAP = 1e-100
-_DRAWS_THAT_REPAY_SLOTS = 2**14
+DRAWS_THAT_REPAY_SLOTS = 2**14
 # The time to lay a slot, over that to make a draw in the gap.
-_SLOT_COST = 1.6
+_SLOT_COST = 5
 # The slots' worth of area that is wasted under a smooth density, whatever their number.
 _USUAL_WASTE = 20
 # More rectangles than this leave the cache, which pays only if fewer would waste such a share.
@@ -60,7 +60,7 @@ class Table:
     @classmethod
     def for_draws(cls, cells: Segments, log_M: float, cell_gap: float, n_draws: int) -> Table:
         """The table that is quickest to build and to make so many draws from."""
-        if n_draws < _DRAWS_THAT_REPAY_SLOTS:
+        if n_draws < DRAWS_THAT_REPAY_SLOTS:
             return cls.all_gap(cells, log_M)
         if cells.domain.integer:
             n_integers = int(np.sum(cells.log_hat > log_M - math.log(_MOST_SLOTS)))
@@ -127,12 +127,13 @@ class Table:
 
     def propose_into(self, out: Array, rng: np.random.Generator) -> Batch:
         name = kernel.active_kernel()
+        # The gap has the first stream, and the slots have the others.
+        seeds = random_words((kernel.LANES + 2) * kernel.SEED_WORDS, rng)
+        seeds = seeds.reshape(-1, kernel.SEED_WORDS)
         if self.gap == 1:
             in_gap = np.arange(len(out), dtype=np.int64)
         else:
-            seeds = random_words(kernel.LANES * kernel.SEED_WORDS, rng)
-            in_gap = kernel.draw(name, seeds, self.slots, self.gap, out)
+            in_gap = kernel.draw(name, seeds[1:], self.slots, self.gap, out)
         if not len(in_gap):
             return Batch.all_accepted(out)
-        words = random_words(3 * len(in_gap), rng).reshape(3, -1)
-        return kernel.draw_gap(name, words, *self._gap_table, out, in_gap)
+        return kernel.draw_gap(name, seeds[0], *self._gap_table, out, in_gap)

@@ -16,11 +16,11 @@ from rejsamp.envelopes.steps.kernel import COMPILED_PATHS, LANES, NO_INTEGER, SE
 KERNELS = [*COMPILED_PATHS, "numpy"]
 compiled = pytest.mark.skipif(not COMPILED_PATHS, reason="the kernel is not built: make kernel")
 
-# A vector, a ring, a round, a chunk, and one or two of NumPy's pieces.
-BOUNDARIES = (0, 4, 8, 32, 64, 256, 512, 8192, 8192 + 256, 2**15, 2**16)
-LENGTHS = sorted({n + step for n in BOUNDARIES for step in (-1, 0, 1, 3)} - {-1})
-SEEDS = [np.random.SeedSequence(lane) for lane in range(LANES)]
-WORDS = np.concatenate([seed.generate_state(SEED_WORDS, np.uint64) for seed in SEEDS])
+# A vector, a word of flags, the first use of lanes, a round, ring and chunk, and NumPy's pieces.
+BOUNDARIES = (0, 4, 8, 64, 8192, 8192 + 8, 8192 + 64, 8192 + 1024, 2**14, 2**16, 2**16 + 64)
+LENGTHS = sorted({n + step for n in BOUNDARIES for step in (-1, 0, 1, 2)} - {-1})
+SEEDS = [np.random.SeedSequence(lane) for lane in range(LANES + 1)]
+WORDS = np.array([seed.generate_state(SEED_WORDS, np.uint64) for seed in SEEDS])
 
 
 def make_slots(kind, n_slots, gap):
@@ -36,14 +36,15 @@ def make_slots(kind, n_slots, gap):
 
 def expected(kind, slots, n):
     """The draws that are not in the gap, and the places of the others."""
-    words = np.stack(
-        [np.random.SFC64(seed).random_raw(n // LANES + 1) for seed in SEEDS], 1
-    ).ravel()
+    in_lanes = 0 if kind == "urn" or n < 8192 else n - n % 64
+    *lanes, last = map(np.random.SFC64, SEEDS)
+    words = np.transpose([lane.random_raw(in_lanes // LANES) for lane in lanes])
+    words = np.append(words, last.random_raw(n - in_lanes))
     if kind == "urn":
-        x = slots[words.view(np.uint16)[:n].astype(int) % len(slots)]
+        x = slots[words.astype("<u8").view("<u2")[:n].astype(int) % len(slots)]
         return x[x != NO_INTEGER], np.flatnonzero(x == NO_INTEGER)
-    scale, centre = slots[words[:n] % np.uint64(len(slots))].T
-    x = words[:n].view(np.int64).astype(float) * scale + centre
+    scale, centre = slots[words % np.uint64(len(slots))].T
+    x = words.view(np.int64).astype(float) * scale + centre
     kept = x[~np.isnan(x)]
     return kept if kind == "doubles" else np.floor(kept).astype(np.int64), np.flatnonzero(x != x)
 
@@ -65,7 +66,7 @@ def test_the_bits_at_lengths_around_every_boundary(name, kind, n_slots, gap):
 @pytest.mark.parametrize("name", COMPILED_PATHS)
 def test_nothing_is_written_beside_the_arrays_at_any_alignment(name, kind):
     slots = make_slots(kind, 64, 0.5)
-    for offset, n in enumerate((1, 7, 63, 255, 256, 257, 700, 8193), 1):
+    for offset, n in enumerate((1, 7, 63, 700, 8191, 8192, 8193, 8319), 1):
         draws, places = expected(kind, slots, n)
         out, listed = np.full(n + 20, 7, draws.dtype), np.full(len(places) // 2 + 20, -1)
         count = kernel._kernel.draw(name, WORDS, slots, out[offset : offset + n], listed[10:-10])
@@ -95,9 +96,9 @@ def test_a_gap_far_wider_than_expected_is_listed_whole(name):
 
 def from_gap(name, weights, pieces, dtype, n):
     """n draws into the even places of an array, and their batch."""
-    words = np.random.SFC64(n).random_raw(3 * n).view(np.int64).reshape(3, n)
+    seeds = np.random.SFC64(n).random_raw(SEED_WORDS)
     out = np.zeros(2 * n, dtype)
-    batch = kernel.draw_gap(name, words, AliasTable(weights), pieces, out, 2 * np.arange(n))
+    batch = kernel.draw_gap(name, seeds, AliasTable(weights), pieces, out, 2 * np.arange(n))
     assert not out[1::2].any()
     return out[::2], batch
 
@@ -114,8 +115,8 @@ def test_the_gap_gives_the_same_bits(dtype, n_pieces):
     weights = rng.random(n_pieces) ** 4
     for n in (0, 1, 15, 16, 17, 18, 33, 5000):
         batches = [from_gap(name, weights, pieces, dtype, n)[1] for name in ("portable", "numpy")]
-        for ours, numpys in zip(*batches, strict=True):
-            assert ours.tobytes() == numpys.tobytes()
+        ours, numpys = ([a.tobytes() for a in batch] for batch in batches)
+        assert ours == numpys
 
 
 @pytest.mark.parametrize("name", KERNELS[-2:])
@@ -182,7 +183,7 @@ def test_what_it_is_handed_is_checked(misuse):
 
 
 GAP_MISUSES = {
-    "few words": {"words": np.zeros(5, np.int64)},
+    "few seeds": {"seeds": WORDS[0, :2]},
     "few tests": {"tests": np.empty(5)},
     "no pieces": {"columns": np.empty((0, 2), np.int64), "pieces": np.empty((0, 7))},
     "half a column": {"columns": np.zeros(3, np.int64)},
@@ -199,7 +200,7 @@ GAP_MISUSES = {
 @pytest.mark.parametrize("misuse", GAP_MISUSES)
 def test_what_it_is_handed_for_the_gap_is_checked(misuse):
     good = {
-        "words": np.zeros(6, np.int64),
+        "seeds": WORDS[0],
         "columns": np.zeros((1, 2), np.int64),
         "pieces": np.zeros((1, 7)),
         "out": np.empty(4),

@@ -68,8 +68,17 @@ def legend_below(figure: Figure) -> None:
         figure.legend(handles.values(), handles, **style)
 
 
-def legend_on_top(ax: Axes, columns: int = 3) -> None:
+def legend_on_top(ax: Axes) -> None:
     """A legend in a strip that is added above the data, for a panel that may be in any layout."""
+    columns = len(ax.get_legend_handles_labels()[0])
+    if not columns:
+        return
+    # As many columns as fit.
+    while columns > 1 and (
+        ax.legend(ncols=columns, loc="upper center", **_LEGEND).get_window_extent().width
+        > ax.bbox.width
+    ):
+        columns -= 1
     legend = ax.legend(loc="upper center", ncols=columns, mode="expand", framealpha=1, **_LEGEND)
     legend.set_zorder(10)
     share = min((ax.bbox.y1 - legend.get_window_extent().y0) / ax.bbox.height, _MOST_HEADROOM)

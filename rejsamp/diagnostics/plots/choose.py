@@ -35,8 +35,7 @@ def plot(subject: Subject, ax: Axes | None) -> Figure | Axes:
                 picture.main_panel(ax)
             else:
                 picture.main_panel(ax, _draws(subject, picture.rate))
-            if ax.get_legend_handles_labels()[0]:
-                canvas.legend_on_top(ax)
+            canvas.legend_on_top(ax)
             return ax
         figure = picture.figure(_draws(subject, picture.rate))
     rate = f"about {picture.rate:.2g}" if shape else f"{picture.rate:.3g}"

@@ -32,6 +32,7 @@ def plot_history(rates: Array, ends: Array, theory: float | None, ax: Axes | Non
                 high, edges, baseline=low, fill=True, color=HAT, alpha=0.15, lw=0, label="± 2 s.e."
             )
         ax.set_xlim(0, ends[-1])
+        ax.locator_params(axis="x", nbins=4)
     if theory is not None and np.isfinite(theory):
         ax.axhline(theory, color=HAT, ls="--", zorder=4, label="theory")
     if len(rates):
@@ -40,6 +41,5 @@ def plot_history(rates: Array, ends: Array, theory: float | None, ax: Axes | Non
         bottom, top = ax.get_ylim()
         ax.set_ylim(max(bottom, 0), top)
         ax.ticklabel_format(axis="y", useOffset=False)
-    if ax.get_legend_handles_labels()[0]:
-        legend_on_top(ax, 4)
+    legend_on_top(ax)
     return ax

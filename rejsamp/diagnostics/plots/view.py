@@ -122,7 +122,8 @@ class View:
         pad = 0.7 if self.has_bars else 0.0
         ax.set(**{f"{which}lim": (self.low - self.origin - pad, self.high - self.origin + pad)})
         shift = f" {'−' if self.origin > 0 else '+'} {abs(self.origin):.15g}"
-        axis.set_label_text(self.name + (shift if self.origin else ""), **VERBATIM)
+        scale = " (asinh scale)" if self.scale == "asinh" else ""
+        axis.set_label_text(self.name + (shift if self.origin else "") + scale, **VERBATIM)
 
     def _decades(self, most: int) -> Array:
         """Round ticks for a log or asinh axis: powers of ten, and 3 times them if those are few."""

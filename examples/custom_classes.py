@@ -35,5 +35,5 @@ print(f"{'M':<12}{sampler.M:8.4f}{M:8.4f}")
 print(f"{'acceptance':<12}{sampler.diagnostics.acceptance_rate:8.4f}{np.pi / 2 / M:8.4f}")
 print(f"{'variance':<12}{draws.var():8.4f}{1 / 4:8.4f}")
 
-# The sampler takes it on trust that the proposal's sample agrees with its pdf. This tests it.
+# The draws are right only if the proposal's sample agrees with its pdf. This tests that.
 print(f"\n{sampler.verify()}")

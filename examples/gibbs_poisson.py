@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rejsamp.samplers.each import sample_each
+import rejsamp as rs
 
 Array = NDArray[Any]
 
@@ -39,7 +39,7 @@ def gibbs(n_chains: int, n_sweeps: int, rng: np.random.Generator) -> Array:
     sweeps = []
     for _ in range(n_sweeps):
         args = (*data, np.repeat(mu, n), np.repeat(precision, n))
-        theta = sample_each(log_conditional, args, rng=rng).reshape(n_chains, n)
+        theta = rs.sample_each(log_conditional, args, rng=rng).reshape(n_chains, n)
 
         variance = 1 / (1 / MU_VARIANCE + n * precision)
         mu = rng.normal(variance * precision * theta.sum(axis=1), np.sqrt(variance))

@@ -23,6 +23,12 @@ def _weighted(log: Any) -> Any:
     return lambda x, y: np.where(x == 0, 0.0 * np.clip(y, -1, 1), x * log(y))
 
 
+def _heaviside(x: Any, at_zero: Any) -> Any:
+    """As a mask, so that it switches off a factor that is NaN."""
+    is_off = x <= 0 if at_zero.constant is not None and not at_zero.constant.any() else x < 0
+    return np.where(is_off, 0.0, np.where(x == 0, at_zero, np.sign(x * 1.0)))
+
+
 def _ignoring_nan(choose: Any) -> Any:
     return lambda a, b: np.where(np.isnan(a), b, np.where(np.isnan(b), a, choose(a, b)))
 
@@ -43,8 +49,10 @@ def _gamma_ratio(above: list[Any], below: list[Any]) -> Any:
 
 
 def _binom(n: Any, k: Any) -> Any:
-    value = _gamma_ratio([n + 1], [k + 1, n - k + 1])
-    return value * np.exp(undefined_where((n < 0) & (n == np.floor(n))))
+    undefined = _is_pole(n + 1)
+    value = _gamma_ratio([n + 1], [k + 1, n - k + 1]) * np.exp(undefined_where(undefined))
+    # Its zeros are a mask, which switches off a factor that has a pole there.
+    return np.where((_is_pole(k + 1) | _is_pole(n - k + 1)) & ~undefined, 0.0, value)
 
 
 def factorial(n: Any) -> Any:
@@ -85,7 +93,7 @@ COMPOSED: dict[Any, Callable[..., Any]] = {
     np.radians: np.deg2rad,
     np.rad2deg: lambda x: times(x, 180 / math.pi),
     np.degrees: np.rad2deg,
-    np.heaviside: lambda x, at_zero: np.where(x == 0, at_zero, np.maximum(np.sign(x * 1.0), 0)),
+    np.heaviside: _heaviside,
     np.signbit: lambda x: x < 0,
     np.copysign: lambda a, b: np.where(b < 0, -abs(a), abs(a)),
     np.fmod: lambda a, b: np.where(a < 0, -(-a % abs(b)), a % abs(b)),

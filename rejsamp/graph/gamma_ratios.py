@@ -14,12 +14,15 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .affine import MOST_EXACT_ELEMENTS, Affine, AffineForms, as_fractions
 from .integers import whole_nodes
 from .interval import Interval
+from .logform import open_branch
 from .program import Program
 from .rewrite import rewritten, rewritten_output
+from .rules import rounded, times
 from .rules.pochhammer import LEAST_RISE, MOST_RISE
 from .symbol import Symbol
 from .tape import Node, Tape
@@ -30,7 +33,11 @@ _MOST_FAMILIES = 16
 
 def with_gamma_ratios(tape: Tape, output: int, support: Interval, log: Callable[[Any], Any]) -> int:
     """A node with the same real value. ``log`` takes a log without overflow."""
+    if not _gammalns(tape, output):
+        return output
     affine = AffineForms(tape)
+    lattices = _on_lattices(tape, output, affine, support)
+    output = _reflected(tape, output, lattices) if lattices else output
     bases: dict[Any, list[int]] = defaultdict(list)
     for number in _gammalns(tape, output):
         bases[frozenset(affine[tape[number].args[0]].terms.items())].append(number)
@@ -38,27 +45,55 @@ def with_gamma_ratios(tape: Tape, output: int, support: Interval, log: Callable[
     for base in shared[:_MOST_FAMILIES]:
         family = _Family(tape, affine, dict(base), support, log)
         output = rewritten_output(tape, output, family.replacement)
-    return _with_poles(tape, output, support) if bases else output
+    if not lattices:
+        return output
+    return _with_poles(tape, output, _on_lattices(tape, output, affine, support))
 
 
 def _gammalns(tape: Tape, output: int) -> list[int]:
     return [number for number in tape.ancestry([output]) if tape[number].op == "gammaln"]
 
 
-def _with_poles(tape: Tape, output: int, support: Interval) -> int:
-    """At integers, log Γ is +inf from 0 down: a constant, whose derivative is 0."""
+def _on_lattices(tape: Tape, output: int, affine: AffineForms, support: Interval) -> dict[int, Any]:
+    """For each log Γ(z) whose z moves in whole steps and reaches 0: z's fraction and range."""
     nodes = {number: tape[number] for number in tape.ancestry([output])}
-    whole = whole_nodes(nodes)
-    args = [n.args[0] for n in nodes.values() if n.op == "gammaln" and n.args[0] in whole]
-    bounds = Program(tape, args).bound(support) if args else []
-    reaching = {arg for arg, a in zip(args, bounds, strict=True) if (a.lo <= 0).any()}
+    whole, fractions = whole_nodes(nodes), {}
+    for number, node in nodes.items():
+        if node.op == "gammaln":
+            terms, offset = affine[node.args[0]]
+            steps = all(term in whole and c.denominator == 1 for term, c in terms.items())
+            if node.args[0] in whole:
+                fractions[number] = 0.0
+            elif terms and steps and isinstance(offset, Fraction):
+                fractions[number] = float(abs(offset - round(offset)))
+    args = [nodes[number].args[0] for number in fractions]
+    bounds = zip(fractions, Program(tape, args).bound(support) if args else [], strict=True)
+    return {n: (fractions[n], z.lo.min(), z.hi.max()) for n, z in bounds if z.lo.min() <= 0}
+
+
+def _reflected(tape: Tape, output: int, lattices: dict[int, Any]) -> int:
+    """A z that steps between the poles, mostly below 0, is mirrored: |sin πz| is then constant."""
 
     def replacement(old: int, new: int) -> Any:
-        if nodes[old].op != "gammaln" or nodes[old].args[0] not in reaching:
+        fraction, least, most = lattices.get(old, (0.0, 0.0, 0.0))
+        if not fraction or most > -least:
+            return None
+        z: Any = Symbol(tape, tape[new].args[0])
+        sine = np.sin(times(rounded(z.lift(fraction)), math.pi))
+        return np.log(times(1 / sine, math.pi)) - special.gammaln(1 - z)
+
+    return rewritten_output(tape, output, replacement)
+
+
+def _with_poles(tape: Tape, output: int, lattices: dict[int, Any]) -> int:
+    """At integers, log Γ is +inf from 0 down: a constant, whose derivative is 0."""
+
+    def replacement(old: int, new: int) -> Any:
+        if old not in lattices or lattices[old][0]:
             return None
         return (Symbol(tape, tape[new].args[0]) <= 0).apply("where", np.inf, Symbol(tape, new))
 
-    return rewritten(tape, nodes, replacement)[output] if reaching else output
+    return rewritten(tape, tape.ancestry([output]), replacement)[output]
 
 
 class _Family:
@@ -111,8 +146,8 @@ class _Family:
             factor = as_fractions(tape.value(args[0]))
             return b * factor if op == "multiply" and factor is not None else None
         if op == "where":
-            masked = tape.is_all(args[2], -np.inf) and args[0] not in self.weights
-            return self.weights.get(args[1]) if masked else None
+            on = open_branch(tape, node)
+            return None if on is None else self.weights.get(args[on])
         shape = tape[args[0]].shape
         if not self.is_scalar or len(args) > 1 or math.prod(shape) > MOST_EXACT_ELEMENTS:
             return None

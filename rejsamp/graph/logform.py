@@ -8,6 +8,7 @@ import numpy as np
 
 from .rules import undefined_where
 from .symbol import Symbol
+from .tape import Node, Tape
 
 
 class LogForm(NamedTuple):
@@ -47,16 +48,28 @@ def negative(a: LogForm) -> LogForm:
     return LogForm(a.size, None if sign.tape.is_all(sign.number, 1) else sign)
 
 
+def open_branch(tape: Tape, node: Node) -> int | None:
+    """For a log that a mask switches off, the place of its value among the node's arguments."""
+    if node.op != "where":
+        return None
+    return (
+        1
+        if tape.is_all(node.args[2], -np.inf)
+        else 2
+        if tape.is_all(node.args[1], -np.inf)
+        else None
+    )
+
+
 def product(a: LogForm, b: LogForm) -> LogForm:
     """A factor that is switched off makes the product zero, whatever the other is there."""
     tape = a.size.tape
     for one, other in ((a, b), (b, a)):
         node = tape[one.size.number]
-        if node.op == "where" and tape.is_all(node.args[2], -np.inf):
-            on, value = (Symbol(tape, arg) for arg in node.args[:2])
-            size, sign = product(LogForm(value, one.sign), other)
-            sign = None if sign is None else on.apply("where", sign, 1.0)
-            return LogForm(on.apply("where", size, -np.inf), sign)
+        if (on := open_branch(tape, node)) is not None:
+            rest = product(LogForm(Symbol(tape, node.args[on]), one.sign), other)
+            off = LogForm(rest.size.lift(-np.inf))
+            return choice(Symbol(tape, node.args[0]), *((rest, off) if on == 1 else (off, rest)))
     return LogForm(a.size + b.size, _sign_product(a.sign, b.sign))
 
 

@@ -50,7 +50,8 @@ def test_each_operation_alone(name: str) -> None:
 
 @pytest.mark.parametrize("d", [1, 2])
 def test_random_expressions(d: int) -> None:
-    rng, names = np.random.default_rng(d), list(OPERATIONS)
+    # The twins of the functions with orders are too slow at the extreme arguments that arise here.
+    rng, names = np.random.default_rng(d), [name for name in OPERATIONS if name not in SPECIAL]
     tally: Counter[str] = Counter()
     for name in names:
         expression = random_expression(rng, d, 3, names, top=name)

@@ -60,6 +60,18 @@ PMFS = {
         0,
         9,
     ),
+    "beta-binomial": (
+        lambda k: special.binom(20, k) * special.beta(k + 2, 23 - k) / special.beta(2, 3),
+        stats.betabinom(20, 2, 3).pmf,
+        0,
+        20,
+    ),
+    "sibuya": (
+        lambda k: (-1) ** k * special.binom(0.9, k + 1) * 0.5**k,
+        lambda k: (-1) ** k * special.binom(0.9, k + 1) * 0.5**k,
+        0,
+        LAST,
+    ),
     "birthday": (
         lambda k: perm(30, k) / 30.0**k,
         lambda k: special.perm(30, k) / 30.0**k,
@@ -175,6 +187,7 @@ def test_nan_throughout_is_told_from_nan_in_part() -> None:
     [
         lambda x: np.where(x > 8, (x - 8) ** -0.5, 0),
         lambda x: np.where(x <= 8, 0, (x - 8) ** -0.5),
+        lambda x: np.where(x <= 8, 0, 1) * (x - 8) ** -0.5,
         lambda x: (x > 8) * (x < 20) * (x - 8) ** -0.5,
         lambda x: (x > 8) * (x - 8) ** -0.5 + (x < 1) * (1 - x) ** 0.5,
     ],
@@ -183,6 +196,12 @@ def test_a_branch_may_assume_its_condition(f: Any) -> None:
     _, hi, flaw = LogOf(f).on(7, 9)
     assert flaw <= UNDEFINED
     assert hi == pytest.approx(-0.5 * np.log(np.spacing(8.0)))
+
+
+def test_a_step_function_is_a_mask() -> None:
+    graph = LogOf(lambda x: np.heaviside(x, 0) * x**1.5 * np.exp(-x) + normal(x, -50))
+    assert graph.on(-51, -49).flaw == 0
+    assert graph.at(-50) == 0
 
 
 def test_a_value_used_outside_the_branch_may_not() -> None:

@@ -13,7 +13,9 @@ from .objective import ROUGH, Mode, Objective
 from .region import SearchRegion
 
 # The climb is made in stages, between which the widths are measured again.
-_MOST_STAGES = 10
+_MOST_STAGES, _MOST_POLISHES = 10, 6
+# A mode is measured again if the density is so many times as wide as one of its axes.
+_TOO_NARROW = 3.0
 # Random steps come first: they cross the jumps and flat steps at which a gradient stops.
 _RANDOM_ROUNDS, _RANDOM_TRIES = 8, 6
 # Places on the segment from a point to a mode, none of them round, which would meet a lattice.
@@ -26,7 +28,7 @@ _OVERLAP = 2.0
 _NARROWED = 30.0
 # No mode lies so far out, or is so high in its log: the density grows for ever.
 _FARTHEST, _HIGHEST = 1e25, 1e15
-# A pole is infinite at a point; overflow is infinite this far away too, relative to its place.
+# A pole has no thickness. Overflow goes on this far along every axis, relative to its place.
 _BESIDE = 1e-3
 
 
@@ -63,7 +65,7 @@ class Climber:
         (y,) = objective.random_search(zero[None], scale, _RANDOM_ROUNDS, rng, _RANDOM_TRIES)
         gain = math.inf
         for stage in range(_MOST_STAGES + 1):
-            x = self.region.clip(coordinates.to_x(y))
+            x = self._without_drift(self.region.clip(coordinates.to_x(y)), stages[0][0])
             if stage and (known := self.known_end(x, modes)) is not None:
                 return known
             coordinates, objective = self.region.around(x)
@@ -74,7 +76,20 @@ class Climber:
             y, gain = objective.ascend(zero, scale, ROUGH)
         self._refuse_growth(x, stages[-1][2])
         mode = self._end_of(stages)
+        if not math.isfinite(mode.log_mass):
+            mode = attrs.evolve(self.widest(np.array([stage[0] for stage in stages])), pole=x)
         return self.known_end(mode.x, modes) or mode
+
+    def _without_drift(self, x: Array, start: Array) -> Array:
+        """With each coordinate put back where it started, if that is higher.
+
+        While one axis gains a great deal, the others may drift up to a face and stick there.
+        """
+        tried = np.vstack([x, np.where(np.eye(len(x), dtype=bool), start, x)])
+        heights = self.region.heights(tried)
+        tried = np.vstack([tried, np.where(heights[1:] > heights[0], start, x)])
+        heights = np.append(heights, self.region.heights(tried[-1:]))
+        return np.asarray(tried[heights.argmax()])
 
     def _end_of(self, stages: list[tuple[Array, Array, float]]) -> Mode:
         """The mode, from the point, the widths and the height after each stage."""
@@ -97,27 +112,28 @@ class Climber:
             (coordinates, objective), zero = self.region.around(point), 0 * point
             scale = objective.scale(zero, objective.scale(zero))
             modes.append(coordinates.mode_in_x(Mode(zero, objective.at(zero), np.diag(scale))))
-        return max(modes, key=lambda mode: mode.log_mass if mode.log_f < math.inf else -math.inf)
+        return max(modes, key=lambda mode: mode.log_mass if mode.log_mass < math.inf else -math.inf)
 
     def _laplace(self, x: Array, scale: Array) -> Mode:
         coordinates, objective = self.region.around(x)
         return coordinates.mode_in_x(objective.mode(0 * x, scale))
 
     def _polished(self, mode: Mode) -> Mode:
-        """Climbed again along its principal axes, in which a narrow ridge is a round hill."""
-        for _ in range(_MOST_STAGES):
+        """Climbed and measured again along its principal axes, where a ridge is a round hill."""
+        for _ in range(_MOST_POLISHES):
             coordinates, objective = self.region.around(mode.x)
             zero, axes = 0 * mode.x, coordinates.axes_in_y(mode)
             whitened = objective.along(zero, axes)
             z, gain = whitened.ascend(zero, zero + 1, ROUGH)
-            if not gain > ROUGH.tolerance:
+            scale = whitened.scale(z, zero + 1)
+            if not gain > ROUGH.tolerance and scale.max() < _TOO_NARROW:
                 break
-            top = whitened.mode(z, whitened.scale(z, zero + 1))
-            higher = coordinates.mode_in_x(Mode(z @ axes, top.log_f, top.axes @ axes))
-            self._refuse_growth(higher.x, higher.log_f)
-            if _dwindles(mode, higher):
-                return attrs.evolve(mode, pole=higher.x)
-            mode = higher
+            top = whitened.mode(z, scale)
+            better = coordinates.mode_in_x(Mode(z @ axes, top.log_f, top.axes @ axes))
+            self._refuse_growth(better.x, better.log_f)
+            if _dwindles(mode, better):
+                return attrs.evolve(mode, pole=better.x)
+            mode = better
         return mode
 
     def _refuse_growth(self, x: Array, height: float) -> None:
@@ -125,7 +141,7 @@ class Climber:
         if height == math.inf:
             steps = _BESIDE * np.diag(1 + np.abs(x))
             beside = Objective(density.probe, self.region.box.interior())
-            overflows = bool(np.any(beside(x + np.stack([steps, -steps])) == np.inf))
+            overflows = bool((beside(x + np.stack([steps, -steps])) == np.inf).any(axis=0).all())
         if overflows or np.abs(x).max() > _FARTHEST or _HIGHEST < height < math.inf:
             raise DensityError(
                 f"The {density.name} overflows or is not integrable: it keeps growing towards "

@@ -8,7 +8,7 @@ reached only once then stand for those that were not reached at all.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import attrs
 import numpy as np
@@ -23,9 +23,9 @@ from .objective import Mode
 from .overflow import knowing_modes, refuse_nan_beside
 from .region import SearchRegion
 
-# Evaluations for each axis, at effort 1: the scattered points; the whole search while it knows one
-# mode; what each further mode earns; and the most in all.
-_SCATTERED, _ALLOWANCE, _EARNED, _MOST = 250, 1200, 4000, 50_000
+# Evaluations for each axis, at effort 1: the scattered points; the rounds, while one mode is known;
+# what each further mode earns; and the most in all.
+_SCATTERED, _ALLOWANCE, _EARNED, _MOST = 250, 700, 4000, 50_000
 # So many times more points are scattered where they are cheap, or where most of them show nothing.
 _GENEROUS, _CHEAP_WORK = 20, 1000
 # The points tried before a density is taken to be zero.
@@ -34,8 +34,8 @@ _LAST_RESORT = 2**17
 _STARTS = 2
 # The search is over after so many rounds in a row with no new mode.
 _BARREN_ROUNDS = 2
-# The user's points from which to climb, at effort 1.
-_MOST_HINTS = 48
+# The user's points from which to climb, at effort 1; and the values tried for each coordinate.
+_MOST_HINTS, _N_VARIANTS = 48, 32
 # With so many modes that were reached only once, the density is rugged. Each round then also scans
 # along the axes through the heaviest few, with so many points for each axis.
 _RUGGED, _N_SCANNED, _SCAN = 5, 8, 5000
@@ -81,10 +81,6 @@ def first_modes(density: Density, points: Array) -> list[Mode]:
     return search.result().modes
 
 
-def find_modes(density: Density, most: int, hints: Array) -> list[Mode]:
-    return first_modes(density, hints) if most <= 2 else search_modes(density, hints, hints).modes
-
-
 def search_modes(
     density: Density,
     points: Array,
@@ -98,28 +94,22 @@ def search_modes(
     After an ``earlier`` one it keeps those modes, and tries other points.
     """
     # A caller who skips the proof still needs a search.
-    d, effort = density.support.low.size, effort or 1.0
-    unit, search = d * effort, _Search(density, earlier)
-    n = math.ceil(_SCATTERED * unit)
+    search, effort = _Search(density, earlier), effort or 1.0
+    n = math.ceil(_SCATTERED * density.support.low.size * effort)
     if density.graph is not None and density.work <= _CHEAP_WORK:
         n *= _GENEROUS
     search.scatter(n, np.concatenate([points, starts]))
     if not density.caller.formula.is_log and len(search.candidates.x) < n / 2:
         n *= _GENEROUS
         search.scatter(n, points[:0])
-    hinted = search.climb_from(search.best(points, math.ceil(_MOST_HINTS * effort)))
+    hints = search.best(points, math.ceil(_MOST_HINTS * effort))
+    hinted = search.climb_from(hints)
     search.climb_from(np.concatenate([search.candidates.best(1), starts[:_STARTS]]))
     if search.hits:
         search.add(scatter.around(search.modes[0], search.region.box, n, search.rng))
-    spent_at_start, barren = density.tally.in_this_thread, 0
-    while barren < _BARREN_ROUNDS * effort and len(search.candidates.x):
-        progress("searching for modes")
-        n_known = len(search.hits)
-        search.climb_round(math.ceil(_SCAN * d))
-        barren = barren + 1 if len(search.hits) == n_known and not search.is_rugged else 0
-        allowance = min(_ALLOWANCE + _EARNED * search.n_earning, _MOST) * unit
-        if density.tally.in_this_thread - spent_at_start > allowance - _SCATTERED * 2 * unit:
-            break
+    search.climb_in_rounds(effort, progress)
+    if search.is_rugged:
+        hinted |= search.climb_from(search.varied(hints))
     return attrs.evolve(search.result(), doubt=search.doubt(hinted))
 
 
@@ -203,7 +193,7 @@ class _Search:
         return self.n_seen_once >= _RUGGED and self.n_seen_once > 2 * self.hits[self.modes[0]]
 
     def add(self, x: Array) -> None:
-        self.candidates.add(x, self.region.heights(x, self.density.probe(x)))
+        self.candidates.add(x, self.region.heights(x))
 
     def scatter(self, n: int, hints: Array) -> None:
         density = self.density
@@ -226,8 +216,13 @@ class _Search:
     def best(self, x: Array, n: int) -> Array:
         """The n highest of these points that have mass."""
         x = x[self.region.contains(x)]
-        height = self.region.heights(x, self.density.probe(x))
+        height = self.region.heights(x)
         return np.asarray(x[np.argsort(-height)[: min(n, np.sum(height > -np.inf))]])
+
+    def varied(self, hints: Array) -> Array:
+        """The best of each hint with one coordinate changed: it may give a period but no phase."""
+        variants = (scatter.varied(x, self.region.box, _N_VARIANTS, self.rng) for x in hints)
+        return np.concatenate([hints[:0], *(self.best(x, 1) for x in variants)])
 
     def _nearest(self, x: Array) -> tuple[Array, Array]:
         """For each point, the index in ``hits`` of the nearest mode, and the distance to it."""
@@ -244,12 +239,26 @@ class _Search:
                 elsewhere[rows] = ~self.climber.slopes_up(x[rows], height[rows], modes[i])
         return elsewhere
 
-    def climb_round(self, n_scanned: int) -> None:
+    def climb_in_rounds(self, effort: float, progress: Callable[[str], None]) -> None:
+        tally, d = self.density.tally, self.density.support.low.size
+        first, barren = tally.in_this_thread, 0
+        while barren < _BARREN_ROUNDS * effort and len(self.candidates.x):
+            progress("searching for modes")
+            n_known = len(self.hits)
+            for start in self._starts_of_round(_SCAN * d):
+                self.climb_from(start[None])
+                allowance = min(_ALLOWANCE + _EARNED * self.n_earning, _MOST) * d * effort
+                if tally.in_this_thread - first > allowance:
+                    return
+            barren = barren + 1 if len(self.hits) == n_known and not self.is_rugged else 0
+
+    def _starts_of_round(self, n_scanned: int) -> Iterator[Array]:
         if self.is_rugged:
             x = scatter.along_axes(self.modes[:_N_SCANNED], self.region.box, n_scanned, self.rng)
-            self.climb_from(self.best(x[self._nearest(x)[1] > _NEAR], _STARTS))
-        self.climb_from(self.candidates.best(_STARTS))
-        self.climb_from(self.candidates.any(_STARTS))
+            yield from self.best(x[self._nearest(x)[1] > _NEAR], _STARTS)
+        for _ in range(_STARTS):
+            yield from self.candidates.best(1)
+            yield from self.candidates.any(1)
 
     def climb_from(self, starts: Array) -> set[Mode]:
         """Returns the modes that were reached."""

@@ -18,10 +18,18 @@ _FINE = 2.0 ** np.arange(-9, 10, 3)
 _SHORTER = 2.0 ** np.arange(-24, 3, 2)
 # The change in a log-density over one width: a normal's, over one standard deviation.
 _CHANGE = 0.5
+# It is at least this share of the value itself.
+_RESOLVED = 1e-10
 # The step of the second differences, in widths.
 _CURVATURE_STEP = 0.25
+# Directions are found by steps this much shorter, and improved at most so many times.
+_TURNING_STEP, _MOST_TURNS = 0.04, 6
 # Curvatures below this share of the greatest are rounding error.
 _LEAST_BEND = 1e-14
+# Axes whose mixed second differences are all below this are left as they are.
+_UNCOUPLED = 1e-5
+# An axis is shortened if the width along it is less than this share of it.
+_OVERSTATED = 0.25
 # Larger losses and bounds would overflow inside L-BFGS-B.
 _GREATEST_LOSS, _GREATEST_BOUND = 1e150, 1e30
 # Where the function is -inf, the loss is a bowl this steep, which leads the line search back.
@@ -116,15 +124,22 @@ class Objective:
 
     def widths(self, x: Array, directions: Array, steps: Array = _COARSE) -> Array:
         """How far along each direction, on its roomier side, the function changes by a half."""
-        offsets = steps[:, None, None, None] * np.stack([directions, -directions])
-        change = np.nan_to_num(np.abs(self(x + offsets) - self.at(x)), nan=np.inf, posinf=np.inf)
-        large = change > _CHANGE
-        first = large.argmax(axis=0)
-        # Between two steps the change is taken to be quadratic.
-        overshoot = np.sqrt(np.take_along_axis(change, first[None], axis=0)[0] / _CHANGE)
-        widths = steps[first] / np.minimum(overshoot, math.sqrt(steps[1] / steps[0]) * 2)
-        roomier: Array = np.where(large.any(axis=0), widths, np.inf).max(axis=0)
-        return roomier
+        value, moves = self.at(x), np.concatenate([directions, -directions])
+        # Far down a slope, a half is lost in the rounding of the value.
+        wanted = max(_CHANGE, _RESOLVED * abs(value)) if math.isfinite(value) else _CHANGE
+        widths, most_overshoot = np.full(len(moves), np.inf), 2 * math.sqrt(steps[1] / steps[0])
+        # Long steps are taken only as needed: far from its mass a density may be slow to compute.
+        for tried in np.split(steps, np.flatnonzero(steps > 1)):
+            rows = np.flatnonzero(widths == np.inf)
+            if not len(rows):
+                break
+            change = np.abs(self(x + tried[:, None, None] * moves[rows]) - value) / wanted
+            large = ~(change <= 1)
+            first = large.argmax(axis=0)
+            # Between two steps the change is taken to be quadratic.
+            overshoot = np.fmin(np.sqrt(change[first, np.arange(len(rows))]), most_overshoot)
+            widths[rows] = np.where(large.any(axis=0), tried[first] / overshoot, np.inf)
+        return np.asarray(widths.reshape(2, -1).max(axis=0))
 
     def scale(self, x: Array, guess: Array | None = None) -> Array:
         """A finite width for each axis."""
@@ -206,12 +221,30 @@ class Objective:
         unit = np.minimum(scale, (high - low) / 2)
         centre = np.clip(x, low + unit / 2, high - unit / 2)
         bends = self.derivatives(centre, np.diag(unit))[2]
-        axes = np.diag(scale)
-        if np.isfinite(bends).all() and np.abs(bends - np.diag(np.diag(bends))).max() > 1e-5:
+        if not np.isfinite(bends).all():
+            axes = np.diag(scale)
+        elif np.abs(bends - np.diag(np.diag(bends))).max() > _UNCOUPLED:
             axes = principal_axes(bends) * unit
+        else:
+            axes = np.diag(np.fmin(scale, unit / np.sqrt(np.diag(bends))))
         # A flat top or a wall makes curvature overstate the width; a long ridge does not.
         stretch = self.widths(x, axes, _SHORTER)
-        return Mode(x, self.at(x), axes * np.where(stretch < 0.25, stretch, 1.0)[:, None])
+        return Mode(x, self.at(x), axes * np.where(stretch < _OVERSTATED, stretch, 1.0)[:, None])
+
+    def extent(self, x: Array, axes: Array) -> Array:
+        """Axes that span the region around x where the function changes by less than a half.
+
+        That may be a thin sheet. Each turn towards its own axes shows more of its length.
+        """
+        zero, log_volume = np.zeros(len(x)), -math.inf
+        for _ in range(_MOST_TURNS):
+            axes = self.along(x, axes).scale(zero)[:, None] * axes
+            before, log_volume = log_volume, np.linalg.slogdet(axes)[1]
+            bends = self.derivatives(x, _TURNING_STEP * axes)[2]
+            if log_volume < before + 1 or not np.isfinite(bends).all():
+                break
+            axes = np.linalg.eigh(bends)[1].T @ axes
+        return axes
 
 
 def principal_axes(bends: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..density.density import Density
+from .coordinates import Unconstrained
 from .objective import Mode
 
 # The ratio between the distances of neighbouring points on a ray from a mode.
@@ -49,17 +50,22 @@ def has_faded(modes: list[Mode], density: Density, x: Array) -> Array:
     """For points where the density is NaN, whether it dies away first on the way from each mode."""
     faded = np.ones(len(x), bool)
     for mode in modes:
-        level = modes[0].log_mass - (mode.log_mass - mode.log_f) + _LOG_NEGLIGIBLE
+        # Beside a face the density may stay high while the mass dies away, so the way is taken in
+        # unconstrained coordinates.
+        coordinates = Unconstrained(density.support, mode.x)
+        log_f, far = coordinates.log_density(density.probe, density.support), coordinates.to_y(x)
+        in_y = Mode(0 * mode.x, 0.0, coordinates.axes_in_y(mode))
+        level = modes[0].log_mass - in_y.log_mass + _LOG_NEGLIGIBLE
         # The last two values before NaN, since one may lie next to a zero at the edge.
         seen = np.zeros(len(x), int)
         for step in range(1, _MOST_STEPS):
             rows = np.flatnonzero(faded & (seen < 2))
             if not len(rows):
                 break
-            nearer = mode.x + _STEP**step * (x[rows] - mode.x)
-            y = density.probe(nearer)
+            nearer = _STEP**step * far[rows]
+            y = log_f.function(nearer)
             seen[rows] += ~np.isnan(y)
-            shell = x.shape[1] * np.log1p(mode.distance(nearer))
+            shell = x.shape[1] * np.log1p(in_y.distance(nearer))
             faded[rows] = ~(y + shell > level)
         faded &= seen == 2
     return faded

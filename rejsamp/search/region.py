@@ -49,9 +49,10 @@ class SearchRegion:
         coordinates = self.coordinates(origin)
         return coordinates, coordinates.log_density(self.density.probe, self.box)
 
-    def heights(self, x: Array, log_f: Array) -> Array:
+    def heights(self, x: Array, log_f: Array | None = None) -> Array:
         """That log-density, which does not depend on the origin. NaN counts as -inf."""
         coordinates = self.coordinates(self.box.low)
+        log_f = self.density.probe(x) if log_f is None else log_f
         return np.asarray(np.fmax(log_f + coordinates.log_jacobian(x), -np.inf))
 
     def contains(self, x: Array) -> Array:
@@ -85,7 +86,7 @@ class SearchRegion:
         """A point on the wall Σx = 1, and the share of the mass that is nearer it than doubles."""
         x = np.stack([mode.x] * (1 + len(_LEFT)))
         x[1:, self.shares] *= (1 - _LEFT[:, None]) / mode.x[self.shares].sum()
-        top, far, near = self.heights(x, self.density.probe(x))
+        top, far, near = self.heights(x)
         if near == -np.inf:
             return x[-1], 0.0
         rate = (far - near) / math.log(_LEFT[0] / _LEFT[1])

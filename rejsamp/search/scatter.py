@@ -60,6 +60,12 @@ def along_axes(modes: list[Mode], box: Support, n: int, rng: np.random.Generator
     return _inside(box, x)
 
 
+def varied(x: Array, box: Support, n: int, rng: np.random.Generator) -> Array:
+    """A point with each of its coordinates in turn drawn afresh, n times."""
+    changed = np.repeat(np.eye(len(x), dtype=bool), n, axis=0)
+    return np.where(changed, all_over(box, len(changed), rng), x)
+
+
 def _inside(box: Support, x: Array) -> Array:
     inner = box.interior()
     return np.asarray(np.clip(x, inner.low, inner.high))

@@ -14,6 +14,7 @@ import attrs
 import numpy as np
 
 from ...arrays import Array, exp, log_sum
+from ...bounds.remainder import MAX_UNRESOLVED
 from ...errors import EnvelopeError
 from ...search.cancellation import without_noise_at
 from ...search.objective import ROUGH, Mode, Objective
@@ -22,7 +23,9 @@ from .proposal import FittedMixture
 from .start import first_mixture
 from .updates import nearest_axes, patched, refitted, reweighted
 
-_MOST_ROUNDS = 24
+_MOST_ROUNDS = 40
+# The t's are refitted in the first so many rounds, and one more for every four axes; then patched.
+_REFITS = 3
 # Components times dimensions, to which the cost of a proposal is proportional.
 _MOST_COLUMNS = 300
 # The first round settles for this acceptance. Each component slows every proposal, so the aim has
@@ -34,16 +37,22 @@ _POOR_ACCEPTANCE = 0.02
 _COMPONENT_COST = 0.01
 # No point counts for more than this share of the mass when components are refitted.
 _MOST_SHARE = 0.02
-# Patches aim at this acceptance.
-_PATCHED_ACCEPTANCE = 0.5
+# Patches aim at this acceptance. A round adds two, and more in few dimensions: so many columns.
+_PATCHED_ACCEPTANCE, _PATCHED_COLUMNS = 0.5, 16
 # The most by which a climb raises the greatest log(f/g), and a rise that leaves it unsettled.
 _MOST_RISE, _UNSETTLED = 5.0, 0.5
 # The climbs that may follow the last round.
 _MOST_LAST_CLIMBS = 8
 # A peak of f/g with less than this share of the mass around it is left above the hat.
-_NEGLIGIBLE = 1e-10
-# Random searches start from so many of the worst few hundred points, and take so many steps.
-_N_STARTS, _WORST_FEW, _RANDOM_ROUNDS, _RANDOM_TRIES = 8, 300, 6, 5
+_NEGLIGIBLE = 1e-12
+# A component that is fewer doubles wide than this has followed a pole as far as doubles go.
+_LEAST_DOUBLES = 1e3
+# Random searches start from so many of the worst points, and take so many steps.
+_N_STARTS, _WORST_FEW, _RANDOM_ROUNDS, _RANDOM_TRIES = 8, 1000, 6, 5
+# Their first step in standard deviations, and how many of them go on by the gradient.
+_FIRST_STEP, _N_ASCENTS = 0.3, 2
+# More climbs start so many standard deviations from so many of the outermost patches.
+_BEYOND, _N_OUTERMOST = 2.0, 3
 # So many of the worst points are all kept, and one in so many of the rest.
 _KEPT, _THINNING = 4000, 4
 
@@ -61,7 +70,6 @@ class Budget:
 
     n_points: int
     n_evaluations: float
-    progress: Callable[[str], None]
 
 
 @attrs.frozen(eq=False)
@@ -111,7 +119,7 @@ class Fit:
     @property
     def is_finished(self) -> bool:
         """Whether more rounds are unlikely to help."""
-        return self.n_rounds >= _MOST_ROUNDS or self.acceptance > self.aim
+        return self._is_exhausted or self.acceptance > self.aim
 
     def knowing(self, x: Array) -> Fit:
         """With these points last. The worst is checked for being rounding noise."""
@@ -124,45 +132,95 @@ class Fit:
         kept = np.isfinite(fit.log_f) & region.contains(fit.x)
         return attrs.evolve(fit, region=region, x=fit.x[kept], log_f=fit.log_f[kept])
 
-    def improved(self, budget: Budget) -> Fit:
-        """The best of some rounds' proposals, with the points at which its f/g is highest."""
-        fit, d, proposals = self, self.x.shape[1], []
-        tally = self.region.density.tally
+    def improved(self, budget: Budget, progress: Callable[[str], None] = lambda step: None) -> Fit:
+        """A better proposal, with the points at which its f/g is highest."""
+        fit, tally = self, self.region.density.tally
         last_evaluation = tally.in_this_thread + budget.n_evaluations
-        for _ in range(_MOST_ROUNDS):
-            budget.progress("fitting a proposal")
+
+        def is_good(fit: Fit) -> bool:
+            is_spent = tally.in_this_thread > last_evaluation
+            # The first weights are a guess, which even a good fit does better without.
+            return fit.n_rounds > 1 and fit.acceptance > (_POOR_ACCEPTANCE if is_spent else fit.aim)
+
+        proposals = []
+        while True:
+            progress("fitting a proposal")
             proposals.append(fit.proposal)
             fit, x, weight = fit._explored(budget.n_points)
             fit = fit._climbed()
-            spent = tally.in_this_thread > last_evaluation
-            aim = _POOR_ACCEPTANCE if spent else fit.aim
-            room = _MOST_COLUMNS // d - len(fit.proposal.main)
-            refits = fit.n_rounds <= 2 + d // 4
-            # The first weights are a guess, which even a good fit does better without.
-            if (fit.acceptance > aim and fit.n_rounds > 1) or (room <= 0 and not refits):
-                break
-            proposal = fit.proposal
-            if fit.n_rounds > 1 and refits and len(x):
-                proposal = refitted(proposal, x, np.minimum(weight, _MOST_SHARE))
-            elif not refits:
-                proposal = fit._patched(min(room, 2 + 16 // d))
-            fit = attrs.evolve(fit, proposal=reweighted(proposal, fit.x, fit.log_f))
-        # All are judged on the same points, since later rounds have looked harder.
-        fits = (attrs.evolve(fit, proposal=proposal) for proposal in proposals)
-        best = min(fits, key=lambda fit: fit.log_M + _COMPONENT_COST * len(fit.proposal.weights))
-        return best._settled()
+            if is_good(fit) or fit._is_exhausted:
+                # All are judged on the same points, since later rounds have looked harder.
+                fit = min((attrs.evolve(fit, proposal=p) for p in proposals), key=Fit._cost)
+                if fit._is_exhausted:
+                    return fit._settled()
+                before, fit = fit.log_M, fit._climbed()
+                if fit.log_M < before + _UNSETTLED:
+                    return fit._resolved()
+            fit = fit._updated(x, weight)
+
+    def audited(self, n_points: int, budget: Budget) -> Fit:
+        """Held against so many more points, and fitted further if they show much higher f/g."""
+        fit = attrs.evolve(self._explored(n_points)[0]._climbed(), n_rounds=self.n_rounds)
+        if fit.log_M < self.log_M + _UNSETTLED:
+            return fit
+        return fit._settled() if fit._is_exhausted else fit.improved(budget)
+
+    @property
+    def _room(self) -> int:
+        """For more components."""
+        return _MOST_COLUMNS // self.x.shape[1] - len(self.proposal.main)
+
+    @property
+    def _is_refitting(self) -> bool:
+        return self.n_rounds <= _REFITS + self.x.shape[1] // 4
+
+    @property
+    def _is_exhausted(self) -> bool:
+        return self.n_rounds >= _MOST_ROUNDS or (self._room <= 0 and not self._is_refitting)
+
+    def _cost(self) -> float:
+        """The log of the time for a draw, but for a constant."""
+        return self.log_M + _COMPONENT_COST * len(self.proposal.weights)
+
+    def _updated(self, x: Array, weight: Array) -> Fit:
+        """After a round that drew these points with these importance weights."""
+        proposal, region = self.proposal, self.region
+        if not self._is_refitting:
+            log_density = proposal.main.coordinates.log_density(region.density.probe, region.box)
+            aim = max(self.log_mass - math.log(_PATCHED_ACCEPTANCE), self.log_M - _MOST_RISE)
+            n = min(self._room, 2 + _PATCHED_COLUMNS // x.shape[1])
+            proposal = patched(proposal, log_density, self.x, self.log_f, aim, n)
+        elif self.n_rounds > 1 and len(x):
+            proposal = refitted(proposal, x, np.minimum(weight, _MOST_SHARE))
+        return attrs.evolve(self, proposal=reweighted(proposal, self.x, self.log_f))
 
     def _settled(self) -> Fit:
+        """When the proposal can change no more, M must rise until climbs find nothing higher."""
         fit = self
         for _ in range(_MOST_LAST_CLIMBS):
             before, fit = fit.log_M, fit._climbed()
             if fit.log_M < before + _UNSETTLED:
-                return fit
-        x = fit.x[fit.log_ratios.argmax()]
-        raise EnvelopeError(
+                return fit._resolved()
+        raise self._no_envelope(fit.x[fit.log_ratios.argmax()])
+
+    def _resolved(self) -> Fit:
+        """Raises if there is mass in a pole that is too steep for doubles, or has no integral."""
+        ts = self.proposal.main
+        x = self.region.clip(ts.coordinates.to_x(ts.centres))
+        spacing = np.spacing(np.abs(x) + np.abs(ts.coordinates.origin))
+        moved = np.diag(ts.squared_distances(ts.coordinates.to_y(x + _LEAST_DOUBLES * spacing)))
+        narrow = np.flatnonzero((moved > 1)[1:]) + 1
+        if len(narrow) and len(ts) > 2:
+            log_masses = self.region.density.probe(x[narrow]) - ts.log_parts(x)[narrow, narrow]
+            if log_sum(log_masses) > self.log_mass + math.log(MAX_UNRESOLVED):
+                raise self._no_envelope(x[narrow[moved[narrow].argmax()]])
+        return self
+
+    def _no_envelope(self, x: Array) -> EnvelopeError:
+        return EnvelopeError(
             f"No envelope was found: near {self.region.density.at(x)} the target has a pole, a "
-            "funnel or a tail that no fitted proposal covers. Change variables to remove it, give "
-            "a proposal that matches it there, or use MCMC.",
+            "funnel or a tail that no fitted proposal covers. Check that it has an integral. Then "
+            "change variables to remove that, give a proposal that matches it, or use MCMC.",
             x=x,
         )
 
@@ -171,7 +229,7 @@ class Fit:
         # Even weights explore around the light components, which sit where the fit was worst.
         weights = self.proposal.weights
         explorer = attrs.evolve(self.proposal, weights=(weights + 1 / len(weights)) / 2)
-        fit = self.knowing(explorer.sample(n, np.random.default_rng(self.n_rounds)))
+        fit = self.knowing(explorer.sample(n, np.random.default_rng([self.n_rounds, len(self.x)])))
         new = slice(np.sum(fit.region.contains(self.x)), None)
         x = fit.x[new]
         log_weight = fit.log_f[new] - explorer.logpdf(x) - math.log(n)
@@ -183,53 +241,59 @@ class Fit:
         )
         return fit, x, np.exp(log_weight - log_mass)
 
-    def _patched(self, n: int) -> FittedMixture:
-        log_density = self.proposal.main.coordinates.log_density(
-            self.region.density.probe, self.region.box
-        )
-        aim = max(self.log_mass - math.log(_PATCHED_ACCEPTANCE), self.log_M - _MOST_RISE)
-        return patched(self.proposal, log_density, self.x, self.log_f, aim, n)
-
     def _climbed(self) -> Fit:
         """With the ends of climbs of f/g from the worst known points."""
-        proposal, ratios, box = self.proposal, self.log_ratios, self.region.box
-        coordinates, log_M, log_f = (
-            proposal.main.coordinates,
-            ratios.max(),
-            self.region.density.probe,
-        )
-        ratio = coordinates.objective(lambda x: log_f(x) - proposal.logpdf(x), box)
-        ceiling = log_M + _MOST_RISE
+        proposal, region, log_M = self.proposal, self.region, self.log_M
+        coordinates, log_f = proposal.main.coordinates, region.density.probe
+        ratio = coordinates.objective(lambda x: log_f(x) - proposal.logpdf(x), region.box)
+        y, tops, uncovered = self._climbs(ratio, log_M + _MOST_RISE), [], self.uncovered
+        for point, x, value in zip(y, region.clip(coordinates.to_x(y)), ratio(y), strict=True):
+            is_new = value > log_M + _UNSETTLED
+            if is_new and (share := self._share_around(ratio, point, x)) < _NEGLIGIBLE:
+                uncovered = max(uncovered, share)
+            else:
+                tops.append(x)
+                log_M = max(log_M, value)
+        return attrs.evolve(self.knowing(np.reshape(tops, (-1, y.shape[1]))), uncovered=uncovered)
+
+    def _climbs(self, ratio: Objective, ceiling: float) -> Array:
+        """Their ends in unconstrained coordinates, highest first, and none far above a ceiling."""
+        ts, rng = self.proposal.main, np.random.default_rng(len(self.x))
         capped = Objective(lambda y: -np.abs(ratio(y) - ceiling), ratio.support)
-        ranks = np.unique(np.geomspace(1, min(len(ratios), _WORST_FEW), _N_STARTS).astype(int)) - 1
-        starts = self.x[np.argsort(-ratios)[ranks]]
-        y, zero = coordinates.to_y(starts), np.zeros(starts.shape[1])
-        axes, rng = nearest_axes(proposal.main, starts[0]), np.random.default_rng(len(self.x))
-        z = capped.along(zero, axes).random_search(
-            y @ np.linalg.inv(axes), (zero + 1) / 3, _RANDOM_ROUNDS, rng, _RANDOM_TRIES
-        )
-        y = z @ axes
-        y, tops, uncovered = y[np.argsort(-capped(y))], [], self.uncovered
-        for i in (0, len(y) // 2):
-            axes = nearest_axes(proposal.main, self.region.clip(coordinates.to_x(y[i])))
-            y[i] += capped.along(y[i], axes).maximise(zero, zero + 1, 1, ROUGH)[0] @ axes
-        y = y[np.argsort(-capped(y))]
-        for point, value in zip(y, ratio(y), strict=True):
-            x = self.region.clip(coordinates.to_x(point))
-            if value > log_M + _UNSETTLED:
-                share = self._share_around(ratio, point, x)
-                if share < _NEGLIGIBLE:
-                    uncovered = max(uncovered, share)
-                    continue
-                log_M = value
-            tops.append(x)
-        return attrs.evolve(self.knowing(np.reshape(tops, (-1, len(zero)))), uncovered=uncovered)
+        worst = self.x[np.argsort(-self.log_ratios)[:_WORST_FEW]]
+        axes, zero = nearest_axes(ts, worst[0]), np.zeros(worst.shape[1])
+        whitened = capped.along(zero, axes)
+        z = _far_apart(np.linalg.solve(axes.T, ts.coordinates.to_y(worst).T).T, _N_STARTS)
+        z = whitened.random_search(z, zero + _FIRST_STEP, _RANDOM_ROUNDS, rng, _RANDOM_TRIES)
+        y = z[np.argsort(-whitened(z))] @ axes
+        y = np.concatenate([self._beyond_patches(capped), y])
+        for point in y[: _N_ASCENTS + len(y) - len(z)]:
+            axes = nearest_axes(ts, self.region.clip(ts.coordinates.to_x(point)))
+            point += capped.along(point, axes).maximise(zero, zero + 1, 1, ROUGH)[0] @ axes
+        return np.asarray(y[np.argsort(-capped(y))])
+
+    def _beyond_patches(self, ratio: Objective) -> Array:
+        """Points past the outermost patches, if any: the valleys that they lie in may go on."""
+        ts = self.proposal.main
+        if self._is_refitting:
+            return ts.centres[:0]
+        outermost = np.argsort(-ts.squared_distances(ts.centres)[1])[:_N_OUTERMOST]
+        axes = ts.axes[outermost]
+        y = ts.centres[outermost, None] + _BEYOND * np.concatenate([axes, -axes], axis=1)
+        return np.asarray(y[np.arange(len(y)), ratio(y).argmax(axis=1)])
 
     def _share_around(self, ratio: Objective, y: Array, x: Array) -> float:
         """Of the mass, as far around a point as f/g stays about as high."""
         ts = self.proposal.main
-        axes, zero = nearest_axes(ts, x), 0 * y
-        around = ratio.along(y, axes)
-        log_volume = around.mode(zero, around.scale(zero)).log_mass + np.linalg.slogdet(axes)[1]
+        log_volume = Mode(y, ratio.at(y), ratio.extent(y, nearest_axes(ts, x))).log_mass
         log_g = self.proposal.logpdf(x) + ts.coordinates.log_jacobian(x)
         return exp(log_volume + log_g - self.log_mass)
+
+
+def _far_apart(z: Array, n: int) -> Array:
+    """Up to n of the points, in order, passing over those that lie near one already taken."""
+    taken = []
+    while len(z) and len(taken) < n:
+        taken.append(z[0])
+        z = z[np.linalg.norm(z - z[0], axis=1) > (1 + np.linalg.norm(z[0])) / 2]
+    return np.array(taken)

@@ -133,12 +133,17 @@ class CutNormal(Family):
 
 @attrs.frozen(eq=False, slots=False, repr=False)
 class FittedMixture(Proposal):
-    """``weights`` has one entry for each component: those of ``others``, then those of ``main``.
+    """``weights`` has one entry for each component, in the order of `families`.
 
-    The first of ``main`` is the guard, which is wide and has very heavy tails. The rest are added
-    to as the fit goes on.
+    Attributes
+    ----------
+    guard : StudentTs
+        One wide component with very heavy tails, so that f/g is bounded far from the mass.
+    main : StudentTs
+        In unconstrained coordinates. The first spans all the modes, and patches are added last.
     """
 
+    guard: StudentTs
     others: tuple[Family, ...]
     main: StudentTs
     weights: Array
@@ -149,16 +154,11 @@ class FittedMixture(Proposal):
 
     @property
     def families(self) -> tuple[Family, ...]:
-        return (*self.others, self.main)
-
-    @property
-    def guard(self) -> int:
-        """Its place in ``weights``."""
-        return len(self.weights) - len(self.main)
+        return (self.guard, *self.others, self.main)
 
     def by_family(self, rows: Array) -> list[Array]:
         """An array with one row for each component, split into one for each family."""
-        return np.split(rows, np.cumsum([len(family) for family in self.others], dtype=int))
+        return np.split(rows, np.cumsum([len(family) for family in self.families[:-1]]))
 
     def log_parts(self, x: Array) -> Array:
         parts = np.concatenate([family.log_parts(x) for family in self.families])

@@ -22,7 +22,7 @@ from .profiles import LogLinear
 from .proposal import Family, standard_t, standard_t_logpdf, triangular
 
 # The ridge is followed until the pivot's marginal has fallen by this log, or for so many steps.
-_FALL, _MOST_STEPS = 25.0, 40
+_FALL, _MOST_STEPS = 32.0, 45
 # A step should change the log of no width by more than this, nor miss by more widths than this.
 _STRIDE = 1.5
 _MOST_NEWTON_STEPS = 5

@@ -18,6 +18,8 @@ from .ridge import follow_ridge
 
 # The guard is so many times as wide as all the modes together, with so few degrees of freedom.
 _GUARD_WIDTH, _GUARD_DF = 2.0, 0.5
+# A component of this width, with half the usual degrees of freedom, covers exponential tails.
+_SHOULDER_WIDTH = 1.5
 # A slight mode still gets this weight, and so does each component that covers no mode.
 _LEAST_WEIGHT = 0.03
 # The uniform helps only if the box is at most so many times as wide as the mass.
@@ -48,28 +50,33 @@ def first_mixture(region: SearchRegion, modes: list[Mode]) -> FittedMixture:
     singles.append(Profiles.measure(coordinates, log_f, axes))
     others = [family for family in singles if family is not None]
     weights, of_ts = [masses[:1]] * len(others), np.append(_LEAST_WEIGHT, masses)
+    plain = Unconstrained(Support(np.full(d, -np.inf), np.full(d, np.inf)), mode.x)
+    ts = _ts(plain, modes, masses)
+    # The guard is in x itself: in a logarithm, such tails would try a density out at 10³⁰⁰.
+    wide = ts.axes[:1] * _GUARD_WIDTH / _SHOULDER_WIDTH
+    guard = StudentTs(plain, ts.centres[:1], wide, np.array([_GUARD_DF]))
     if not coordinates.is_identity:
         # What is straight in x is bent in its logarithm, so both coordinates are tried.
-        plain = Unconstrained(Support(np.full(d, -np.inf), np.full(d, np.inf)), mode.x)
-        others.append(ts := _ts(plain, modes, masses))
+        others.append(ts)
         weights.append(of_ts)
-        if np.all(box.high - box.low < _SNUG * np.hypot.reduce(ts.axes[0], axis=0)):
+        if np.all(box.high - box.low < _SNUG * np.hypot.reduce(wide[0], axis=0)):
             others.append(Flat(box))
             weights.append(masses[:1])
-    weight = np.concatenate([*weights, of_ts])
-    return FittedMixture(tuple(others), _ts(coordinates, modes, masses), weight / weight.sum())
+    weight = np.concatenate([[_LEAST_WEIGHT], *weights, of_ts])
+    main = _ts(coordinates, modes, masses)
+    return FittedMixture(guard, tuple(others), main, weight / weight.sum())
 
 
 def _ts(coordinates: Unconstrained, modes: list[Mode], masses: Array) -> StudentTs:
-    """A guard, and a component for each mode."""
+    """A shoulder that spans all the modes, and a component for each."""
     centres = coordinates.to_y(np.array([mode.x for mode in modes]))
     axes, centre = np.array([coordinates.axes_in_y(mode) for mode in modes]), masses @ centres
     # The covariance of the whole is the sum of the squares of these rows.
     apart = np.diag(np.sqrt(masses @ (centres - centre) ** 2))
-    rows = np.concatenate([*(np.sqrt(masses)[:, None, None] * axes), apart])
-    guard = _GUARD_WIDTH * triangular(rows)
-    df = np.append(_GUARD_DF, np.full(len(modes), degrees_of_freedom(len(centre))))
-    return StudentTs(coordinates, np.vstack([centre, centres]), np.vstack([guard[None], axes]), df)
+    whole = triangular(np.concatenate([*(np.sqrt(masses)[:, None, None] * axes), apart]))
+    df = degrees_of_freedom(len(centre)) * np.append(0.5, np.ones(len(modes)))
+    axes = np.vstack([_SHOULDER_WIDTH * whole[None], axes])
+    return StudentTs(coordinates, np.vstack([centre, centres]), axes, df)
 
 
 def _cut_normal(density: Density, mode: Mode) -> CutNormal | None:

@@ -30,14 +30,14 @@ _PATCH_WIDTH = 1.5
 
 
 def refitted(mixture: FittedMixture, x: Array, weight: Array) -> FittedMixture:
-    """One step of expectation-maximisation on weighted points, for the t's but their guards."""
+    """One step of expectation-maximisation on weighted points, for the t's but their shoulders."""
     parts = mixture.log_parts(x) + np.log(mixture.weights)[:, None]
     shares = mixture.by_family(np.exp(parts - np.logaddexp.reduce(parts, axis=0)) * weight)
     others: list[Family] = [
         _moved(family, x, share) if isinstance(family, StudentTs) else family
-        for family, share in zip(mixture.others, shares, strict=False)
+        for family, share in zip(mixture.others, shares[1:-1], strict=True)
     ]
-    return FittedMixture(tuple(others), _moved(mixture.main, x, shares[-1]), mixture.weights)
+    return attrs.evolve(mixture, others=tuple(others), main=_moved(mixture.main, x, shares[-1]))
 
 
 def _moved(ts: StudentTs, x: Array, shares: Array) -> StudentTs:
@@ -63,21 +63,21 @@ def reweighted(mixture: FittedMixture, x: Array, log_f: Array) -> FittedMixture:
     rows = mixture.by_family(np.arange(len(parts)))
 
     def best_for(families: list[int]) -> tuple[Array, float]:
-        used = np.concatenate([rows[i] for i in (*families, -1)])
-        return _minimax(parts[used], log_f, mixture.weights[used], len(used) - len(rows[-1]))
+        used = np.concatenate([rows[i] for i in (0, *families, -1)])
+        return _minimax(parts[used], log_f, mixture.weights[used])
 
-    kept = list(range(len(mixture.others)))
+    kept = list(range(1, len(rows) - 1))
     weights, log_M = best_for(kept)
     for family in tuple(kept):
         fewer = [i for i in kept if i != family]
         without, log_M_without = best_for(fewer)
         if log_M_without < log_M + _IDLE:
             kept, weights = fewer, without
-    return FittedMixture(tuple(mixture.others[i] for i in kept), mixture.main, weights)
+    return attrs.evolve(mixture, others=tuple(mixture.families[i] for i in kept), weights=weights)
 
 
-def _minimax(parts: Array, log_f: Array, weights: Array, guard: int) -> tuple[Array, float]:
-    """Weights for these rows of densities, and the greatest log(f/g) with them."""
+def _minimax(parts: Array, log_f: Array, weights: Array) -> tuple[Array, float]:
+    """Weights for these rows of densities, the guard's first; and the greatest log(f/g) then."""
     weights = weights / weights.sum()
     for power in _POWERS:
         g = weights @ parts
@@ -85,7 +85,7 @@ def _minimax(parts: Array, log_f: Array, weights: Array, guard: int) -> tuple[Ar
         stress = np.exp(power * (log_ratio - log_ratio.max()))
         pull = np.clip(parts @ (stress / g) / stress.sum(), 1 / _MOST_PULL, _MOST_PULL)
         weights = np.maximum(weights * pull ** (1 / (1 + power)), _LEAST_WEIGHT)
-        weights[guard] = max(weights[guard], _GUARD_WEIGHT)
+        weights[0] = max(weights[0], _GUARD_WEIGHT)
         weights /= weights.sum()
     weights = (weights + _SHARED_WEIGHT / len(weights)) / (1 + _SHARED_WEIGHT)
     return weights, float(np.max(log_f - np.log(weights @ parts)))
@@ -111,9 +111,9 @@ def patched(
             np.append(weights, np.exp(log_weight)),
             np.logaddexp(log_g, log_weight + part),
         )
-    return FittedMixture(mixture.others, ts, weights / weights.sum())
+    return attrs.evolve(mixture, main=ts, weights=weights / weights.sum())
 
 
 def nearest_axes(ts: StudentTs, x: Array) -> Array:
-    """Those of the component that is highest at x, other than the guard."""
+    """Those of the component that is highest at x, other than the shoulder."""
     return np.asarray(ts.axes[1 + np.argmax(ts.log_parts(x[None])[1:, 0])])

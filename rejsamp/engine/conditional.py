@@ -152,7 +152,9 @@ class ConditionalRun:
             unfit = envelope.unfit(rows, leaf, hat)
             ready = np.flatnonzero((hat != NO_HAT) & ~unfit)
             if envelope.table.is_full:
-                if not len(ready) or tries[ready].min() > PATIENCE:
+                # The hats that there are serve the rows that they can, and then make way.
+                ready = ready[np.maximum(tries[ready], tree.proposals_per_draw(leaf[ready])) < PATIENCE]
+                if not len(ready):
                     envelope.make_room(between_batches=False)
                     continue
             elif envelope.improve(rows, leaf, inside, unfit | (tries > PATIENCE), 1.0):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import attrs
 import numpy as np
@@ -23,7 +23,10 @@ from .steps import Steps
 # Boxes that are built together, and the pieces that each may have. Their product bounds memory.
 MOST_BOXES, _PIECES = 192, 1024
 # A single row that needs more gets so many, with correspondingly fewer rows built together.
-_PIECES_FOR_A_ROW = 2**14
+_LONG_PROOF = 2**14
+_MOST_LONG_PROOFS = MOST_BOXES * _PIECES // _LONG_PROOF
+# The pieces that such long proofs may take in all, unless rows share them: a second's work.
+_MOST_UNSHARED = 2**19
 # Enough to reach any double by cutting in four.
 _MOST_ROUNDS = 64
 # While fewer pieces than this are cut, a round's time goes to NumPy's calls: finer cuts are free.
@@ -34,12 +37,17 @@ _LOG_MOST_PROPOSALS = math.log(4096)
 _LARGEST_LOG = 1e15
 # A box without a hat is halved so many times before the next attempt.
 MOST_HALVINGS = 6
+_MANY_FAILURES = 16
 # Probes stand for a whole box only if log f drifts across it by less than the first of these on
 # average, and by less than the second wherever there is mass to speak of.
 _MEAN_DRIFT, _LOCAL_DRIFT, _SOME_MASS = 1.0, 6.0, 1e-3
 # Probes start from every octave of the usual scales, and evenly over a finite support.
 _OCTAVES = np.outer([-1.3, 1.3], 2.0 ** np.arange(-10, 24)).ravel()
 _EVEN = (np.arange(32) + 0.618) / 32
+
+
+class NoProof(Exception):
+    """Intervals do not close. The message says where."""
 
 
 class Built(NamedTuple):
@@ -72,13 +80,16 @@ class Builder:
     Attributes
     ----------
     reason : str
-        Why some hats are estimated; empty while all are proven.
+        Why some hats are estimated; empty while all are proven. Intervals are still tried first,
+        and probes start from the edges with which they closed in on whatever the bounds allow.
     scan : Scan or None
         Of the first row that was probed.
     violations : ndarray
         Values of x at which an estimated hat was too low.
-    budget : int
-        The pieces that a box may have in a proof.
+    needs_long_proofs : bool
+        Whether a single row has needed one.
+    spent : int
+        The pieces of long proofs that failed, or served a single row.
     """
 
     joint: Joint
@@ -88,7 +99,8 @@ class Builder:
     scan: Scan | None = None
     violations: Array = attrs.Factory(lambda: np.empty(0))
     caution: float = 1.0
-    budget: int = _PIECES
+    needs_long_proofs: bool = False
+    spent: int = 0
 
     @classmethod
     def of(cls, joint: Joint, require_proof: bool) -> Builder:
@@ -98,55 +110,53 @@ class Builder:
             raise EnvelopeError(f"No proof is possible: {joint.density.obstacle}.")
         return cls(joint, require_proof, None, joint.density.obstacle)
 
-    @property
-    def batch_size(self) -> int:
-        """The boxes that may be built together."""
-        return MOST_BOXES * _PIECES // self.budget
-
     def build(self, boxes: Boxes) -> Iterator[tuple[Built, bool]]:
         """A result for every box, with whether it is proven. A point gets a hat or an error."""
         refusals.require_normaliser(self.joint, boxes.centre)
-        indices = np.arange(boxes.size)
         if self.intervals is None:
-            yield from self._by_probes(boxes, indices, *_no_edges())
+            yield from self._by_probes(boxes, np.arange(boxes.size), *_no_edges())
             return
-        budget = self.budget
-        for built, steps in self._refined(self.intervals, boxes, *_no_edges(), budget):
+        for built, steps in self._refined(self.intervals, boxes, *_no_edges(), _PIECES):
             failed = built.halvings > 0
-            # Once a proof has failed for a single row, a narrower box is no remedy.
-            again = failed & (boxes.is_point[built.indices] | bool(self.reason))
+            # A narrower box is the usual remedy, unless single rows have failed like this.
+            again = failed & (boxes.is_point[built.indices] | self.needs_long_proofs)
+            again |= failed & bool(self.reason)
             yield built.only(~again), True
-            if self.reason and again.any():
+            indices = built.indices[again]
+            if self.reason and len(indices):
                 part = steps.partition.only(again)
-                yield from self._by_probes(part.boxes, built.indices[again], part.box, part.x)
-            else:
-                for index in built.indices[again]:
-                    yield from self._with_more_pieces(boxes.take(index[None]), index[None])
-            if failed.sum() > 2**MOST_HALVINGS // 4 and not again.any() and not self.reason:
+                yield from self._by_probes(part.boxes, indices, part.box, part.x)
+            elif len(indices):
+                for some in np.array_split(indices, math.ceil(len(indices) / _MOST_LONG_PROOFS)):
+                    yield from self._by_long_proofs(boxes.take(some), some)
+            elif failed.sum() > _MANY_FAILURES:
                 # If no row can be drawn, that should show before there is a box for each.
-                first = boxes.centre.take(built.indices[failed][:1])
-                list(self.build(Boxes.points(first)))
+                list(self.build(Boxes.points(boxes.centre.take(built.indices[failed][:1]))))
 
-    def _with_more_pieces(self, point: Boxes, index: Array) -> Iterator[tuple[Built, bool]]:
+    def _by_long_proofs(self, boxes: Boxes, indices: Array) -> Iterator[tuple[Built, bool]]:
         assert self.intervals is not None
-        budget = self.budget if self.reason else _PIECES_FOR_A_ROW
-        ((built, steps),) = self._refined(self.intervals, point, *_no_edges(), budget)
-        if not built.halvings[0]:
-            # Otherwise every box would fail, and each row need a hat of its own.
-            self.budget = budget
-            yield built._replace(indices=index), True
-            return
-        x = steps.partition.x[np.where(steps.is_left_to_probes, -np.inf, steps.areas).argmax()]
-        text = f"intervals do not bound the {self.joint.name} closely near x = {{x}}"
+        for built, steps in self._refined(self.intervals, boxes, *_no_edges(), _LONG_PROOF):
+            failed, is_point = built.halvings > 0, steps.partition.boxes.is_point
+            if (failed & is_point).any():
+                self._give_up(steps, int((failed & is_point).argmax()))
+            self.needs_long_proofs = True
+            self.spent += int(steps.partition.counts[failed | is_point].sum())
+            if self.spent > _MOST_UNSHARED and not self.require_proof:
+                raise NoProof(
+                    f"intervals bound the {self.joint.name} so loosely that each row would need a "
+                    "long proof of its own, which require_proof=True insists on"
+                )
+            yield built._replace(indices=indices[built.indices]), True
+
+    def _give_up(self, steps: Steps, number: int) -> NoReturn:
+        partition, rows = steps.partition, steps.partition.boxes.centre
+        own = (partition.box == number) & ~steps.is_left_to_probes
+        x = partition.x[np.where(own, steps.areas, -np.inf).argmax()]
+        where = f"near x = {show(rows.as_given(x, number))}"
+        text = f"intervals do not bound the {self.joint.name} closely {where}"
         if self.require_proof:
-            raise point.centre.error(0, f"{text}, so there is no proof.", x, EnvelopeError)
-        # The probes start from these edges, which have closed in on whatever the bounds allow.
-        kept = np.sort(np.argsort(-steps.centre, kind="stable")[:_PIECES])
-        edges = steps.partition.box[kept], steps.partition.x[kept]
-        results = list(self._by_probes(point, index, *edges))
-        text = text.replace("{x}", show(point.centre.as_given(x, 0)))
-        self.reason = self.reason or f"for row {point.centre.describe(0)}, {text}"
-        yield from results
+            raise rows.error(number, f"{text}, so there is no proof.", x, EnvelopeError)
+        raise NoProof(f"for row {rows.describe(number)}, {text}")
 
     def _by_probes(
         self, boxes: Boxes, indices: Array, box: Array, x: Array
@@ -172,7 +182,7 @@ class Builder:
         if not len(peaks):
             raise refusals.zero(self.joint, rows, 0, proven=False)
         box = np.zeros(len(peaks), np.intp)
-        ((built, steps),) = self._refined(bounds, point, box, peaks, _PIECES_FOR_A_ROW)
+        ((built, steps),) = self._refined(bounds, point, box, peaks, _LONG_PROOF)
         if built.halvings[0]:
             x = steps.partition.x[steps.areas.argmax()]
             text = (
@@ -216,6 +226,9 @@ class Builder:
             raise refusals.zero(joint, boxes.centre, int(empty.argmax()), proven=True)
         failed = ~(np.abs(hats.log_area) < _LARGEST_LOG) | (
             boxes.is_point & (hats.loss > _LOG_MOST_PROPOSALS)
+        )
+        failed |= (partition.total(steps.to_cut) > 0) & (
+            hats.log_area - steps.log_ideal > _LOG_MOST_PROPOSALS
         )
         if (doubtful := failed | hats.has_remainder).any():
             refusals.require_integrable(joint, boxes.centre.take(np.flatnonzero(doubtful)))

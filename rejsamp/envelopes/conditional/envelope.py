@@ -6,16 +6,17 @@ import copy
 import math
 from typing import NoReturn
 
+import attrs
 import numpy as np
 
 from ...arrays import Array
 from . import plan, refusals, remainder
-from .build import MOST_BOXES, MOST_HALVINGS, Builder, Built
+from .build import MOST_BOXES, MOST_HALVINGS, Builder, Built, NoProof
 from .family import Family
 from .joint import Joint, Region, free_of_x
 from .location import keeps_digits
 from .rows import HIGH, LOW, Boxes, Rows, open_end
-from .table import Table
+from .table import MOST_PIECES, Table
 from .tree import MOST_NODES, NO_HAT, Tree
 
 # What it costs to build any hats at all, in arithmetic operations, and in calls of scalar code.
@@ -68,7 +69,8 @@ class ConditionalEnvelope:
             return rows
         location, (low, high) = free_of_x(self.joint.location, rows.parameters), rows.values[LOW:]
         if not keeps_digits(location, low, high).all():
-            self._start_again(Joint.of(self.family, self.region, rows, may_centre=False))
+            joint = Joint.of(self.family, self.region, rows, may_centre=False)
+            self._start_again(Builder.of(joint, self.builder.require_proof))
         return rows.centred(location)
 
     def locate(self, rows: Rows) -> tuple[Array, Array]:
@@ -100,7 +102,7 @@ class ConditionalEnvelope:
         leaves, boxes = plan.unbuilt_boxes(tree, rows, tree.leaves(rows.values))
         waiting = np.arange(min(len(leaves), _MOST_AT_ONCE))
         while len(waiting) and not self.table.is_full:
-            batch, waiting = np.split(waiting, [self.builder.batch_size])
+            batch, waiting = np.split(waiting, [MOST_BOXES])
             self._build(leaves[batch], boxes.take(batch))
         return True
 
@@ -124,7 +126,7 @@ class ConditionalEnvelope:
         normalised = np.ones(boxes.size, bool)
         if intervals is not None and not boxes.is_point.all():
             normalised = intervals.is_normalised(boxes) | boxes.is_point
-        results = list(self.builder.build(boxes))
+        results = self._results(boxes)
         self._confirm([built for built, _ in results], boxes)
         for built, is_proven in results:
             own = leaves[built.indices]
@@ -134,6 +136,19 @@ class ConditionalEnvelope:
             if len(usable.indices):
                 numbers = self.table.add(usable.hats, normalised[usable.indices], is_proven)
                 tree.hat[leaves[usable.indices]] = numbers
+
+    def _results(self, boxes: Boxes) -> list[tuple[Built, bool]]:
+        """For as many of the boxes as there is room for."""
+        results = []
+        try:
+            for result in self.builder.build(boxes):
+                results.append(result)
+                if sum(len(built.hats.pieces.box) for built, _ in results) > MOST_PIECES // 8:
+                    break
+        except NoProof as failure:
+            # The boxes were made narrow for the proof's sake, which probes have no need of.
+            self._start_again(attrs.evolve(self.builder, reason=str(failure)))
+        return results
 
     def _confirm(self, results: list[Built], boxes: Boxes) -> None:
         """Check our reading of the function where the new hats found mass."""
@@ -146,12 +161,12 @@ class ConditionalEnvelope:
         builder = self.builder
         joint = builder.joint.confirmed(boxes.centre.points(x[some], indices[some]))
         if joint.terms is None and builder.intervals is not None:
-            self._start_again(joint)
+            self._start_again(Builder.of(joint, builder.require_proof))
         builder.joint = joint
 
-    def _start_again(self, joint: Joint) -> NoReturn:
+    def _start_again(self, builder: Builder) -> NoReturn:
         self.clear()
-        self.builder = Builder.of(joint, self.builder.require_proof)
+        self.builder = builder
         self.clear()
         raise Misread
 
@@ -198,6 +213,6 @@ class ConditionalEnvelope:
 
     def _refuse(self, row: Rows, x: float, log_remainder: float) -> NoReturn:
         if log_remainder < math.inf:
-            results = self.builder.build(Boxes.points(row))
+            results = self._results(Boxes.points(row))
             log_remainder -= max(mass for built, _ in results for mass in built.hats.log_floor)
         raise remainder.refusal(self.joint, row, 0, x, log_remainder)

@@ -148,8 +148,8 @@ class Steps:
     def extent(self) -> Array:
         """How far from zero the mass of each piece's box reaches; inf if none was found."""
         partition, box = self.partition, self.partition.box
-        settled = ~self.is_loose & (self.areas > self.log_ideal[box] + math.log(_FOUND))
-        found = np.where((self.weights > _FOUND) | settled, self.distances[1], 0.0)
+        in_box = shares(self.areas_under(np.minimum, self.edge), self.log_ideal[box])
+        found = np.where(np.maximum(self.weights, in_box) > _FOUND, self.distances[1], 0.0)
         extent = np.maximum(partition.most(found), float(self.integer))
         return np.where((extent > 0) & (self.log_mass > -np.inf), extent, np.inf)[box]
 

@@ -77,7 +77,7 @@ class Table:
     @property
     def is_full(self) -> bool:
         """Whether a further batch of hats might not fit."""
-        return self.n_pieces > MOST_PIECES * 7 // 8 or self.n_hats > MOST_HATS * 7 // 8
+        return self.n_pieces > MOST_PIECES * 5 // 8 or self.n_hats > MOST_HATS * 7 // 8
 
     def add(self, hats: Hats, is_normalised: Array, is_proven: bool) -> Array:
         """Returns their numbers."""

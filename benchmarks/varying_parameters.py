@@ -81,11 +81,17 @@ def growth():
         (seconds,) = timed(lambda kappa=kappa: fresh(VON_MISES, kappa), repeat=3)
         _, megabytes = peak_megabytes(lambda kappa=kappa: fresh(VON_MISES, kappa))
         yield "von Mises", f"{n:,}", seconds / n * 1e9, megabytes
-    # So deep in the tail no two rows can share a hat, and the cap on those kept comes into play.
-    low = rng.uniform(1e3, 1e4, 50_000)
-    (seconds,) = timed(lambda: fresh(rs.Normal(), support=(low, None)), repeat=1)
-    _, megabytes = peak_megabytes(lambda: fresh(rs.Normal(), support=(low, None)))
-    yield "normals above 10³ to 10⁴", f"{len(low):,}", seconds / len(low) * 1e9, megabytes
+    # No two of these rows can share a hat, so the cap on those kept comes into play.
+    target = rs.Target.from_logpdf(lambda x, m: np.logaddexp(-(x**2), -((x - m) ** 2)))
+    distance = rng.uniform(0, 1e10, 20_000)
+    (seconds,) = timed(lambda: fresh(target, distance), repeat=1)
+    _, megabytes = peak_megabytes(lambda: fresh(target, distance))
+    yield (
+        "two modes up to 10¹⁰ apart",
+        f"{len(distance):,}",
+        seconds / len(distance) * 1e9,
+        megabytes,
+    )
 
 
 def main():

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..envelopes.base import Batch
-from ..envelopes.conditional import refusals, remainder
+from ..envelopes.conditional import decay, refusals, remainder
 from ..envelopes.conditional.envelope import ConditionalEnvelope
 from ..envelopes.conditional.joint import free_of_x
 from ..envelopes.conditional.location import keeps_digits
@@ -84,6 +84,9 @@ class ConditionalRun:
             return None
         n = min(int(_TO_BE_SURE * tree.proposals_per_draw_at(leaf)), _FREE_PROPOSALS)
         proposals = table.propose_for_row(hat, values, n, self.rng)
+        if rate := table.decay.item(hat):
+            column = np.array(values)[:, None].repeat(n, axis=1)
+            self._use_decay(envelope, np.full(n, rate), column, proposals, np.arange(n))
         x = proposals.x
         log_f, negative = envelope.joint.for_row(x, values[:LOW])
         log_ratio = log_f - proposals.log_hat
@@ -91,7 +94,7 @@ class ConditionalRun:
             log_ratio[(x < values[LOW]) | (x > values[HIGH])] = -np.inf
         top = log_ratio[log_ratio.argmax()]
         if top <= _TOLERANCE and negative is None:
-            self.n_evaluations, self.max_log_ratio = n, top
+            self.n_evaluations, self.max_log_ratio = self.n_evaluations + n, top
             accepted = Batch.of(x, proposals.log_hat, None, self.rng).passes(log_ratio)
         else:
             rows = envelope.centred(envelope.family.rows_of(given, n))
@@ -108,7 +111,7 @@ class ConditionalRun:
         """One proposal for each row that has a hat. Returns the rows that still want a draw."""
         given, rows = rows, envelope.centred(rows)
         leaf, inside = envelope.locate(rows)
-        hat = envelope.tree.hat[leaf]
+        hat = envelope.tree.hat.take(leaf)
         ready = inside & (hat != NO_HAT)
         if envelope.table.needs_checks:
             ready &= ~envelope.unfit(rows, leaf, np.where(ready, hat, NO_HAT))
@@ -153,7 +156,9 @@ class ConditionalRun:
             ready = np.flatnonzero((hat != NO_HAT) & ~unfit)
             if envelope.table.is_full:
                 # The hats that there are serve the rows that they can, and then make way.
-                ready = ready[np.maximum(tries[ready], tree.proposals_per_draw(leaf[ready])) < PATIENCE]
+                ready = ready[
+                    np.maximum(tries[ready], tree.proposals_per_draw(leaf[ready])) < PATIENCE
+                ]
                 if not len(ready):
                     envelope.make_room(between_batches=False)
                     continue
@@ -207,7 +212,18 @@ class ConditionalRun:
     def _judged(self, envelope: ConditionalEnvelope, rows: Rows, hat: Array) -> tuple[Array, Array]:
         """One proposal for each row, and whether it is accepted."""
         proposals = envelope.table.propose(hat, rows.values, self.rng)
+        if envelope.table.has_decay and len(i := np.flatnonzero(envelope.table.decay[hat])):
+            self._use_decay(envelope, envelope.table.decay[hat[i]], rows.values[:, i], proposals, i)
         return proposals.x, self._accepted(envelope, rows, hat, proposals)
+
+    def _use_decay(
+        self, envelope: ConditionalEnvelope, rate: Array, values: Array, into: Proposals, i: Array
+    ) -> None:
+        """Replace the proposals at the indices i by ones from exponential hats."""
+        x, log_hat = decay.propose(envelope.joint, rate, values, self.rng)
+        self.n_evaluations += len(i)
+        usable = np.isfinite(log_hat)
+        into.x[i[usable]], into.log_hat[i[usable]] = x[usable], log_hat[usable]
 
     def _accepted(
         self, envelope: ConditionalEnvelope, rows: Rows, hat: Array, proposals: Proposals

@@ -59,6 +59,8 @@ class OnPieces(NamedTuple):
         Bounds on the shape. ``hi`` takes the mask into account.
     rise, fall : ndarray
         How far the shape may go above, and below, its value at the left edge.
+    slope_lo, slope_hi : ndarray
+        Bounds on its derivative in x; infinite where there is none.
     on : ndarray
         The mask.
     """
@@ -67,6 +69,8 @@ class OnPieces(NamedTuple):
     hi: Array
     rise: Array
     fall: Array
+    slope_lo: Array
+    slope_hi: Array
     on: Array
 
 
@@ -133,12 +137,12 @@ class IntervalBounds:
         shape, mask, masked, slope = self._bound(
             self._on_pieces, left, right, boxes.lo[:LOW], boxes.hi[:LOW]
         )
+        # Across a jump the derivative says nothing of how far the function moves.
+        jumps = False if shape.flaw is None else shape.flaw > 0
+        least, most = np.where(jumps, -np.inf, slope.lo), np.where(jumps, np.inf, slope.hi)
         width = (right - left) * (1 + ROUNDING)
-        rise, fall = np.maximum(slope.hi, 0) * width, np.maximum(-slope.lo, 0) * width
-        if shape.flaw is not None:
-            # Across a jump the derivative says nothing of how far the function moves.
-            rise[shape.flaw > 0] = fall[shape.flaw > 0] = np.inf
-        return OnPieces(shape.lo, masked.hi, rise, fall, (mask.lo + mask.hi) / 2)
+        rise, fall = np.maximum(most, 0) * width, np.maximum(-least, 0) * width
+        return OnPieces(shape.lo, masked.hi, rise, fall, least, most, (mask.lo + mask.hi) / 2)
 
     def heights(
         self, left: Array, right: Array, pieces: OnPieces, lift: Array

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from . import decay
 from .rows import HIGH, LOW, open_end
 from .steps import Steps, shares
 
@@ -18,6 +19,8 @@ _LOG_NEGLIGIBLE = -55.0
 _GAP_FACTOR = 128.0
 # More drift than this says only that a box is far too wide.
 MOST_BLAME = 50.0
+# The log of what a proposal from an exponential hat costs, beside one from steps.
+_DECAY_COST = 0.7
 # A suspect lies this share of a piece inside it, since a 0/0 on an edge would do no harm.
 _INSET = 0.01
 
@@ -55,6 +58,8 @@ class Hats(NamedTuple):
         The part of that which is due to the steps in x, and would stay in a narrower box.
     blame : ndarray
         For each axis, roughly the part that is due to the box's width on it.
+    decay : ndarray
+        The rate of the exponential that serves in place of the steps, or 0.
     """
 
     pieces: Pieces
@@ -69,6 +74,7 @@ class Hats(NamedTuple):
     loss: Array
     step_loss: Array
     blame: Array
+    decay: Array
 
     @classmethod
     def of(cls, steps: Steps, mask_axes: Array) -> Hats:
@@ -100,7 +106,7 @@ class Hats(NamedTuple):
         blame = _drift_blame(steps, shares(areas, log_area[box]))
         if mask_axes.any():
             blame += np.outer(mask_axes / mask_axes.sum(), wasted(is_on & is_on[other]))
-        return cls(
+        hats = cls(
             pieces,
             steps.tilt,
             boxes.centre.parameters,
@@ -113,6 +119,22 @@ class Hats(NamedTuple):
             np.fmax(np.fmin(log_area, flat_area) - log_mass, 0.0),
             np.fmin(np.fmax(log_area - stepless, 0.0), 1.0),
             np.vstack([blame, *map(wasted, in_all)]) * (boxes.lo < boxes.hi),
+            np.zeros(boxes.size),
+        )
+        return hats._with_decay(steps, log_mass) if hats.has_windows.any() else hats
+
+    def _with_decay(self, steps: Steps, log_mass: Array) -> Hats:
+        """With exponential hats where they do better than the steps."""
+        rate, log_area = decay.rates(steps)
+        loss = np.fmax(log_area - log_mass, 0.0)
+        # Rows beyond the centre lose about as much again under the steps as the centre does.
+        better = loss + _DECAY_COST < self.loss + self.blame[LOW:].sum(axis=0) / 2
+        better &= self.has_windows & ~self.has_remainder & (log_mass > -np.inf)
+        return self._replace(
+            decay=np.where(better, rate, 0.0),
+            loss=np.where(better, loss, self.loss),
+            step_loss=np.where(better, 0.0, self.step_loss),
+            blame=np.where(better, 0.0, self.blame),
         )
 
     def only(self, kept: Array) -> Hats:

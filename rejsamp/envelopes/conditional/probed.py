@@ -133,7 +133,8 @@ class ProbedBounds:
             for end, at, beside in ((left, y[0], y[1]), (right, y[-1], y[-2])):
                 singular = (end == 0) | (end == boxes.lo[LOW]) | (end == boxes.hi[HIGH])
                 hi = np.where(singular & (at == -np.inf) & (beside > y[len(y) // 2]), np.inf, hi)
-        return OnPieces(y.min(axis=0), hi + margin, bulge, dip, np.ones(len(left)))
+        unknown, on = np.full(len(left), np.inf), np.ones(len(left))
+        return OnPieces(y.min(axis=0), hi + margin, bulge, dip, -unknown, unknown, on)
 
     def heights(
         self, left: Array, right: Array, pieces: OnPieces, lift: Array

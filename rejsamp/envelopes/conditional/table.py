@@ -49,7 +49,7 @@ class Table:
     ----------
     left, width, log_height, is_gap : ndarray
         For each piece.
-    log_area, log_floor, top, has_remainder, suspects, tilt, centre : ndarray
+    log_area, log_floor, top, has_remainder, suspects, tilt, centre, decay : ndarray
         For each hat, as in `Hats`.
     is_normalised : ndarray of bool
         Whether the terms that are free of x are known to be finite for every row.
@@ -61,7 +61,7 @@ class Table:
         self.integer = integer
         self.n_pieces = self.n_hats = 0
         self.left, self.width, self.log_height = np.empty((3, 0))
-        self.log_area, self.log_floor, self.top = np.empty((3, 0))
+        self.log_area, self.log_floor, self.top, self.decay = np.empty((4, 0))
         self.is_gap, self.has_remainder, self.is_normalised = np.empty((3, 0), bool)
         self.is_proven, self.is_plain = np.empty((2, 0), bool)
         self.tilt, self.centre = np.empty((2, n_parameters, 0))
@@ -72,7 +72,7 @@ class Table:
         self._ends = np.empty(0, np.int64)
         self._guide = np.empty(0, np.int32)
         self._tilted: list[int] = []
-        self.has_windows = False
+        self.has_windows = self.has_decay = False
 
     @property
     def is_full(self) -> bool:
@@ -104,6 +104,8 @@ class Table:
         self._write(self.n_hats, has_remainder=hats.has_remainder, is_normalised=is_normalised)
         self._write(self.n_hats, is_proven=np.full(n, is_proven), suspects=hats.suspects)
         self._tilted = sorted({*self._tilted, *np.flatnonzero(hats.tilt.any(axis=1)).tolist()})
+        self._write(self.n_hats, decay=hats.decay)
+        self.has_decay |= bool(hats.decay.any())
         self.has_windows |= bool(hats.has_windows.any())
         needs_checks = hats.has_remainder | ~is_normalised | ~np.isnan(hats.suspects[0])
         self._write(self.n_hats, is_plain=~needs_checks & is_proven)
@@ -120,16 +122,17 @@ class Table:
             setattr(self, name, array)
 
     def hat_of(self, piece: Array) -> Array:
-        return np.asarray((self._ends[piece] - 1) >> _BITS)
+        return np.asarray((self._ends.take(piece) - 1) >> _BITS)
 
     def log_scale(self, hat: Array, values: Array) -> Array | float:
         """The tilt of each row, by which its hat is multiplied."""
         total: Array | float = 0.0
         for axis in self._tilted:
             # A parameter may be infinite, but only under a hat that has no tilt on its axis.
-            offset = np.minimum(values[axis], HUGE)
-            offset = np.maximum(offset, -HUGE, out=offset) - self.centre[axis].take(hat)
-            total = total + offset * self.tilt[axis].take(hat)
+            term = values[axis].clip(-HUGE, HUGE)
+            term -= self.centre[axis].take(hat)
+            term *= self.tilt[axis].take(hat)
+            total = term if isinstance(total, float) else total + term
         return total
 
     def propose(self, hat: Array, values: Array, rng: np.random.Generator) -> Proposals:
@@ -137,7 +140,7 @@ class Table:
         n = len(hat)
         unit = (rng.bit_generator.random_raw(n) >> np.uint64(64 - _BITS)).view(np.int64)
         piece = self._pieces(unit | (hat << _BITS))
-        left, width, log_hat = self.left[piece], self.width[piece], self.log_height[piece]
+        left, width, log_hat = (a.take(piece) for a in (self.left, self.width, self.log_height))
         in_gap = self.is_gap[piece] if len(self.gaps) else None
         if self.has_windows:
             # A row whose support is a narrow window does better under one flat step of its own.
@@ -174,8 +177,8 @@ class Table:
         ends = self._ends[: self.n_pieces]
         if len(unit) < _FEW:
             return ends.searchsorted(unit, "right")
-        piece: Array = self._guide[unit >> (_BITS - _GUIDE_BITS)].astype(np.intp)
-        piece += ends[piece] <= unit
-        further = np.flatnonzero(ends[piece] <= unit)
+        piece: Array = self._guide.take(unit >> (_BITS - _GUIDE_BITS)).astype(np.intp)
+        piece += ends.take(piece) <= unit
+        further = np.flatnonzero(ends.take(piece) <= unit)
         piece[further] = ends.searchsorted(unit[further], "right")
         return piece

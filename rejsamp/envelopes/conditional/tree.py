@@ -60,11 +60,15 @@ class Tree:
         if len(self._axes) == 1:
             (axis,) = self._axes
             for _ in range(self.depth):
-                node = self.child[node] + (values[axis] > self.threshold[node])
+                is_above = values[axis] > self.threshold.take(node)
+                node = self.child.take(node)
+                node += is_above
             return node
         flat, places = values.ravel(), np.arange(n)
         for _ in range(self.depth):
-            node = self.child[node] + (flat[self.axis[node] * n + places] > self.threshold[node])
+            is_above = flat.take(self.axis.take(node) * n + places) > self.threshold.take(node)
+            node = self.child.take(node)
+            node += is_above
         return node
 
     def leaf_with_hat(self, values: list[float]) -> int | None:
@@ -87,7 +91,7 @@ class Tree:
                 nodes = slice(self.n_nodes)
                 if lo[nodes].max() <= column.min() and column.max() <= hi[nodes].min():
                     continue
-            inside &= (lo[leaf] <= column) & (column <= hi[leaf])
+            inside &= (lo.take(leaf) <= column) & (column <= hi.take(leaf))
         return inside
 
     def proposals_per_draw(self, leaf: Array) -> Array:

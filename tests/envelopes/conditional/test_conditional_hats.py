@@ -60,11 +60,11 @@ def test_hats_and_boxes_stay_within_their_caps(monkeypatch):
     monkeypatch.setattr(envelope, "MOST_BOXES", 4)
     monkeypatch.setattr("rejsamp.envelopes.conditional.build.MOST_BOXES", 4)
     monkeypatch.setattr(envelope, "MOST_NODES", 64)
-    case = CASES["normal tails"]
+    case = CASES["moving mode"]
     sampler = rs.ConditionalSampler(case.target, rng=0)
-    low = np.repeat(np.arange(100.0, 1100.0, 10.0), 20)
-    assert_uniform(case.levels(case.draw(sampler, low), low), low)
+    distance = np.repeat(np.arange(1e4, 1e6, 1e4), 20)
+    assert_uniform(case.levels(sampler.sample(distance), distance), distance)
     kept = sampler._state.envelope
     assert kept.table.n_hats <= 32 < 100 < kept.tree.n_nodes
-    sampler.sample(support=(0, None))
+    sampler.sample(5.0)
     assert kept.tree.n_nodes <= 64

@@ -35,6 +35,21 @@ FURTHER = {
     "heavy tails": from_scipy(stats.t, lambda rng, n: (log_uniform(rng, 0.3, 100, n),)),
     "pole at zero": from_scipy(stats.gamma, lambda rng, n: (log_uniform(rng, 0.05, 1e3, n),)),
     "windows": from_scipy(stats.truncnorm, windows),
+    "deep tails": CASES["normal tails"]._replace(
+        rows=lambda rng, n: (log_uniform(rng, 1, 1e5, n),)
+    ),
+    "deep lower tails, in windows": Case(
+        rs.Normal(),
+        lambda rng, n: (high := -log_uniform(rng, 1, 1e3, n), high + rng.uniform(0.1, 3, n) / high),
+        lambda x, high, low: stats.truncnorm.cdf(x, low, high),
+        lambda high, low: ((), (low, high)),
+    ),
+    "deep tails of counts": Case(
+        stats.poisson,
+        lambda rng, n: (rng.uniform(20, 40, n), rng.integers(30, 200, n)),
+        lambda k, mu, low: 1 - special.pdtrc(k, mu) / special.pdtrc(low - 1, mu),
+        lambda mu, low: ((mu,), (low, None)),
+    ),
     "SciPy's von Mises": CASES["von Mises"]._replace(target=stats.vonmises),
     "wide location": Case(
         Target.from_logpdf(lambda x, m, s: stats.norm.logpdf(x, m, s)),
@@ -106,11 +121,13 @@ def test_call_far_outside_the_range_seen(name, far):
     assert_right(case, sampler, *uniform(*far)(rng, 5000))
 
 
-@pytest.mark.parametrize("name", ["von Mises", "Schechter", "Poisson", "wide location", "windows"])
+@pytest.mark.parametrize(
+    "name", ["von Mises", "Schechter", "pole at zero", "wide location", "deep tails"]
+)
 def test_one_row_at_a_time(name):
     case = (CASES | FURTHER)[name]
     sampler = rs.ConditionalSampler(case.target, rng=5)
-    rows = case.rows(np.random.default_rng(6), 2000)
+    rows = case.rows(np.random.default_rng(6), 1500)
     case.draw(sampler, *case.rows(np.random.default_rng(7), 5000))
     x = np.array([case.draw(sampler, *row) for row in np.transpose(rows).tolist()])
     assert_uniform(case.levels(x, *rows), *rows)

@@ -370,3 +370,29 @@ def test_a_beta_binomial_marginal_has_bounds_beyond_overflow(marginal: Any) -> N
     for low, high, slope in ((40, 1e9, 0), (-1e9, -40, 4)):
         lo, hi, _ = graph.slope_on(low, high)
         assert slope - 1e-8 < lo <= hi < slope + 1e-8
+
+
+WEIGHTS = np.array([2.0, 0.5, 1.0, 3.0, 0.1, 7.0])
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda a: np.sum(WEIGHTS * (special.gammaln(a + COUNTS) - special.gammaln(a))),
+        lambda a: np.sum(special.gammaln(a * WEIGHTS + COUNTS) - special.gammaln(a * WEIGHTS)),
+        lambda a: np.sum(special.gammaln(a + COUNTS)) - 5 * special.gammaln(a),
+        lambda a: np.sum(special.gammaln(a * WEIGHTS + 2)) - 6 * special.gammaln(a),
+        lambda a: np.sum(np.diff(special.gammaln(a / 3 + COUNTS)) * WEIGHTS[1:]),
+        lambda a: np.sum(special.gammaln(a - 2.5 + COUNTS) - special.gammaln(a + COUNTS[::-1])),
+        lambda a: np.sum(np.where(a > COUNTS, np.log(a - COUNTS), np.sqrt(COUNTS - a))),
+        lambda a: np.sum(np.where(a - COUNTS > 0, (a - COUNTS)[::-1], 1.0)),
+        lambda a: np.sum(np.where(a - COUNTS > 0, np.sum(a - COUNTS), 1.0)),
+    ],
+)
+def test_rewrites_and_guards_keep_the_elements_of_arrays_apart(f: Any) -> None:
+    graph, a = LogOf(f, (1e-300, HUGE), is_log=True), np.array([0.01, 0.7, 2.2, 5.3, 31.0])
+    with np.errstate(invalid="ignore"):
+        expected = np.array([f(point) for point in a])
+    np.testing.assert_allclose(graph.at(a), expected, rtol=1e-12)
+    lo, hi, _ = graph.on(a * 0.5, a * 1.5)
+    assert ((lo <= expected) & (expected <= hi)).all()

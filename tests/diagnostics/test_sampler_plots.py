@@ -95,6 +95,19 @@ def test_the_histogram_lies_under_the_targets_bin_averages(name, law):
     assert averages == pytest.approx(np.diff(law.cdf(edges)) / np.diff(edges), rel=1e-4)
 
 
+def test_bin_averages_of_a_target_too_rough_for_quadrature():
+    target = rs.Target.from_pmf(lambda k: (k % 10 == 0) * np.exp(-k / 1e7), (0, np.inf))
+    histogram = rs.RejectionSampler(target, rng=0).plot().axes[1]
+    averages, edges, _ = artist(histogram, "target, bin averages").get_data()
+    # The Kolmogorov-Smirnov bound for 10⁵ weighted points, at a false-alarm rate of 1e-5.
+    exact = stats.expon(scale=1e7).cdf(edges[1:])
+    assert np.cumsum(averages * np.diff(edges)) == pytest.approx(exact, abs=0.008)
+
+
+def test_a_heavy_tail_at_a_huge_scale():
+    assert rs.RejectionSampler(rs.Cauchy(0, 1e200), rng=0).plot().axes[1].get_yscale() == "log"
+
+
 def test_many_weights_that_alternate_are_two_rows_of_dots():
     target = rs.Target.from_pmf(lambda k: 1 + 3 * (k % 2), (0, 4997))
     main, histogram, _ = rs.RejectionSampler(target, rng=0).plot().axes

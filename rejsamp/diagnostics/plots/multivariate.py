@@ -117,9 +117,15 @@ class MultivariatePlot:
             np.union1d(view.grid(_GRID), np.clip(view.typical[::step], view.low, view.high))
             for view in views
         ]
+
+        def as_drawn(x: Array) -> Array:
+            """The log-density over the axes as they are scaled, which the dots follow."""
+            stretches = (view.log_jacobian(x[:, i]) for i, view in enumerate(views))
+            return np.asarray(np.fmax(self.subject.log_f(x) + sum(stretches), -np.inf))
+
         grid = np.stack(np.meshgrid(*lines), axis=-1)
-        log_f = self.subject.log_f(grid.reshape(-1, 2)).reshape(grid.shape[:2])
-        seen = self.subject.log_f(typical[:_DRAWS_FOR_LEVELS])
+        log_f = as_drawn(grid.reshape(-1, 2)).reshape(grid.shape[:2])
+        seen = as_drawn(typical[:_DRAWS_FOR_LEVELS])
         if not np.any(seen > -np.inf):
             return
         levels = np.unique(np.quantile(seen[seen > -np.inf], 1 - _ENCLOSED)) - log_f.max()

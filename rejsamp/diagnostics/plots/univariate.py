@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
-import attrs
 import numpy as np
 
 from ...arrays import Array, exp
-from ..quadrature import Quadrature, mesh_of
 from ..subject import Subject
 from . import canvas
+from .law import law_of
 from .titles import axis_labels
 from .view import LEVELS, TAIL, View, modes, view_of
 
@@ -34,9 +33,8 @@ _LARGEST_PLAIN_LOG, _LARGEST_LOG = 100, 700
 _LOOSEST, _LEAST_RANGE, _NO_ZOOM = 0.03, 1e-3, 0.7
 # Ratios above 1 are violations. The axis goes up to this for them.
 _HIGHEST_RATIO = 3
-# Under a hat of many steps the ratio is a sawtooth. With more turns than this it would fill the
-# panel, so it is drawn faintly behind its local averages. Steps below _UNSEEN of the panel's
-# height do not count.
+# A line with more turns than this fills its panel: weights that alternate, say, or the ratio to a
+# hat of many steps. Moves below _UNSEEN of the panel's height do not count.
 _MOST_TURNS, _UNSEEN = 80, 1e-3
 
 
@@ -59,8 +57,8 @@ class UnivariatePlot:
     def __init__(self, subject: Subject) -> None:
         self.subject = subject
         self.proposals = subject.propose(_PILOT_PROPOSALS)
-        self.quadrature = Quadrature(mesh_of(subject, self.proposals[: _PILOT_PROPOSALS // 2]))
-        self.rate = exp(self.quadrature.log_integral - subject.envelope.log_M)
+        self.law = law_of(subject, self.proposals[: _PILOT_PROPOSALS // 2])
+        self.rate = exp(self.law.log_integral - subject.envelope.log_M)
 
     def main_panel(self, ax: Axes) -> None:
         (view,) = self._views(separate=False)
@@ -90,7 +88,7 @@ class UnivariatePlot:
 
     def _views(self, separate: bool) -> list[View]:
         """One view of all the mass or, with ``separate``, one for each of a few distant modes."""
-        typical, domain = self.quadrature.quantiles(LEVELS), self.quadrature.domain
+        typical, domain = self.law.quantiles(LEVELS), self.law.domain
         (name,) = axis_labels(self.subject.target, (), domain.integer)
         groups = modes(typical) if separate else [typical]
         proposals = self.proposals if len(groups) == 1 else None
@@ -171,21 +169,19 @@ class UnivariatePlot:
         has_squeeze = bool(np.any(squeeze > 0))
         usual = np.nan_to_num(np.where(squeeze > 0, squeeze, f)[np.isin(x, view.typical)])
         loosest = float(np.quantile(usual, _LOOSEST)) if len(usual) else 0.0
+        loosest = min(loosest, self.rate)
         depth = max(1.3 * (1 - loosest), _LEAST_RANGE) if loosest > _NO_ZOOM else 1.0
         highest = min(np.nanmax(f, initial=1.0), _HIGHEST_RATIO)
 
-        steps = np.diff(f[np.isfinite(f)])
-        turns = np.count_nonzero(np.diff(steps[np.abs(steps) > _UNSEEN * depth] > 0))
-        if turns > _MOST_TURNS and not view.has_bars:
+        if _is_jagged(f, depth) and not view.has_bars:
             ax.plot(x - view.origin, f, color="0.88", lw=0.8, zorder=0, label="unaveraged")
             x, f, squeeze = _averages(view, x, f, squeeze)
-            view = attrs.evolve(view, integer=False)
         _curves(ax, view, x, f, np.ones(len(x)), squeeze if has_squeeze else None)
         # Proposals whose heights fall within the range shown.
         points, ratios = scene.points[::2], scene.ratio_at_points[::2]
         levels = 1 - depth * self.subject.rng.random(len(points))
         canvas.scatter_by_fate(ax, points - view.origin, levels, levels < ratios)
-        scene.view.apply(ax)
+        view.apply(ax)
         ax.set_ylabel("target / envelope" + ("\nsqueeze / envelope" if has_squeeze else ""))
         ax.set_ylim(1 - depth, highest + 0.07 * depth)
         ax.ticklabel_format(axis="y", useOffset=False)
@@ -193,7 +189,7 @@ class UnivariatePlot:
     def _histogram(self, ax: Axes, view: View, draws: Array | str) -> None:
         """Draws against the target's mass in each bin, which they should match even at a pole."""
         edges, widths = view.bins(_BINS)
-        expected = np.diff(self.quadrature.cdf(edges)) / widths
+        expected = np.diff(self.law.cdf(edges)) / widths
         at = edges - view.origin
         tallest = expected
         if isinstance(draws, str):
@@ -213,7 +209,7 @@ class UnivariatePlot:
             )
         view.apply(ax)
 
-        usual = expected[np.searchsorted(edges, view.typical[view.contains(view.typical)]) - 1]
+        usual = expected[np.searchsorted(edges[1:-1], view.typical[view.contains(view.typical)])]
         least, low, high = np.quantile(usual[usual > 0], [TAIL, 0.1, 0.9])
         if view.log_heights or high > _WIDE_TARGET * low:
             _set_heights(ax, least / 5, 1.5 * tallest.max(), True)
@@ -221,6 +217,13 @@ class UnivariatePlot:
             _set_heights(ax, 0, 1.06 * tallest.max(), False)
         name = view.quantity("probability" if view.integer else "probability density")
         ax.set_ylabel(name, **canvas.VERBATIM)
+
+
+def _is_jagged(y: Array, height: float) -> bool:
+    moves = np.diff(y[np.isfinite(y)])
+    return bool(
+        np.count_nonzero(np.diff(moves[np.abs(moves) > _UNSEEN * height] > 0)) > _MOST_TURNS
+    )
 
 
 def _averages(view: View, x: Array, f: Array, squeeze: Array) -> tuple[Array, Array, Array]:
@@ -237,8 +240,8 @@ def _averages(view: View, x: Array, f: Array, squeeze: Array) -> tuple[Array, Ar
 
 
 def _curves(ax: Axes, view: View, x: Array, f: Array, hat: Array, squeeze: Array | None) -> None:
-    """The three functions: as lines, as bars for a few integers, and as dots for many."""
-    x = x - view.origin
+    """The three functions: as lines, as bars for a few integers, and as dots if f is jagged."""
+    x, dotted = x - view.origin, _is_jagged(f, np.nanmax(f, initial=0))
     # Each is thinner than the one before, so that curves which coincide all show.
     curves = [(hat, "envelope", canvas.HAT, 2.0), (f, "target", canvas.TARGET, 1.0)]
     if squeeze is not None:
@@ -248,8 +251,7 @@ def _curves(ax: Axes, view: View, x: Array, f: Array, hat: Array, squeeze: Array
             ax.bar(x, y, 0.8, color="0.87", label=name, zorder=0)
         elif view.has_bars:
             ax.hlines(y, x - 0.45, x + 0.45, colour, lw=width, label=name, zorder=3)
-        elif view.integer:
-            # Lines between weights that alternate would fill the panel.
+        elif dotted:
             ax.plot(x, y, "o", color=colour, ms=1 + 1.3 * width, mew=0, label=name)
         else:
             ax.plot(x, y, color=colour, lw=width, label=name)

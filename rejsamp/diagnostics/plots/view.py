@@ -77,6 +77,11 @@ class View:
         """What to add to a log-density so that, on a log axis, area still stands for mass."""
         return np.log(x) if self.scale == "log" else np.zeros(len(x))
 
+    def log_jacobian(self, x: Array) -> Array:
+        """The log of how much x lies in a unit of the axis as drawn, up to a constant."""
+        is_asinh = self.scale == "asinh"
+        return np.log(np.hypot(x - self.origin, self.core)) if is_asinh else self.log_stretch(x)
+
     def quantity(self, name: str) -> str:
         """The label of a density that has been stretched."""
         return f"{name} per unit of ln {self.name}" if self.scale == "log" else name

@@ -8,6 +8,7 @@ arrays have the axes of z first and the boxes last.
 from __future__ import annotations
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from ..graph.concavity import is_concave
 from ..graph.interval import Interval, magnitude
 from ..graph.jets import Jet, jet, row_sums
 from ..graph.program import Program
-from ..graph.relaxation import AffineProgram, Form
+from ..graph.relaxation import AffineProgram
 from ..graph.tape import Untraceable
 from .concave import CORES, Cone, tangent_points
 from .enclosure import Expression, is_flawed
@@ -73,6 +74,12 @@ class Planes(NamedTuple):
     is_noisy: Array
     is_flawed: Array
 
+    @classmethod
+    def level(cls, top: Array, d: int) -> Planes:
+        n, (lower, middle) = len(top), np.full((2, len(top)), -np.inf)
+        slope, gaps = np.zeros((n, d)), np.full((n, d), np.inf)
+        return cls(lower, top.copy(), slope, top, middle, gaps, *np.zeros((2, n), bool))
+
 
 class _Remainder(NamedTuple):
     """How far log f may lie below and above a plane through the centre, and bounds on itself."""
@@ -123,8 +130,20 @@ class TaylorBounds:
         self.at_origin = float(self.plain.program.bound(iv.exactly(frame.origin[:, None]))[0].lo[0])
         self._cones = self._find_cones() if self.is_concave and self._jet.hessian else []
 
-    def __call__(self, low: Array, high: Array) -> Planes:
-        """For boxes of z, one a row."""
+    def __call__(self, low: Array, high: Array, floor: float = -math.inf) -> Planes:
+        """For boxes of z, one a row. Those with a log-mass below ``floor`` may get only a top."""
+        if floor == -math.inf or not self._sums or self.is_concave:
+            return self._planes(low, high)
+        # The derivatives of rows cost ten times their values.
+        top, flawed = self.plain(low, high)
+        planes = Planes.level(top, low.shape[1])
+        rows = np.flatnonzero(flawed | ~(top + np.log(high - low).sum(axis=1) < floor))
+        if len(rows):
+            for field, values in zip(planes, self._planes(low[rows], high[rows]), strict=True):
+                field[rows] = values
+        return planes
+
+    def _planes(self, low: Array, high: Array) -> Planes:
         self.expression.density.tally.add(len(low))
         piece = int(np.clip(_MOST_ELEMENTS // self._on_cells.width, 1, _MOST_BOXES))
         pieces = [
@@ -215,8 +234,8 @@ class TaylorBounds:
         point = self.frame.enclose(centre, centre)
         steps = self.frame.directions.T[..., None] * radius
         plane = np.concatenate([point.lo[:, None], steps], axis=1)
-        x = Form(self.plain.clipped(low, high)[0], plane, point.hi - point.lo)
-        return self._affine.bound(x).hi
+        box = self.plain.clipped(low, high)[0]
+        return self._affine.bound(box, plane, point.hi - point.lo).hi
 
     def _piece(self, low: Array, high: Array) -> Planes:
         expression, (d, n) = self.expression, low.shape

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..arrays import Array
 from ..density.density import Density
 from ..search.modes import first_modes
+from ..search.objective import Mode
 from ..search.overflow import knowing_modes
 from .base import Envelope
 from .boxes.build import MOST_AXES, OpenProof, box_envelope
@@ -29,8 +31,17 @@ def multivariate_envelope(density: Density, options: Options) -> Envelope:
         )
     options.progress("search")
     modes = first_modes(density, options.points)
+    if not modes:
+        modes = first_modes(density, starts_without_proof(density, options.effort))
     proof = box_envelope(knowing_modes(density, modes), modes, options)
-    if not isinstance(proof, OpenProof):
-        return proof
-    starts = np.vstack([*(mode.x for mode in modes), proof.starts])
-    return estimated_envelope(density, options, proof.reason, starts)
+    if isinstance(proof, OpenProof) and proof.saw_higher:
+        # Boxes that are framed around a minor mode may fail where those around the main one do not.
+        modes = first_modes(density, _with_modes(proof.starts, modes))
+        proof = box_envelope(knowing_modes(density, modes), modes, options)
+    if isinstance(proof, OpenProof):
+        return estimated_envelope(density, options, proof.reason, _with_modes(proof.starts, modes))
+    return proof
+
+
+def _with_modes(starts: Array, modes: list[Mode]) -> Array:
+    return np.vstack([*(mode.x for mode in modes), starts])

@@ -176,13 +176,13 @@ class AffineProgram:
         self._nodes = {number: tape[number] for number in everything}
         self._fixed = {n: Form(a) for n, a in constants(tape, everything, anywhere).items()}
 
-    def bound(self, x: Form) -> Interval:
-        """``x`` has the axes of the point first."""
+    def bound(self, x: Interval, plane: Array, error: Array) -> Interval:
+        """From the parts of the point's `Form`."""
         forms = dict(self._fixed)
         for number in self._order:
             node = self._nodes[number]
             if node.op == "input":
-                forms[number] = _finished(x.bounds, x.plane, x.error)
+                forms[number] = _finished(x, plane, error)
             elif number not in self._fixed:
                 forms[number] = self._form(number, forms)
         return forms[self._order[-1]].bounds
@@ -242,7 +242,9 @@ class AffineProgram:
         sources = [self._nodes[arg] for arg in node.args]
         args = [_with_plane(arg, tail) for arg in args]
         planes = (
-            np.broadcast_to(arg.plane, (*source.shape, *tail)).reshape(*source.shape, -1)
+            np.broadcast_to(np.asarray(arg.plane), (*source.shape, *tail)).reshape(
+                *source.shape, -1
+            )
             for arg, source in zip(args, sources, strict=True)
         )
         plane = evaluator(node, sources)(*planes).reshape(*node.shape, *tail)

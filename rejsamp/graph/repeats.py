@@ -18,7 +18,8 @@ _FEWEST_ROWS = 17
 
 def with_repeats_merged(tape: Tape, output: int) -> int:
     """A node equal to ``output``. Counts and other small integers repeat a great deal."""
-    degree, new = degrees(tape, output), {}
+    degree = degrees(tape, output)
+    new: dict[int, int] = {}
     for number in degree:
         node = tape[number]
         args = tuple(new[arg] for arg in node.args)
@@ -26,7 +27,7 @@ def with_repeats_merged(tape: Tape, output: int) -> int:
         if node.op == "sum" and degree[number] and math.prod(node.shape) == 1:
             merged = _merged_sum(tape, args[0])
             new[number] = new[number] if merged is None else tape.broadcast(merged, node.shape)
-    return int(new[output])
+    return new[output]
 
 
 def _merged_sum(tape: Tape, rows: int) -> int | None:

@@ -12,7 +12,7 @@ from ...arrays import Array, exp, log_sum
 from ...bounds.enclosure import Expression
 from ...bounds.frame import Frame
 from ...bounds.refusals import zero_everywhere
-from ...bounds.taylor import WILD, TaylorBounds
+from ...bounds.taylor import TaylorBounds
 from ...density.checks import settle
 from ...density.density import Density
 from ...errors import Guarantee
@@ -43,14 +43,23 @@ _LEAST_ACCEPTANCE, _LEAST_ABOVE_THREE, _LEAST_IF_REQUIRED = 0.01, 0.08, 1e-4
 _PLAINLY_UNRESOLVED = 1e-2
 # The mass that was found ends where this share of it lies further out.
 _OUTERMOST = 0.01
+# A value this far above the known mode's, in logs, belongs to a mode that dwarfs it.
+_FAR_HIGHER = 10.0
+# A box so many widths from the mode is no part of its peak.
+_ELSEWHERE = 10.0
+_N_LOOSEST = 64
 _N_TRIALS, _MOST_WIDENINGS = 2048, 4
 
 
 class OpenProof(NamedTuple):
-    """Why the bounds did not close, and points from which to search for modes."""
+    """Why the bounds did not close, and points from which to search for modes.
+
+    ``saw_higher`` is whether the boxes found values far above that of the mode they were given.
+    """
 
     reason: str
     starts: Array
+    saw_higher: bool
 
 
 class _Closed(NamedTuple):
@@ -100,7 +109,8 @@ def _open(cells: Boxes, options: Options) -> OpenProof:
     loosest = cells.frame.to_x(cells.centres[np.argmax(cells.log_hat)])
     place = cells.bounds.expression.density.at(loosest)
     reason = f"the interval bounds did not close near {place} within their budget"
-    return OpenProof(reason, starts_from(cells, options.effort))
+    saw_higher = bool(cells.middle.max() > cells.bounds.at_origin + _FAR_HIGHER)
+    return OpenProof(reason, starts_from(cells, options.effort), saw_higher)
 
 
 def _attempt(
@@ -122,12 +132,20 @@ def _attempt(
             if ratio.mean() > least:
                 return _Closed(cells, x, ratio)
         attempts.append(cells)
-        # A shear stands in the way at a slanted face, or where another mode has another shape.
-        has_faces = np.isfinite([density.support.low, density.support.high]).any(axis=0)
-        is_wild = cells.top.max() > cells.bounds.at_origin + WILD
-        if cells.bounds.is_concave or (is_wild and not np.any(has_faces & frame.is_sheared)):
+        if not _is_shear_to_blame(cells):
             break
     return min(attempts, key=lambda cells: log_sum(cells.log_hat))
+
+
+def _is_shear_to_blame(cells: Boxes) -> bool:
+    """Whether the loosest boxes lie along a slanted face, or on mass that has another shape."""
+    if cells.bounds.is_concave:
+        return False
+    rows = np.argsort(-cells.log_hat)[:_N_LOOSEST]
+    straddles = cells.bounds.plain.clipped(cells.low[rows].T, cells.high[rows].T)[2]
+    distance = np.abs((cells.centres - cells.frame.origin) / cells.frame.scale).max(axis=1)
+    has_mass = cells.middle > cells.bounds.at_origin - _FAR_HIGHER
+    return bool(straddles.mean() > 0.5 or np.any(has_mass & (distance > _ELSEWHERE)))
 
 
 def _accounted(proof: _Closed, probed: Domain) -> Domain:

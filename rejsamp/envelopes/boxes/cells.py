@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import functools
+import math
 
 import attrs
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, log_sum
 from ...bounds.frame import Frame
 from ...bounds.taylor import WILD, Planes, TaylorBounds, log_tilt
 from .cuts import Guides, choose_cuts, cuts_by_trial, halves, has_room, irregular_axes
@@ -24,10 +25,14 @@ _ROUND_OVERHEAD = 1000
 _STEEP = 5.0
 # So many of the boxes whose bounds are wild are cut by trial in each round.
 _MOST_TRIALS = 128
+# Boxes with a jump are sliced to find its axis while there are fewer than this in a round.
+_MOST_JUMPS = 200
 # A bound that is less than this below the mode's value is not a tail's.
 _HIGH = 12.0
 # Around a pole at a point, boxes stop at this many widths, before their squares underflow.
 _SPECK = 1e-60
+# A box with this share of the mass, in logs, needs no more than a level bound.
+_LOG_SLIGHT = -9.0
 _UNBOUNDED = 1e300
 
 
@@ -45,6 +50,8 @@ class Boxes:
     ----------
     log_volume : ndarray
         The log of the integral of exp(slope·(z - centre)) over each box.
+    log_guess : float
+        A guess at the log of the target's integral.
     """
 
     low: Array
@@ -55,6 +62,7 @@ class Boxes:
     tree: Tree
     bounds: TaylorBounds
     budget: int
+    log_guess: float = -math.inf
     poles: Poles = NO_POLES
 
     most_parts = 8
@@ -111,6 +119,10 @@ class Boxes:
         return np.where(self.holes, -np.inf, self.planes.lower + self.log_volume)
 
     @functools.cached_property
+    def log_mass(self) -> float:
+        return max(self.log_guess, log_sum(self.log_squeeze))
+
+    @functools.cached_property
     def centres(self) -> Array:
         return np.asarray(self.low + (self.high - self.low) / 2)
 
@@ -141,7 +153,11 @@ class Boxes:
         typical = self.bounds.at_origin if self.bounds.at_origin > -np.inf else reached
         is_unbounded, is_high = top > _UNBOUNDED, (top > typical - _HIGH) & (top < reached + WILD)
         gaps[np.isinf(gaps).any(axis=1)] = np.inf
-        rows = np.flatnonzero(is_unbounded | (is_high & self.planes.is_flawed[cells]))
+        rows = np.flatnonzero(is_high & self.planes.is_flawed[cells])
+        # A jump that so many boxes cross is a curved one.
+        rows = np.union1d(
+            np.flatnonzero(is_unbounded), rows[: _MOST_JUMPS * (len(rows) < _MOST_JUMPS)]
+        )
         if len(rows):
             low, high = self.low[cells[rows]], self.high[cells[rows]]
             bound = np.where(is_unbounded, np.inf, top)[rows]
@@ -175,7 +191,7 @@ class Boxes:
             guides = Guides(*(guide[parents] for guide in guides))
             is_wild, halvings = is_wild[parents], halvings[parents] - 1
         low, high, node = map(np.concatenate, zip(*finished, strict=True))
-        planes = self.bounds(low, high)
+        planes = self.bounds(low, high, self.log_mass + _LOG_SLIGHT)
         kept = np.ones(len(self.node), bool)
         kept[cells] = False
 
@@ -191,6 +207,7 @@ class Boxes:
             tree,
             self.bounds,
             self.budget - max(len(low), self.stride),
+            self.log_guess,
             poles,
         )
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 
+import attrs
 import numpy as np
 
-from ...arrays import Array, log_sum
+from ...arrays import Array
 from ...search.tails import NEGLIGIBLE
 from ..options import Options
 from ..refine import tighten
@@ -15,12 +16,17 @@ from .poles import SLIVER
 
 # The gap that boxes start with, by dimension. Acceptance is about (1 - gap)^(1/3).
 FIRST_GAP = {1: 0.06, 2: 0.12, 3: 0.4, 4: 0.65, 5: 0.85, 6: 0.95, 7: 0.98}
+# With more arithmetic than this for a box, a wider gap is cheaper until many draws are wanted.
+_COSTLY, _COSTLY_GAP = 3000, 0.93
 # A box whose gap is more than this share of the target's mass must be cut, whatever the goal.
 _COARSE = 0.05
 # Prospects are judged from this share of the budget on.
 _FIRST_VERDICT = 1 / 16
 # A coarse box takes about this many more, over the share of the last round's that were fine.
+# It takes that many again for each axis beyond five.
 _BOXES_TO_FINISH = 2.0
+# While fewer than this share of new boxes are fine, their halves will not be either.
+_FEW_FINE = 0.25
 # A round has at least this many strides of boxes, so that its overhead is small.
 _STRIDES = 4
 _MOST_ROUNDS = 400
@@ -28,36 +34,41 @@ _MOST_ROUNDS = 400
 
 def closed(cells: Boxes, log_mass: float, options: Options) -> Boxes:
     """``log_mass`` is a guess at the integral. The result may still be open."""
-    budget, n_old = cells.budget, 0
+    cells, d = attrs.evolve(cells, log_guess=log_mass), cells.low.shape[1]
+    budget, n_old, goal = cells.budget, 0, FIRST_GAP[d]
+    to_finish = _BOXES_TO_FINISH * max(1, d - 4)
+    if cells.bounds.work > _COSTLY:
+        goal = max(goal, _COSTLY_GAP)
     for _ in range(_MOST_ROUNDS):
         options.progress("proof")
-        coarse = _coarse(cells, log_mass)
+        coarse = _coarse(cells)
         if not len(coarse):
-            cells = tighten(cells, FIRST_GAP[cells.low.shape[1]], log_mass)
-            coarse, n_old = _coarse(cells, log_mass), 0
+            cells = tighten(cells, goal, log_mass)
+            coarse, n_old = _coarse(cells), 0
             if not len(coarse):
                 break
         # New boxes come last.
         n_new = len(cells.node) - n_old
         share_fine = (n_new + 1 - np.sum(coarse >= n_old)) / (n_new + 1)
         judged = cells.budget < (1 - _FIRST_VERDICT) * budget and not options.require_proof
-        if cells.budget <= judged * _BOXES_TO_FINISH * len(coarse) / max(share_fine, 0.01):
+        # Tangent planes close in on a concave function steadily, however many boxes are coarse.
+        share_fine = max(share_fine, _FEW_FINE) if cells.bounds.is_concave else share_fine
+        if cells.budget <= judged * to_finish * len(coarse) / max(share_fine, 0.01):
             break
         # The highest first, since what they hold may make the others negligible.
         least = _STRIDES * cells.stride
-        most = min(max(least, len(cells.node) // 2), cells.budget // 2 + 1)
+        most = min(max(least, len(cells.node) // 2), cells.budget // 4 + 1)
         coarse = coarse[np.argsort(-cells.log_hat[coarse], kind="stable")[:most]]
         # Halving wastes the fewest boxes, but a round with too few is all overhead.
-        parts = np.clip(least // len(coarse), 2, cells.most_parts)
+        parts = np.clip(least // len(coarse), 4 if share_fine < _FEW_FINE else 2, cells.most_parts)
         n_old = len(cells.node) - len(coarse)
         cells = cells.split(coarse, np.full(len(coarse), parts))
     return cells
 
 
-def _coarse(cells: Boxes, log_mass: float) -> Array:
+def _coarse(cells: Boxes) -> Array:
     """The boxes that must be cut."""
-    log_mass = max(log_mass, log_sum(cells.log_squeeze))
-    limit, slight = log_mass + math.log(_COARSE), log_mass + math.log(NEGLIGIBLE)
+    limit, slight = cells.log_mass + math.log(_COARSE), cells.log_mass + math.log(NEGLIGIBLE)
     rows = np.flatnonzero((cells.log_hat > limit) & cells.splittable)
     hat = cells.log_hat[rows]
     wide = rows[~(hat + np.log(-np.expm1(cells.log_squeeze[rows] - hat)) <= limit)]

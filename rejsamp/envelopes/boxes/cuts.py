@@ -80,7 +80,7 @@ def irregular_axes(bounds: PlainBounds, low: Array, high: Array, top: Array) -> 
     is_sliver = (thickness == thickness.min(axis=1, keepdims=True)) & (thickness < SLIVER)
     for fallback in (is_smooth, is_sliver & is_unbounded, True):
         found = np.where(found.any(axis=1, keepdims=True), found, fallback)
-    return found
+    return np.asarray(found)
 
 
 def choose_cuts(

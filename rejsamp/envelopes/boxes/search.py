@@ -17,7 +17,9 @@ from .cuts import Guides, choose_cuts, halves, has_room
 from .poles import NO_POLES
 
 # The boxes that are followed, and the halvings of each axis: enough to come in from the far tails.
-_BEAM, _HALVINGS = 32, 12
+_BEAM, _HALVINGS = 32, 20
+# The stages of a search from which points are taken.
+_MOST_STAGES = 24
 # The arithmetic that a search may spend, counting each step of the graph as this many elements.
 _MOST_WORK, _STEP_OVERHEAD = 10**7, 300
 _N_STARTS = 256
@@ -38,19 +40,20 @@ def starts_without_proof(density: Density, effort: float) -> Array:
 
 
 def descend(bounds: PlainBounds, low: Array, high: Array, effort: float) -> Array:
-    """Points of x at which a beam search from these boxes ends, best first."""
+    """The points of x that a beam search from these boxes passes, the last and best first."""
     frame, program, d = bounds.frame, bounds.program, low.shape[1]
-    beam = max(1, int(_BEAM * effort))
+    beam, passed = max(1, int(_BEAM * effort)), [low + (high - low) / 2]
     cost = 2 * _BEAM * (program.work + d) + _STEP_OVERHEAD * len(program)
     for _ in range(min(_HALVINGS * d, _MOST_WORK // cost)):
         if not has_room(low, high).any(axis=1).all():
             break
-        low, high = halves(
-            low, high, *choose_cuts(frame, low, high, Guides.by_length(len(low), d), NO_POLES)
-        )
+        cuts = choose_cuts(frame, low, high, Guides.by_length(len(low), d), NO_POLES)
+        low, high = halves(low, high, *cuts)
         best = np.argsort(-bounds(low, high)[0], kind="stable")[:beam]
         low, high = low[best], high[best]
-    return frame.to_x(low + (high - low) / 2)
+        passed.append(low + (high - low) / 2)
+    # The earlier ones serve where the search ends on a pole, or has been led astray.
+    return frame.to_x(np.concatenate(passed[:: -max(d // 2, 1)][:_MOST_STAGES]))
 
 
 def starts_from(cells: Boxes, effort: float) -> Array:

@@ -64,7 +64,7 @@ def legend_below(figure: Figure) -> None:
         for artist, name in zip(*ax.get_legend_handles_labels(), strict=True):
             handles.setdefault(name, artist)
     if handles:
-        style = _LEGEND | {"ncols": len(handles), "loc": "outside lower center"}
+        style: dict[str, Any] = _LEGEND | {"ncols": len(handles), "loc": "outside lower center"}
         figure.legend(handles.values(), handles, **style)
 
 

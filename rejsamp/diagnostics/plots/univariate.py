@@ -26,6 +26,12 @@ _BINS = 60
 # Heights get a log axis if the target's span this factor over the bulk of its mass, or if the hat
 # is that factor above the target's peak.
 _WIDE_TARGET, _HIGH_HAT = 300, 30
+# In e-folds: how far above the usual heights a peak must be to count as a pole, and how far a log
+# axis reaches below the least of them and below the peak.
+_POLE, _BELOW_LEAST, _BELOW_PEAK = 1, 2, 4
+_HEADROOM = 0.06
+# Proposals at an integer are spread over its bar.
+_JITTER = 0.35
 # Heights whose log is beyond this are shown over a power of ten; beyond the next, exp overflows.
 _LARGEST_PLAIN_LOG, _LARGEST_LOG = 100, 700
 # The ratio panel zooms in on the ratios of all but this share of the mass, but no further than a
@@ -110,7 +116,7 @@ class UnivariatePlot:
         tops = envelope.log_hat(points) if len(points) else points
         ratios, tops = np.exp(subject.log_f(points) - tops), tops + view.log_stretch(points)
         if view.has_bars:
-            points = points + subject.rng.uniform(-0.35, 0.35, len(points))
+            points = points + subject.rng.uniform(-_JITTER, _JITTER, len(points))
         functions = (subject.log_f, envelope.log_hat, envelope.log_squeeze)
         log_f, log_hat, log_squeeze = (function(x) + view.log_stretch(x) for function in functions)
         if knots is not None:
@@ -127,14 +133,14 @@ class UnivariatePlot:
             levels[levels > -np.inf], [TAIL, 0.1, 0.7, 0.9, 1 - TAIL], method="nearest"
         )
         peak, top = log_f.max(), max(log_f.max(), log_hat[log_hat < np.inf].max(initial=-np.inf))
-        if view.scale == "linear" and not view.integer and peak > most + 1:
+        if view.scale == "linear" and not view.integer and peak > most + _POLE:
             # A pole has no top to show.
-            top = peak = min(peak, usual + 1)
+            top = peak = min(peak, usual + _POLE)
         wide = high - low > math.log(_WIDE_TARGET) or top > peak + math.log(_HIGH_HAT)
         if in_logs or wide or view.log_heights:
-            bottom = min(least - 2, peak - 4)
-            return bottom, top + 0.05 * (top - bottom)
-        return -np.inf, top + math.log(1.06)
+            bottom = min(least - _BELOW_LEAST, peak - _BELOW_PEAK)
+            return bottom, top + _HEADROOM * (top - bottom)
+        return -np.inf, top + math.log1p(_HEADROOM)
 
     def _envelope(self, ax: Axes, scene: _Scene) -> None:
         view, knots = scene.view, self.subject.knots
@@ -183,7 +189,7 @@ class UnivariatePlot:
         canvas.scatter_by_fate(ax, points - view.origin, levels, levels < ratios)
         view.apply(ax)
         ax.set_ylabel("target / envelope" + ("\nsqueeze / envelope" if has_squeeze else ""))
-        ax.set_ylim(1 - depth, highest + 0.07 * depth)
+        ax.set_ylim(1 - depth, highest + _HEADROOM * depth)
         ax.ticklabel_format(axis="y", useOffset=False)
 
     def _histogram(self, ax: Axes, view: View, draws: Array | str) -> None:
@@ -212,9 +218,9 @@ class UnivariatePlot:
         usual = expected[np.searchsorted(edges[1:-1], view.typical[view.contains(view.typical)])]
         least, low, high = np.quantile(usual[usual > 0], [TAIL, 0.1, 0.9])
         if view.log_heights or high > _WIDE_TARGET * low:
-            _set_heights(ax, least / 5, 1.5 * tallest.max(), True)
+            _set_heights(ax, least * math.exp(-_BELOW_LEAST), 1.5 * tallest.max(), True)
         else:
-            _set_heights(ax, 0, 1.06 * tallest.max(), False)
+            _set_heights(ax, 0, (1 + _HEADROOM) * tallest.max(), False)
         name = view.quantity("probability" if view.integer else "probability density")
         ax.set_ylabel(name, **canvas.VERBATIM)
 

@@ -26,6 +26,8 @@ _MOST_SUSPECTS = 32
 _MOST_VIOLATIONS = 256
 # Proposals at a time: their arrays stay in the cache.
 _BATCH = 2**14
+# A few more proposals than seem needed usually spare a further batch.
+_SPARE_FACTOR, _SPARE_PROPOSALS = 1.03, 4
 
 
 class Abandoned(Exception):
@@ -195,8 +197,8 @@ class Run:
             if self.stop is not None and self.stop.is_set():
                 raise Abandoned
             wanted = most - done if not proposed else least - done
-            cost = (proposed + 1) / (done + 1) if proposed or not envelope.in_place else 1.05
-            n = int(min(wanted * cost * 1.03 + 4, _BATCH, self.budget.max_proposals - proposed))
+            enough = wanted * (proposed + 1) / (done + 1) * _SPARE_FACTOR + _SPARE_PROPOSALS
+            n = int(min(enough, _BATCH, self.budget.max_proposals - proposed))
             batch = envelope.propose(n, self.rng)
             accepted = batch.accepted(judge(envelope, batch, self.evaluations))
             kept = accepted.nonzero()[0][: most - done]

@@ -17,6 +17,9 @@ from ..errors import Guarantee
 from ..proposal import Proposal
 from ..support import Support
 
+# Draws that take some milliseconds: long beside a task's overhead, and short enough to share out.
+_BLOCK = 2**16
+
 
 class Batch(NamedTuple):
     """Proposals, and what is needed to judge those that the squeeze did not settle.
@@ -104,7 +107,7 @@ class Envelope(abc.ABC):
     @property
     def block_size(self) -> int:
         """The draws that share one random stream."""
-        return 2**16
+        return _BLOCK
 
     @property
     def in_place(self) -> bool:

@@ -1,4 +1,4 @@
-"""The automatic envelope on the line: a hat and a squeeze that are level on each cell."""
+"""The automatic univariate envelope: a hat and a squeeze that are level on each cell."""
 
 from __future__ import annotations
 

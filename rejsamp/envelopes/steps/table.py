@@ -73,11 +73,8 @@ class Table:
             waste = max(table.gap - cell_gap, 0.0)
             best = _n_slots(math.sqrt(n_draws * waste * n_slots / _SLOT_COST))
             # Laying them again costs more than a table of half the best size loses.
-            if (
-                waste < _TOLERABLE_WASTE
-                or n_slots == _MOST_SLOTS
-                or best < min(4 * n_slots, _MOST_SLOTS)
-            ):
+            near_best = best < min(4 * n_slots, _MOST_SLOTS)
+            if near_best or waste < _TOLERABLE_WASTE or n_slots == _MOST_SLOTS:
                 return table
             n_slots = min(best, _n_slots(2 * n_slots * waste / _TOLERABLE_WASTE))
 
@@ -103,9 +100,11 @@ class Table:
     @classmethod
     def of_urn(cls, cells: Segments, log_M: float, n_slots: int) -> Table:
         """Each slot names one integer, so it needs no place in it and a word serves four draws."""
-        log_area = log_M - math.log(n_slots)
-        counts = np.exp(cells.log_squeeze - log_area).astype(np.intp) * ~cells.splittable
-        floor = np.where(counts, np.minimum(counts / np.exp(cells.log_hat - log_area), 1.0), 0.0)
+        hat, squeeze = np.exp(cells.log_hat - log_M), np.exp(cells.log_squeeze - log_M)
+        # A large log M is rounded, and the slots must not outnumber the table.
+        scale = n_slots / hat.sum()
+        counts = (squeeze * scale).astype(np.intp) * ~cells.splittable
+        floor = np.where(counts, counts / (hat * scale), 0.0)
         n_in_gap = n_slots - int(counts.sum())
         integers = np.append(cells.edges[:-1].astype(np.int64), kernel.NO_INTEGER)
         slots = np.repeat(integers, np.append(counts, n_in_gap))

@@ -109,7 +109,7 @@ class Singles:
                 i = int(wrong.argmax())
                 if part._follows_first(i, judged[rows]) or part._rounds(i, batch) or part._sums():
                     return
-                if goes_singly and part._switches(wrong, batch):
+                if goes_singly and (part._switches(wrong, batch) or part._averages(batch)):
                     return
                 raise part._dependence(i, batch)
             rows = rows[part.values != batch[0]]
@@ -138,6 +138,14 @@ class Singles:
             return False
         apart = self._batch(losers.x)
         return apart is None or not losers.differ(apart).any()
+
+    def _averages(self, batch: Array) -> bool:
+        """Whether a factor is averaged over the batch, as under a mean that is meant for data.
+
+        The ratios alone/batch then have mean 1. After division by a mean, their reciprocals do.
+        """
+        ratios = np.exp(self._log(self.values) - self._log(batch))
+        return bool(agree(ratios.mean(), np.float64(1.0), self.epsilon))
 
     def _rounds(self, i: int, batch: Array) -> bool:
         """Whether point i differs whatever its companions are, as rounding in vector code does."""

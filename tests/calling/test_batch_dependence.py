@@ -52,6 +52,7 @@ NORMALISERS = {
     "sum, kept from zero": (lambda p: summed(np.exp(ll(p)), 1e-28) * p, UNIT),
     "sum, on a floor": (lambda x: (summed(np.exp(-x * x)) + 0.1) * np.exp(-x * x / 9), LINE),
     "sum, level near the origin": (lambda x: summed(bump(x)) * np.exp(-x * x / 2e3), LINE),
+    "mean": (lambda p: np.exp(ll(p)) / np.exp(ll(p)).mean() * p, UNIT),
     "softmax": (lambda x: special.softmax(-x * x) * np.exp(-abs(x)), LINE),
     "spacing": (lambda x: np.exp(-x * x) * abs(x[1] - x[0]), LINE),
     "gradient": (lambda x: np.gradient(special.ndtr(x), x), LINE),
@@ -140,12 +141,12 @@ FOR_ONE_POINT = {
     "product": lambda m: np.prod([np.exp(-((d - m) ** 2)) for d in DATA[:3]]) * np.exp(-m * m),
     "mixture": lambda m: np.sum([np.exp(-((d - m) ** 2)) for d in DATA[:3]]) * np.exp(-m * m),
     "logsumexp": lambda m: np.exp(np.logaddexp.reduce([-m, m, 2 * m], None) - m * m),
+    "mean": lambda m: np.mean([np.exp(-((d - m) ** 2)) for d in DATA]) * np.exp(-m * m),
     "one observation": lambda m: np.exp(-np.sum((1.5 - m) ** 2) - m * m),
     "vectorize": lambda x: 2 * np.vectorize(lambda t: 1 if abs(t) < 1 else math.exp(1 - t * t))(x),
 }
 # Their values are those of a normaliser's: only the graph shows that the terms are data.
 LIKE_NORMALISERS = {
-    "mean": lambda m: np.mean([np.exp(-((d - m) ** 2)) for d in DATA]) * np.exp(-m * m),
     "power of a sum": lambda m: np.sum([(d - m) ** 2 for d in DATA]) ** -10 * np.exp(-m * m),
 }
 # fmt: on

@@ -82,9 +82,7 @@ def _listed(density: Density, options: Options) -> StepEnvelope:
         edges = np.linspace(support.low, support.high, _POOLED_CELLS)
     cells = tighten(Cover.of(Segments.cover(support, ListedBounds(density), edges)), FIRST_GAP)
     coverage = Coverage.of(density, cells.sealed())
-    reason = ""
-    if len(coverage.low):
-        reason = f"the {density.name} cannot be computed at k = {show(coverage.low[0])}"
+    reason = _uncomputable(coverage) if len(coverage.unexplained) else ""
     return _finish(density, cells.sealed(), coverage, options, reason)
 
 
@@ -108,6 +106,8 @@ def _probed(density: Density, options: Options, reason: str, proof: Proof | None
         density, found, int(window if window < math.inf else 1), proven, options.effort
     )
     coverage = Coverage.of(density, cells)
+    if proof is None and len(coverage.unexplained):
+        reason += f"; {_uncomputable(coverage)}"
     doubt = _hidden_by_overflow(coverage) if proof is not None else ""
     if window == math.inf or (window == 1 and not found.is_complete):
         doubt = (
@@ -118,6 +118,12 @@ def _probed(density: Density, options: Options, reason: str, proof: Proof | None
     if density.graph is None and not support.integer:
         _check_edges(envelope)
     return envelope
+
+
+def _uncomputable(coverage: Coverage) -> str:
+    i = coverage.unexplained[0]
+    low, high = show(coverage.low[i]), show(coverage.high[i])
+    return f"the {coverage.density.name} cannot be computed from x = {low} to {high}"
 
 
 def _hidden_by_overflow(coverage: Coverage) -> str:

@@ -25,6 +25,8 @@ MAX_SLIVER, _BOUNDED_RATE = 1e-3, 0.9
 _CANCELLED = 1e-6
 # Remainders whose trend is read, the heaviest first. The others are taken to be no heavier.
 _MOST_READ = 64
+# Where a run is probed, and the stretch before it, as fractions of their lengths.
+_LAST_STRETCH = np.linspace(0.5, 1.0, 5)
 _INSIDE = np.array([0.0, 1e-9, 1e-3, 0.11, 0.5, 0.93])
 
 
@@ -173,12 +175,10 @@ class Coverage:
             return False
         if at_end == math.inf or abs(remainder.edge) > REMOTE:
             return True
-        # A log-density that is convex shows no sign of turning.
-        x = remainder.origin + (remainder.edge - remainder.origin) * np.array([0.5, 0.75, 1.0])
-        return bool(
-            np.diff(self.density.probe(np.round(x) if self.density.support.integer else x), 2)[0]
-            >= 0
-        )
+        # A log-density that rises and is convex shows no sign of turning.
+        x = remainder.origin + (remainder.edge - remainder.origin) * _LAST_STRETCH
+        rises = np.diff(self.density.probe(np.round(x) if self.density.support.integer else x))
+        return bool(rises[0] >= 0 and np.all(np.diff(rises) >= 0))
 
 
 def _lost(cells: Segments) -> Array:

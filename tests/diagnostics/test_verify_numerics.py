@@ -7,7 +7,7 @@ from inspected import INF, poisson
 from scipy import special, stats
 
 import rejsamp as rs
-from rejsamp.calling.caller import quietly
+from rejsamp.calling.quiet import quietly
 from rejsamp.diagnostics.quadrature import Quadrature
 from rejsamp.diagnostics.verify import binomial, multivariate, univariate
 from rejsamp.envelopes.build import build_envelope

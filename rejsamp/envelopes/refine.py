@@ -1,4 +1,4 @@
-"""The refinement loops, for cells on the line and for boxes alike."""
+"""The refinement loops, for univariate cells and for boxes alike."""
 
 from __future__ import annotations
 
@@ -7,9 +7,18 @@ from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
-from ..arrays import Array, log_sum
+from ..arrays import HUGE, Array, log_sum
 
+# Enough to go from the largest double to the least, a few halvings at a time.
 MAX_ROUNDS = 400
+# A round may always bound so many strides of cells, however small the partition.
+_LEAST_STRIDES = 8
+# A round aims at this share of the goal, so as not to fall just short of it.
+_AIM = 0.75
+# Cells that cannot be split hold the rest of the gap once the others hold this share of the goal.
+_STUCK = 0.1
+# A cell that deserves at least so many parts, about √2, is split in two.
+_WORTH_HALVING = 1.4
 
 
 class Partition(Protocol):
@@ -76,7 +85,7 @@ def economic_gap(partition: Partition, n_draws: int, cell_cost: float) -> float:
 
 def _affordable(partition: Partition, cells: Array, parts: Array, urgency: Array) -> Array:
     """The most urgent cells, so many that a round at most doubles a large partition."""
-    room = min(partition.budget, max(8 * partition.stride, len(partition.top)))
+    room = min(partition.budget, max(_LEAST_STRIDES * partition.stride, len(partition.top)))
     if parts.sum() <= room:
         return np.arange(len(cells))
     order = np.argsort(-urgency, kind="stable")
@@ -97,17 +106,17 @@ def tighten(partition: P, goal: float, log_mass: float = -math.inf) -> P:
         log_gap = hat + np.log(-np.expm1(np.fmin(squeeze - hat, 0.0)))
         log_gap = np.where(squeeze == -np.inf, hat, log_gap)
         log_gap[~partition.splittable] = -np.inf
-        reference = max(log_inner, min(log_mass, log_total), -1e308)
+        reference = max(log_inner, min(log_mass, log_total), -HUGE)
         gap = np.exp(np.minimum(log_gap - reference, 0.0))
-        if partition.budget <= 0 or gap.sum() < 0.1 * goal:
+        if partition.budget <= 0 or gap.sum() < _STUCK * goal:
             break
         # The fewest cells for a given total gap come from parts in proportion to gap^(p/(p+1)).
         share = gap ** (p / (p + 1))
-        aim = max(0.75 * goal / (1 - goal), gap.sum() / partition.most_parts ** (0.75 / p))
-        aim = min(aim, 0.75 * gap.sum())
+        aim = max(_AIM * goal / (1 - goal), gap.sum() / partition.most_parts ** (_AIM / p))
+        aim = min(aim, _AIM * gap.sum())
         parts = share * (share.sum() / aim) ** p
         parts = np.minimum(parts * max(1.0, 2 / parts.max()), partition.most_parts)
-        cells = np.flatnonzero(parts >= 1.4)
+        cells = np.flatnonzero(parts >= _WORTH_HALVING)
         parts = np.maximum(np.round(parts[cells]), 2).astype(np.intp)
         chosen = _affordable(partition, cells, parts, log_gap[cells])
         partition = partition.split(cells[chosen], parts[chosen])

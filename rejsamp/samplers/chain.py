@@ -58,7 +58,17 @@ class Chain:
             return self._counts.snapshot()
 
     def reset_diagnostics(self) -> None:
-        """Set the counts to zero, as after a burn-in. The state and the stream stay as they are."""
+        """Set the counts to zero, as after a burn-in. The state and the stream stay as they are.
+
+        Examples
+        --------
+        >>> import rejsamp as rs
+        >>> chain = rs.IndependenceMetropolisSampler(rs.Normal(), rs.Cauchy(), rng=0)
+        >>> burn_in = chain.sample(100)
+        >>> chain.reset_diagnostics()
+        >>> chain.diagnostics.n_evaluations
+        0
+        """
         with self._state.lock:
             self._counts = ChainCounts()
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..arguments import Count, Size, as_count, as_shape
 from ..calling.quiet import quietly
+from ..diagnostics.tables import label
 from ..distributions import as_target
 from ..engine.lazy import lazy_draws
 from ..engine.progress import progress_bar, setup_progress
@@ -282,6 +283,6 @@ class RejectionSampler(EnvelopeSampler):
 
     def __repr__(self) -> str:
         return (
-            f"RejectionSampler({self._target!r}, {self.proposal!r}, M={self.M:.6g}, "
+            f"RejectionSampler({label(self._target)}, {label(self.proposal)}, M={self.M:.6g}, "
             f"guarantee={self.guarantee!r})"
         )

@@ -20,6 +20,9 @@ from .limits import REMOTE, above_noise
 _FINENESS = {True: (4, 64, 1024), False: (1, 16, 128)}
 # A function with more operations than this gets fewer probes in proportion.
 _CHEAP = 50_000
+# A hint need only be near its mode: the first so many get probes at every scale around them.
+_MOST_SURROUNDED = 16
+_SURROUNDING = np.outer([-1, 1], np.geomspace(1e-10, 0.1, 64)).ravel()
 # A peak is climbed until its neighbours are this close to it, in logs.
 _FLAT = 0.01
 # In logs, how far above underflow a pdf's top must be for its flanks to keep their digits.
@@ -55,6 +58,9 @@ class Survey:
 
 def survey(density: Density, domain: Support, hints: Array, effort: float) -> Survey:
     """Probe at every scale, behind failed points too, and climb every peak in sight."""
+    first = hints[:_MOST_SURROUNDED, None]
+    hints = np.append(hints, first + np.maximum(np.abs(first), 1.0) * _SURROUNDING)
+    hints = np.round(hints) if domain.integer else hints
     try:
         probes = _search(density, domain, hints, effort)
     except DensityError:

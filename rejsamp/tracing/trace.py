@@ -137,7 +137,7 @@ class Graph:
 
     @functools.cached_property
     def slope(self) -> Program:
-        """The derivative of the log-density on the line."""
+        """The derivative of a univariate log-density."""
         return Program(self.tape, differentiate(self.tape, [self.size], np.ones(())))
 
     def knots(self) -> Array:

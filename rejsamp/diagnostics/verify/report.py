@@ -26,6 +26,13 @@ class Check:
         What was seen and what was expected, or why the check could not be made.
     p_value : float or None
         Of a statistical check: at most this often is a right sampler as far off.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> check = rs.RejectionSampler(rs.Normal(), rng=0).verify(1000)["envelope"]
+    >>> check.name, check.passed
+    ('envelope', True)
     """
 
     name: str
@@ -64,6 +71,13 @@ class Report:
         What the draws were compared with.
     false_alarm_rate : float
         How often, at most, a right sampler fails.
+
+    Examples
+    --------
+    >>> import rejsamp as rs
+    >>> report = rs.RejectionSampler(rs.Normal(), rng=0).verify(1000, reference=rs.Normal(1, 1))
+    >>> report.passed, report["mean"].passed, report["envelope"].passed
+    (False, False, True)
     """
 
     target: str

@@ -1,4 +1,4 @@
-"""Draws on the line against a cdf: their moments, their shape and their tails.
+"""Univariate draws against a cdf: their moments, their shape and their tails.
 
 But for the chi-square, each p-value is exact or an upper bound at any number of draws, since the
 normal approximation is poor at one in a million.

@@ -155,7 +155,7 @@ class ProposalEnvelope(Envelope):
         excess = self.log_squeeze(violations) - self.density(violations)
         if np.any(excess > 1e-9):
             raise squeeze_too_high(violations[np.nanargmax(excess)], float(np.nanmax(excess)))
-        # Neighbours on the line, between which to look for the top.
+        # Neighbours, between which to look for the top.
         near = np.multiply.outer(1 + np.array([0.0, -1e-2, -1e-5, 1e-5, 1e-2]), violations)
         near = near.reshape(-1, *violations.shape[1:])
         peak = self.ratio.highest(np.round(near) if self.density.support.integer else near)

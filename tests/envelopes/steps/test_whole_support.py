@@ -219,7 +219,7 @@ def test_points_and_effort():
     def spiked(x):
         return normal(x, 0) + normal(x, 37.3123, 1e-6)
 
-    unproven = rs.RejectionSampler(pdf(spiked), effort=0, points=[37.3123], rng=0)
+    unproven = rs.RejectionSampler(pdf(spiked), effort=0, points=[37.31232], rng=0)
     assert (unproven.guarantee, unproven.guarantee_reason) == (
         "estimated",
         "effort=0 skips the proof",

@@ -2,6 +2,7 @@
 
 A difference of log-gamma functions, say, is rounding noise once its arguments pass 10¹⁵. That
 noise can stand far above the true mode, although the density died away long before it began.
+So can a factor that overflows to infinity.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import numpy as np
 from ..arrays import Array, exp
 from ..bounds.remainder import MAX_UNRESOLVED
 from ..density.checks import imprecise
+from ..density.density import Density
 from ..support import Support
 from .objective import Mode
 from .region import SearchRegion
@@ -26,7 +28,7 @@ _FADED = 10.0
 _STEP, _ONSET = 1e-12, 0.3
 # Noise below this share of log f itself is ordinary rounding, in a deep valley.
 _ORDINARY = 1e-6
-_ROUNDS_ON_FACE = 12
+_ROUNDS_ON_FACE, _HALVINGS = 12, 50
 
 
 def is_noisy(region: SearchRegion, x: Array) -> bool:
@@ -42,14 +44,20 @@ def without_noise_at(region: SearchRegion, mode: Mode, x: Array) -> SearchRegion
     if not len(faded) or not log_f[-1] > log_f[faded].min() + 1:
         return region
     noise = np.zeros(len(ray))
-    noise[faded[0] :] = density.roughness(ray[faded[0] :], _STEP)
+    noise[faded[0] :] = _noise(density, ray[faded[0] :])
     noise[noise < _ORDINARY * np.abs(log_f)] = 0.0
     onset = int(np.argmax(noise > _ONSET))
-    if onset <= faded[0] or not noise.max() > log_f[-1] - log_f[onset - 1]:
+    if onset <= faded[0] or not noise.max() >= log_f[-1] - log_f[onset - 1]:
+        return region
+    # A mode that is really too high for doubles rises all the way to where it overflows.
+    if (
+        log_f[onset] == np.inf
+        and _before_infinity(density, *ray[onset - 1 : onset + 1]) > mode.log_f
+    ):
         return region
     # The axis to cut is the one that brings the noise with it.
     alone = np.where(np.eye(len(x), dtype=bool), ray[onset], mode.x)
-    axis, last = int(np.argmax(density.roughness(alone, _STEP))), ray[onset - 1]
+    axis, last = int(np.argmax(_noise(density, alone))), ray[onset - 1]
     low, high = region.box.low.copy(), region.box.high.copy()
     (high if x[axis] > mode.x[axis] else low)[axis] = last[axis]
     share = region.unresolved_mass + _share_beyond(region, mode, last, axis)
@@ -57,6 +65,21 @@ def without_noise_at(region: SearchRegion, mode: Mode, x: Array) -> SearchRegion
         cause = f"its terms cancel there, where about {share:.1g} of its mass is still to come"
         raise imprecise(density, ray[onset], cause)
     return attrs.evolve(region, box=Support(low, high), unresolved_mass=share)
+
+
+def _noise(density: Density, x: Array) -> Array:
+    return np.where(density.probe(x) == np.inf, np.inf, density.roughness(x, _STEP))
+
+
+def _before_infinity(density: Density, finite: Array, infinite: Array) -> float:
+    """The last value of log f on the way from one point to the other."""
+    for _ in range(_HALVINGS):
+        middle = (finite + infinite) / 2
+        if density.probe(middle[None])[0] == np.inf:
+            infinite = middle
+        else:
+            finite = middle
+    return float(density.probe(finite[None])[0])
 
 
 def _share_beyond(region: SearchRegion, mode: Mode, x: Array, axis: int) -> float:

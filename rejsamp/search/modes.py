@@ -47,6 +47,8 @@ _NEGLIGIBLE = 30.0
 _DOMINANT = 7.0
 # Beside a pole, the mass is looked for around so many of the scattered points.
 _N_RANKS = 12
+# The most points at which the density is infinite that are looked into.
+_N_INFINITIES = 8
 
 
 @attrs.frozen(eq=False)
@@ -76,7 +78,7 @@ def first_modes(density: Density, points: Array) -> list[Mode]:
     search.climb_from(search.best(points, _STARTS))
     search.climb_from(search.candidates.best(1))
     search.climb_from(search.candidates.best(1))
-    if search.hits and is_noisy(search.region, search.modes[0].x):
+    if search.hits and search.modes[0] in search.noisy:
         return search_modes(density, points, points[:0]).modes
     return search.result().modes
 
@@ -125,6 +127,9 @@ class _Candidates:
     height: Array
 
     def add(self, x: Array, height: Array) -> None:
+        infinite = height == np.inf
+        self.search.infinite = np.concatenate([self.search.infinite, x[infinite]])
+        x, height = x[~infinite], height[~infinite]
         x, height = np.concatenate([self.x, x]), np.concatenate([self.height, height])
         self._keep(x, height, np.argsort(-height)[: np.sum(height > -np.inf)])
 
@@ -155,7 +160,8 @@ class _Search:
         earlier = earlier or Found([], SearchRegion(density, density.support), {})
         self.density, self.region, self.hits = density, earlier.region, dict(earlier.hits)
         self.rng = np.random.default_rng(sum(self.hits.values()))
-        self.missing = self.scattered = np.empty((0, density.support.low.size))
+        self.noisy: set[Mode] = set()
+        self.missing = self.infinite = self.scattered = np.empty((0, density.support.low.size))
         self.candidates = _Candidates(self, self.missing, np.empty(0))
 
     @property
@@ -208,7 +214,7 @@ class _Search:
             self.scattered = self.candidates.x
             refuse_undefined(density, x, log_f)
             self.missing = np.concatenate([self.missing, x[np.isnan(log_f)]])
-            if len(self.candidates.x):
+            if len(self.candidates.x) or len(self.infinite):
                 return
         if np.isnan(log_f).mean() > 0.5:
             density.refuse_nan(x, log_f)
@@ -273,16 +279,30 @@ class _Search:
         return reached
 
     def _drop_noise(self, new: Mode) -> None:
-        """Forget modes that are only rounding noise, as seen from the new one, or it from them."""
+        """Forget modes that are only rounding noise, as seen from one that is not."""
+        if is_noisy(self.region, new.x):
+            self.noisy.add(new)
         others = [mode for mode in self.modes if mode is not new]
-        for near, far in [(new, others[0]), (others[0], new)] if others else []:
-            if far.log_f > near.log_f - _NEGLIGIBLE and near in self.hits:
-                self.region = without_noise_at(self.region, near, far.x)
-                box = self.region.box
-                self.hits = {mode: n for mode, n in self.hits.items() if box.contains(mode.x)}
+        pairs = [(mode, new) for mode in others if mode not in self.noisy][:1]
+        if new not in self.noisy:
+            pairs += [(new, mode) for mode in others if mode in self.noisy or mode is others[0]]
+        for near, far in pairs:
+            if far.log_f > near.log_f - _NEGLIGIBLE and near in self.hits and far in self.hits:
+                self.region = region = without_noise_at(self.region, near, far.x)
+                self.hits = {
+                    mode: n for mode, n in self.hits.items() if region.box.contains(mode.x)
+                }
+
+    def _explain_infinities(self) -> None:
+        """Each is overflow beyond the mass, which is cut off; or a pole; or a cause for refusal."""
+        for x in self.infinite[np.argsort(np.abs(self.infinite).max(axis=1))][:_N_INFINITIES]:
+            if self.hits and self.region.contains(x):
+                self.region = without_noise_at(self.region, self.modes[0], x)
+            self.climb_from(x[None])
 
     def result(self) -> Found:
-        if self.hits and (pole := self.modes[0].pole) is not None:
+        self._explain_infinities()
+        if self.hits and len(self.scattered) and (pole := self.modes[0].pole) is not None:
             # The highest points lie up the pole. The mass is around some of the lower ones.
             ranks = np.unique(np.geomspace(1, len(self.scattered), _N_RANKS).astype(int)) - 1
             self.hits[attrs.evolve(self.climber.widest(self.scattered[ranks]), pole=pole)] = 0

@@ -124,7 +124,7 @@ class Fit:
     def knowing(self, x: Array) -> Fit:
         """With these points last. The worst is checked for being rounding noise."""
         log_f = Objective(self.region.density.probe, self.region.box.interior())(x)
-        excess = np.where(np.isfinite(log_f), log_f - self.proposal.logpdf(x), -np.inf)
+        excess = np.fmax(log_f - self.proposal.logpdf(x), -np.inf)
         fit = attrs.evolve(self, x=np.concatenate([self.x, x]), log_f=np.append(self.log_f, log_f))
         region = self.region
         if excess.max(initial=-np.inf) > self.log_mass + _MOST_RISE:

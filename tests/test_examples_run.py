@@ -32,6 +32,7 @@ def mean(deviation, n):
 
 # For each row of an example's table, the standard error of each result in it; 0 if it is exact.
 STANDARD_ERRORS = {
+    "bayesian_evidence": [mean(0.124, 5e5), 0, sqrt(0.58 / 5e5)],
     "buffon_needle": [rate(2 / pi, 1e6), pi * sqrt((1 - 2 / pi) / 1e6), mean(0.223, 1e6)],
     "classic_method": [rate(2 / 3, 2e5), 7.52 * rate(2 / 3, 2e5), mean(0.433, 3e5)],
     "custom_classes": [0, rate(pi / 4, 2e5), mean(0.25, 2e5)],

@@ -47,14 +47,6 @@ class Frame:
         return cls(domain, domain, origin, scale, np.zeros((len(origin), len(origin))))
 
     @classmethod
-    def around(cls, centre: Array, covariance: Array, support: Support, whiten: bool) -> Frame:
-        width = np.sqrt(np.diag(covariance))
-        reach = 2.0**31 * np.maximum(width, 1.0) + 2 * np.abs(centre)
-        low = np.where(np.isfinite(support.low), support.low, centre - reach)
-        high = np.where(np.isfinite(support.high), support.high, centre + reach)
-        return cls.plain(Support(low, high), centre, width)
-
-    @classmethod
     def whitened(cls, domain: Support, limits: Support, origin: Array, covariance: Array) -> Frame:
         """Sheared by the covariance's Cholesky factor; plain if the correlations are weak."""
         width = np.sqrt(np.diag(covariance))

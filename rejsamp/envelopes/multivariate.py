@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..density.density import Density
+from ..errors import EnvelopeError
 from ..search.modes import first_modes
 from ..search.objective import Mode
 from ..search.overflow import knowing_modes
@@ -16,6 +17,9 @@ from .given.multivariate import refuse_too_many_axes
 from .mixture.build import estimated_envelope
 from .options import SKIPPED_PROOF, Options
 from .truncated_normal.build import truncated_normal_envelope
+
+# A proof is kept unless a fitted proposal would accept this much more often, in logs.
+_WORTH_OF_A_PROOF = 2.0
 
 
 def multivariate_envelope(density: Density, options: Options) -> Envelope:
@@ -38,9 +42,19 @@ def multivariate_envelope(density: Density, options: Options) -> Envelope:
         # Boxes that are framed around a minor mode may fail where those around the main one do not.
         modes = first_modes(density, _with_modes(proof.starts, modes))
         proof = box_envelope(knowing_modes(density, modes), modes, options)
-    if isinstance(proof, OpenProof):
-        return estimated_envelope(density, options, proof.reason, _with_modes(proof.starts, modes))
-    return proof
+    if not isinstance(proof, OpenProof):
+        return proof
+    try:
+        fitted = estimated_envelope(
+            density, options, proof.reason, _with_modes(proof.starts, modes)
+        )
+    except EnvelopeError:
+        if proof.loose is None:
+            raise
+        return proof.loose
+    if proof.loose is not None and proof.loose.log_M < fitted.log_M + _WORTH_OF_A_PROOF:
+        return proof.loose
+    return fitted
 
 
 def _with_modes(starts: Array, modes: list[Mode]) -> Array:

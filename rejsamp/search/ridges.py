@@ -51,16 +51,35 @@ def level_ridge(log_f: Callable[[Array], Array], support: Support, mode: Mode) -
     axes = (vectors * np.sqrt(values)).T * width
     across, thinness = axes[:-1], math.sqrt(values[0] / values[-1])
     for way in (axes[-1], -axes[-1]):
+        if _is_level_along(log_f, mode, way):
+            return _end(support, mode.x, way)
         x, length = mode.x + way / _STRIDE, 1 / (_STRIDE * thinness)
         while length < _ENDLESS:
             x, length = _on_crest(log_f, mode.x + _STRIDE * (x - mode.x), across), length * _STRIDE
             if not abs(log_f(x[None])[0] - mode.log_f) < _STILL_LEVEL:
                 break
         else:
-            moved = np.abs(x - mode.x) > width
-            end = np.where(way > 0, support.high, support.low)
-            return np.asarray(np.where(moved, end, x))
+            return _end(support, mode.x, way)
     return None
+
+
+def _is_level_along(log_f: Callable[[Array], Array], mode: Mode, way: Array) -> bool:
+    """For a ridge so long that the covariance has kept its direction, and lost its thickness."""
+    axis = int(np.abs(way).argmax())
+    across = cross_section(log_f, mode.x[None], axis, np.abs(way)[None] + 1)[0]
+    thickness = (across / np.abs(np.delete(way, axis))).min()
+    if not 0 < thickness < 1 / _STRIDE:
+        return False
+    return bool(
+        abs(log_f((mode.x + _ENDLESS * thickness * way)[None])[0] - mode.log_f) < _STILL_LEVEL
+    )
+
+
+def _end(support: Support, x: Array, way: Array) -> Array:
+    """Where a ridge from x leads."""
+    end = np.where(way > 0, support.high, support.low)
+    moves = np.abs(way) > np.abs(way).max() / math.sqrt(_ENDLESS)
+    return np.asarray(np.where(moves & np.isinf(end), end, x))
 
 
 def _on_crest(log_f: Callable[[Array], Array], x: Array, across: Array) -> Array:

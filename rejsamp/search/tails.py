@@ -13,13 +13,12 @@ import attrs
 import numpy as np
 
 from ..arrays import Array, exp, log_sum
-from ..bounds.frame import Frame
 from ..bounds.refusals import not_integrable, unresolved
 from ..bounds.remainder import MAX_UNRESOLVED
 from ..density.density import Density
-from ..errors import DensityError, show
+from ..errors import DensityError
 from ..support import Support
-from .objective import Mode, Objective
+from .objective import Mode
 from .ridges import cross_section, level_ridge
 
 # Along an unbounded axis the domain reaches at least so many widths from the mode, and this many
@@ -37,6 +36,8 @@ CLEARANCE = 1024.0
 LEVEL_RATE = 1e-4
 # Towards a face, the flux of a density with no pole falls as the distance itself.
 REGULAR_RATE = 0.99
+# Beside a pole, the rates between successive probes differ by less than this.
+_SAME_RATE = 0.1
 # Beyond this distance a formula that drops to zero has overflowed, not ended.
 _OVERFLOWING = 1e30
 # A log-density larger than this in size rounds away the trend of a power law.
@@ -183,8 +184,10 @@ class _Rays:
         ends = np.stack([self.support.low, self.support.high])
         for side, axis in np.argwhere(np.isfinite(ends)):
             face, length = ends[side, axis], ends[1, axis] - ends[0, axis]
-            start = min(max(abs(self.centre[axis] - face), self.width[axis]), length)
             nearest = CLEARANCE * max(np.spacing(abs(face)), 1e-303)
+            # The search may have ended far up a pole, so the probes do not start from there.
+            least = nearest / _INWARDS[2] * 16
+            start = min(max(abs(self.centre[axis] - face), self.width[axis], least), length)
             inwards = np.append(start * _INWARDS[start * _INWARDS > 4 * nearest], nearest)
             x = np.repeat(self.centre[None], len(inwards), axis=0)
             x[:, axis] = face + (1 - 2 * side) * inwards
@@ -260,64 +263,13 @@ class _Rays:
         if len(rows) < 2 or decay_rate(distance[rows], (y + np.log(distance))[rows]) > REGULAR_RATE:
             return None
         x, distance, flux, _ = self._fluxes(axis, x[rows], y[rows], distance[rows])
-        if len(x) < 2 or flux[-1] < self.log_mass + math.log(NEGLIGIBLE / MARGIN):
+        if len(x) < 3 or flux[-1] < self.log_mass + math.log(NEGLIGIBLE / MARGIN):
             return None
         rate, end = decay_rate(distance, flux), x[-1].copy()
         end[axis] = face
-        if rate > REGULAR_RATE or distance[-1] > MAX_UNRESOLVED * self.width[axis]:
+        is_power = abs(rate - decay_rate(distance[:-1], flux[:-1])) < _SAME_RATE
+        if rate > REGULAR_RATE or not is_power:
             return None
         return Remainder(
             end, mass_beyond_probe(flux[-1], rate, distance[-1], np.spacing(abs(face)))
         )
-
-
-def _not_integrable(density: Density, x: Array) -> DensityError:
-    return DensityError(
-        f"The {density.name} is not integrable, or its tails are too heavy for doubles: its mass "
-        f"has not died away by x = {show(x)}. Declare a bounded support, or add a proper prior.",
-        x=x,
-    )
-
-
-def refuse_ridges(density: Density, mode: Mode) -> None:
-    """A density that is level for ever along an axis has no integral."""
-    objective = Objective(density.probe, density.support.interior())
-    for axis in np.flatnonzero(np.isinf(objective.widths(mode.x, np.eye(len(mode.x))))):
-        if np.isinf(density.support.high[axis] - density.support.low[axis]):
-            x = mode.x.copy()
-            x[axis] = np.inf if np.isinf(density.support.high[axis]) else -np.inf
-            raise _not_integrable(density, x)
-
-
-def mass_beyond(density: Density, frame: Frame, x: Array, ratio: Array, log_M: float) -> float:
-    """The share of the mass outside the frame's domain, from the trend of two outer shells.
-
-    ``x`` are proposals under a hat of mass exp(log_M), and ``ratio`` is f/hat at them.
-    """
-    support, domain = density.support, frame.domain
-    cut = np.isinf(support.low) | np.isinf(support.high)
-    if not cut.any():
-        return 0.0
-    reach = np.maximum(domain.high - frame.origin, frame.origin - domain.low)
-    distance = (np.abs(x - frame.origin) / reach)[:, cut].max(axis=1)
-    # Proposals find mass that runs out along a ridge; rays measure tails too light to propose.
-    if ratio[distance > 1e-2].sum() > 2e-3 * ratio.sum():
-        raise _not_integrable(density, x[np.argmax(distance * (ratio > 0))])
-    rng, n_cut = np.random.default_rng(0), int(cut.sum())
-    rays = rng.uniform(-1, 1, (128, len(cut)))
-    rays = rays / np.abs(rays[:, cut]).max(axis=1, keepdims=True) * reach
-    objective = Objective(density.probe, support.interior())
-    anchor = np.where(cut, frame.origin, x[np.argmax(ratio)])
-    far, near = (log_sum(objective(anchor + cut * rays * size)) for size in (1.0, 1 / 256))
-    if far == -math.inf:
-        return 0.0
-    rate = (near - far) / math.log(256) - n_cut
-    log_shell = (
-        far
-        + math.log(n_cut / len(rays))
-        + float(np.log(np.where(cut, 2 * reach, domain.high - domain.low)).sum())
-    )
-    share = exp(log_shell - log_M) / ratio.mean() / rate if rate > 0 else math.inf
-    if not share <= MAX_UNRESOLVED:
-        raise _not_integrable(density, anchor + cut * rays[0])
-    return float(share)

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Array, exp, log_sum
 from ...bounds.enclosure import Expression
 from ...bounds.frame import Frame
-from ...bounds.refusals import zero_everywhere
+from ...bounds.refusals import not_integrable, zero_everywhere
 from ...bounds.taylor import TaylorBounds
 from ...density.checks import settle
 from ...density.density import Density
@@ -32,13 +32,14 @@ from ..options import Options
 from .cells import Boxes
 from .closing import FIRST_GAP, closed
 from .envelope import BoxEnvelope
+from .poles import improper_pole
 from .remainders import ends, remainder
 from .search import starts_from, unexplored
 
 MOST_AXES = max(FIRST_GAP)
-# Below this acceptance a fitted proposal is likely to serve better than a proof: in up to three
-# dimensions, in more, and where a proof is required.
-_LEAST_ACCEPTANCE, _LEAST_ABOVE_THREE, _LEAST_IF_REQUIRED = 0.01, 0.08, 1e-4
+# Below this acceptance a fitted proposal may serve better than a proof: in up to three
+# dimensions, and in more. Below the last, boxes are of no use.
+_GOOD_ACCEPTANCE, _GOOD_ABOVE_THREE, _LEAST_ACCEPTANCE = 0.01, 0.08, 1e-4
 # Probes alone refuse a density only with this share unresolved, as its mass is not yet known.
 _PLAINLY_UNRESOLVED = 1e-2
 # The mass that was found ends where this share of it lies further out.
@@ -47,19 +48,26 @@ _OUTERMOST = 0.01
 _FAR_HIGHER = 10.0
 # A box so many widths from the mode is no part of its peak.
 _ELSEWHERE = 10.0
-_N_LOOSEST = 64
+# The boxes that are looked at for why a proof failed: the loosest, and of those with no bound.
+_N_LOOSEST, _N_CROSSINGS = 64, 4
 _N_TRIALS, _MOST_WIDENINGS = 2048, 4
 
 
 class OpenProof(NamedTuple):
     """Why the bounds did not close, and points from which to search for modes.
 
-    ``saw_higher`` is whether the boxes found values far above that of the mode they were given.
+    Attributes
+    ----------
+    saw_higher : bool
+        Whether the boxes found values far above that of the mode that they were given.
+    loose : BoxEnvelope or None
+        A proven envelope, if there is one but it accepts little.
     """
 
     reason: str
     starts: Array
     saw_higher: bool
+    loose: BoxEnvelope | None = None
 
 
 class _Closed(NamedTuple):
@@ -73,8 +81,14 @@ class _Closed(NamedTuple):
     def log_mass(self) -> float:
         return log_sum(self.cells.log_hat) + math.log(self.ratio.mean())
 
+    @property
+    def is_good(self) -> bool:
+        least = _GOOD_ACCEPTANCE if self.x.shape[1] <= 3 else _GOOD_ABOVE_THREE
+        return bool(self.ratio.mean() > least)
+
 
 def box_envelope(density: Density, modes: list[Mode], options: Options) -> BoxEnvelope | OpenProof:
+    modes = [mode for mode in modes if math.isfinite(mode.log_mass)]
     if modes:
         domain = probed_domain(density, modes)
         domain.checked(density, options.is_proper, _PLAINLY_UNRESOLVED)
@@ -97,7 +111,11 @@ def box_envelope(density: Density, modes: list[Mode], options: Options) -> BoxEn
         if _holds(covered, domain.box):
             share = domain.checked(density, options.is_proper).unresolved_mass
             density = settle(density, proof.x[np.argsort(-proof.ratio)[:6]])
-            return BoxEnvelope(density, proof.cells, Claim(Guarantee.PROVEN, "", covered, share))
+            claim = Claim(Guarantee.PROVEN, "", covered, share)
+            envelope = BoxEnvelope(density, proof.cells, claim)
+            if proof.is_good or options.require_proof:
+                return envelope
+            return _open(proof.cells, options)._replace(loose=envelope)
     return _open(proof if isinstance(proof, Boxes) else proof.cells, options)
 
 
@@ -107,8 +125,12 @@ def _holds(outer: Support, inner: Support) -> bool:
 
 def _open(cells: Boxes, options: Options) -> OpenProof:
     loosest = cells.frame.to_x(cells.centres[np.argmax(cells.log_hat)])
-    place = cells.bounds.expression.density.at(loosest)
-    reason = f"the interval bounds did not close near {place} within their budget"
+    density = cells.bounds.expression.density
+    rows = np.flatnonzero((cells.top == np.inf) & ~cells.holes)
+    rows = rows[:: 1 + len(rows) // _N_CROSSINGS]
+    if (pole := improper_pole(cells.bounds.plain, cells.low[rows], cells.high[rows])) is not None:
+        raise not_integrable(density, pole, options.is_proper)
+    reason = f"the interval bounds did not close near {density.at(loosest)} within their budget"
     saw_higher = bool(cells.middle.max() > cells.bounds.at_origin + _FAR_HIGHER)
     return OpenProof(reason, starts_from(cells, options.effort), saw_higher)
 
@@ -116,25 +138,27 @@ def _open(cells: Boxes, options: Options) -> OpenProof:
 def _attempt(
     density: Density, domain: Domain, centre: Array, covariance: Array, options: Options
 ) -> _Closed | Boxes:
-    """Boxes that accept enough; or else the best that were made."""
-    d, attempts = len(centre), []
-    least = _LEAST_ACCEPTANCE if d <= 3 else _LEAST_ABOVE_THREE
-    least = _LEAST_IF_REQUIRED if options.require_proof else least
+    """The boxes with the lowest hat, closed if they accept anything to speak of."""
+    attempts: list[tuple[Boxes, _Closed | None]] = []
     frames = [Frame.whitened(domain.box, density.support, centre, covariance)]
     if frames[0].is_sheared.any():
         frames.append(Frame.plain(domain.box, centre, np.sqrt(np.diag(covariance))))
     for frame in frames:
         cells = Boxes.cover(TaylorBounds(Expression.of(density), frame), options.effort)
         cells = closed(cells, domain.log_mass, options)
-        if math.isfinite(log_sum(cells.log_hat)):
-            trial = BoxEnvelope(density, cells, Claim(Guarantee.PROVEN, "", domain.box, 0.0))
-            x, ratio = trial.weigh(_N_TRIALS)
-            if ratio.mean() > least:
-                return _Closed(cells, x, ratio)
-        attempts.append(cells)
-        if not _is_shear_to_blame(cells):
+        attempts.append((cells, proof := _tried(density, cells)))
+        if (proof is not None and proof.is_good) or not _is_shear_to_blame(cells):
             break
-    return min(attempts, key=lambda cells: log_sum(cells.log_hat))
+    cells, proof = min(attempts, key=lambda attempt: log_sum(attempt[0].log_hat))
+    return cells if proof is None else proof
+
+
+def _tried(density: Density, cells: Boxes) -> _Closed | None:
+    if not math.isfinite(log_sum(cells.log_hat)):
+        return None
+    claim = Claim(Guarantee.PROVEN, "", cells.frame.domain, 0.0)
+    x, ratio = BoxEnvelope(density, cells, claim).weigh(_N_TRIALS)
+    return _Closed(cells, x, ratio) if ratio.mean() > _LEAST_ACCEPTANCE else None
 
 
 def _is_shear_to_blame(cells: Boxes) -> bool:

@@ -7,7 +7,7 @@ import math
 import attrs
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, log_sum
 from ...search.tails import NEGLIGIBLE
 from ..options import Options
 from ..refine import tighten
@@ -29,6 +29,8 @@ _BOXES_TO_FINISH = 2.0
 _FEW_FINE = 0.25
 # A round has at least this many strides of boxes, so that its overhead is small.
 _STRIDES = 4
+# Beyond this many boxes, each doubling must lower the hat by the second, in logs.
+_FIRST_STAGE, _LEAST_GAIN = 40_000, 0.25
 _MOST_ROUNDS = 400
 
 
@@ -43,7 +45,7 @@ def closed(cells: Boxes, log_mass: float, options: Options) -> Boxes:
         options.progress("proof")
         coarse = _coarse(cells)
         if not len(coarse):
-            cells = tighten(cells, goal, log_mass)
+            cells = _tightened(cells, goal, options)
             coarse, n_old = _coarse(cells), 0
             if not len(coarse):
                 break
@@ -63,6 +65,22 @@ def closed(cells: Boxes, log_mass: float, options: Options) -> Boxes:
         parts = np.clip(least // len(coarse), 4 if share_fine < _FEW_FINE else 2, cells.most_parts)
         n_old = len(cells.node) - len(coarse)
         cells = cells.split(coarse, np.full(len(coarse), parts))
+    return cells
+
+
+def _tightened(cells: Boxes, goal: float, options: Options) -> Boxes:
+    """Towards the goal, for as long as doubling the boxes still lowers the hat much.
+
+    Along the edge of a region in five dimensions, it does not.
+    """
+    while cells.budget > 0:
+        options.progress("proof")
+        allowed = min(cells.budget, max(len(cells.node), int(_FIRST_STAGE * options.effort), 1))
+        finer = tighten(attrs.evolve(cells, budget=allowed), goal, cells.log_guess)
+        gain = log_sum(cells.log_hat) - log_sum(finer.log_hat)
+        cells = attrs.evolve(finer, budget=cells.budget - allowed + finer.budget)
+        if finer.budget > 0 or not gain > _LEAST_GAIN:
+            break
     return cells
 
 

@@ -8,8 +8,9 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import EPS, Array
 from ...bounds.plain import PlainBounds
+from ...search.tails import CLEARANCE, LEVEL_RATE, decay_rate
 
 # A side shorter than this many widths is a sliver, as beside a pole or a point of 0/0.
 SLIVER = 1e-6
@@ -17,6 +18,8 @@ SLIVER = 1e-6
 _PIECES, _MOST_SEARCHES = 256, 4
 # Beyond this many, as for 1/sin x, poles are left to bisection.
 _MOST_POLES = 64
+# Where lines pass through a box, and the distances, in doubles, at which a pole is probed.
+_OFF_CENTRE, _PROBES = 0.382, np.array([2.0**28, 2.0**20])
 
 
 @attrs.frozen(eq=False)
@@ -55,6 +58,30 @@ class Poles:
 
 
 NO_POLES = Poles(np.empty(0, np.intp), np.empty(0), np.empty(0))
+
+
+def improper_pole(bounds: PlainBounds, low: Array, high: Array) -> Array | None:
+    """A point of x on a curve along which the density has no integral, if these boxes hold one.
+
+    Lines through boxes with no bound cross such a curve, and there the density is as 1/distance
+    or steeper. They miss a pole at a point.
+    """
+    frame, density, found = bounds.frame, bounds.expression.density, []
+    for start, stop in zip(low, high, strict=True):
+        for axis, step in enumerate(np.eye(len(start))):
+            z = start + _OFF_CENTRE * (stop - start)
+            ends = (np.where(step, end, z) for end in (start, stop))
+            z[axis], last = _first_unbounded(bounds, *ends, axis)
+            distance = _PROBES * EPS * max(abs(z[axis]), frame.scale[axis])
+            if not last - z[axis] < distance[-1] / CLEARANCE:
+                continue
+            for side in (step, -step):
+                x = frame.to_x(z + distance[:, None] * side)
+                if frame.domain.interior().contains_all(x):
+                    flux = density.exact(x) + np.log(distance)
+                    if np.isfinite(flux).all() and decay_rate(distance, flux) < LEVEL_RATE:
+                        found.append(frame.to_x(z))
+    return found[0] if len(np.unique(found, axis=0)) > 1 else None
 
 
 def _first_unbounded(

@@ -24,7 +24,7 @@ _CACHED_CELLS = 6000
 # Splitting must promise to leave no more than this share of the gap.
 _WORTHWHILE_GAIN = 0.7
 # A sampler that comes back for more is fitted for so many times what it has drawn.
-_EXPECTED_GROWTH = 2
+_EXPECTED_GROWTH = 8
 # A new table for the same cells pays once the draws have grown by this factor, until it is full.
 _TABLE_GROWTH, _DRAWS_FOR_FULL_TABLE = 4, 10**8
 # In tests of a proposal under a cheap density: the overhead of a cell and of a round of splitting.

@@ -99,13 +99,11 @@ def measure(name):
     one, *one_peers = timed(*(lambda f=f: [f() for _ in range(20_000)] for f in draws), repeat=3)
     bulk = [mine / N * 1e9, min(peers) / mine, normal / mine, uniform / mine, min(one_peers) / one]
 
-    def under(choice):
+    faster, paths = calls[1 + peers.index(min(peers))], []
+    for choice in KERNELS:
         with kernel(choice):
-            calls[0]()
-
-    faster = calls[1 + peers.index(min(peers))]
-    peer, *times = timed(faster, *(functools.partial(under, k) for k in KERNELS), repeat=REPEAT)
-    paths = [f"{taken / N * 1e9:.3g} ({peer / taken:.3g}×)" for taken in times]
+            mine, peer = timed(calls[0], faster, repeat=REPEAT)
+        paths.append(f"{mine / N * 1e9:.3g} ({peer / mine:.3g}×)")
     return [[name, *row] for row in (bulk, setup, paths)]
 
 

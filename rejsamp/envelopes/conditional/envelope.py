@@ -131,7 +131,7 @@ class ConditionalEnvelope:
         for built, is_proven in results:
             own = leaves[built.indices]
             tree.loss[own], tree.step_loss[own] = built.hats.loss, built.hats.step_loss
-            tree.blame[:, own], tree.halvings[own] = built.hats.blame, built.halvings
+            tree.axis_loss[:, own], tree.halvings[own] = built.hats.axis_loss, built.halvings
             usable = built.only(built.halvings == 0)
             if len(usable.indices):
                 numbers = self.table.add(usable.hats, normalised[usable.indices], is_proven)

@@ -18,7 +18,7 @@ _LOG_NEGLIGIBLE = -55.0
 # A gap's hat is this many times the height beside it, which covers a pole up to x^-0.99.
 _GAP_FACTOR = 128.0
 # More drift than this says only that a box is far too wide.
-MOST_BLAME = 50.0
+MOST_AXIS_LOSS = 50.0
 # The log of what a proposal from an exponential hat costs, beside one from steps.
 _DECAY_COST = 0.7
 # A suspect lies this share of a piece inside it, since a 0/0 on an edge would do no harm.
@@ -56,7 +56,7 @@ class Hats(NamedTuple):
         The log of the proposals that a draw at the centre takes.
     step_loss : ndarray
         The part of that which is due to the steps in x, and would stay in a narrower box.
-    blame : ndarray
+    axis_loss : ndarray
         For each axis, roughly the part that is due to the box's width on it.
     decay : ndarray
         The rate of the exponential that serves in place of the steps, or 0.
@@ -73,7 +73,7 @@ class Hats(NamedTuple):
     has_windows: Array
     loss: Array
     step_loss: Array
-    blame: Array
+    axis_loss: Array
     decay: Array
 
     @classmethod
@@ -101,11 +101,11 @@ class Hats(NamedTuple):
 
         def wasted(useful: Array) -> Array:
             log_useful = partition.log_total(np.where(useful, areas, -np.inf))
-            return np.asarray(np.fmin(log_area - log_useful, MOST_BLAME))
+            return np.asarray(np.fmin(log_area - log_useful, MOST_AXIS_LOSS))
 
-        blame = _drift_blame(steps, shares(areas, log_area[box]))
+        axis_loss = _drift_loss(steps, shares(areas, log_area[box]))
         if mask_axes.any():
-            blame += np.outer(mask_axes / mask_axes.sum(), wasted(is_on & is_on[other]))
+            axis_loss += np.outer(mask_axes / mask_axes.sum(), wasted(is_on & is_on[other]))
         hats = cls(
             pieces,
             steps.tilt,
@@ -118,7 +118,7 @@ class Hats(NamedTuple):
             np.asarray((boxes.lo[LOW:] < boxes.hi[LOW:]).any(axis=0)),
             np.fmax(np.fmin(log_area, flat_area) - log_mass, 0.0),
             np.fmin(np.fmax(log_area - stepless, 0.0), 1.0),
-            np.vstack([blame, *map(wasted, in_all)]) * (boxes.lo < boxes.hi),
+            np.vstack([axis_loss, *map(wasted, in_all)]) * (boxes.lo < boxes.hi),
             np.zeros(boxes.size),
         )
         return hats._with_decay(steps, log_mass) if hats.has_windows.any() else hats
@@ -128,13 +128,13 @@ class Hats(NamedTuple):
         rate, log_area = decay.rates(steps)
         loss = np.fmax(log_area - log_mass, 0.0)
         # Rows beyond the centre lose about as much again under the steps as the centre does.
-        better = loss + _DECAY_COST < self.loss + self.blame[LOW:].sum(axis=0) / 2
+        better = loss + _DECAY_COST < self.loss + self.axis_loss[LOW:].sum(axis=0) / 2
         better &= self.has_windows & ~self.has_remainder & (log_mass > -np.inf)
         return self._replace(
             decay=np.where(better, rate, 0.0),
             loss=np.where(better, loss, self.loss),
             step_loss=np.where(better, 0.0, self.step_loss),
-            blame=np.where(better, 0.0, self.blame),
+            axis_loss=np.where(better, 0.0, self.axis_loss),
         )
 
     def only(self, kept: Array) -> Hats:
@@ -183,9 +183,9 @@ def _suspects(steps: Steps) -> Array:
     )
 
 
-def _drift_blame(steps: Steps, hat_shares: Array) -> Array:
+def _drift_loss(steps: Steps, hat_shares: Array) -> Array:
     """Each parameter's drift, averaged over where the centre's mass is and where the hat's is."""
     drift = np.minimum(steps.drift, 1e100)
     drift = (drift + drift.take(steps.other, axis=1)) / 2
-    drift /= np.maximum(drift.sum(axis=0) / MOST_BLAME, 1.0)
+    drift /= np.maximum(drift.sum(axis=0) / MOST_AXIS_LOSS, 1.0)
     return steps.partition.total(drift * (steps.weights + hat_shares) / 2)

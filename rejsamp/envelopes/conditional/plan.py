@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import HUGE, Array
 from .build import MOST_HALVINGS
-from .hats import MOST_BLAME
+from .hats import MOST_AXIS_LOSS
 from .rows import Boxes, Rows
 from .tree import NO_HAT, Tree
 
@@ -74,29 +74,29 @@ def savings(tree: Tree, leaves: Array, demand: Array) -> Array:
     """The proposals that halving each box would save, less its cost; inf if it must be halved."""
     proposals = tree.proposals_per_draw(leaves)
     loss = np.log(proposals) - tree.step_loss[leaves]
-    blame = _blame(tree, leaves, loss)
-    removed = loss * blame.max(axis=0) / blame.sum(axis=0) / 2
+    axis_loss = _axis_loss(tree, leaves, loss)
+    removed = loss * axis_loss.max(axis=0) / axis_loss.sum(axis=0) / 2
     draws = demand + tree.served[leaves] + tree.accepted[leaves]
     saved = draws * proposals * -np.expm1(-removed) - _HAT_COST
-    saved = np.where((loss > _LEAST_LOSS) & blame[tree.matters].any(axis=0), saved, -np.inf)
+    saved = np.where((loss > _LEAST_LOSS) & axis_loss[tree.matters].any(axis=0), saved, -np.inf)
     saved = np.where(_is_hopeless(tree, leaves), np.inf, saved)
-    return np.where(blame.any(axis=0), saved, -np.inf)
+    return np.where(axis_loss.any(axis=0), saved, -np.inf)
 
 
 def _is_hopeless(tree: Tree, leaves: Array) -> Array:
     return np.asarray((tree.halvings[leaves] > 0) | (tree.loss[leaves] > math.log(PATIENCE)))
 
 
-def _blame(tree: Tree, leaves: Array, loss: Array) -> Array:
+def _axis_loss(tree: Tree, leaves: Array, loss: Array) -> Array:
     """Loss that the bounds do not explain is shared among all axes on which the box has width."""
     wide = tree.lo[:, leaves] < tree.hi[:, leaves]
     matters = wide & tree.matters[:, None]
     wide = np.where(matters.any(axis=0), matters, wide)
-    blame = tree.blame[:, leaves] * wide
-    unexplained = np.maximum(np.minimum(loss, MOST_BLAME) / 4 - blame.sum(axis=0), 1e-3)
+    axis_loss = tree.axis_loss[:, leaves] * wide
+    unexplained = np.maximum(np.minimum(loss, MOST_AXIS_LOSS) / 4 - axis_loss.sum(axis=0), 1e-3)
     # The axes take turns, where nothing else tells them apart.
     turns = (tree.level[leaves] - np.cumsum(wide, axis=0)) % np.maximum(wide.sum(axis=0), 1)
-    return np.asarray(blame + wide * unexplained * (1 + (turns == 0)) / len(wide))
+    return np.asarray(axis_loss + wide * unexplained * (1 + (turns == 0)) / len(wide))
 
 
 def halve(tree: Tree, values: Array, leaf: Array, weight: float) -> None:
@@ -110,13 +110,13 @@ def halve(tree: Tree, values: Array, leaf: Array, weight: float) -> None:
     for _ in range(MOST_HALVINGS):
         leaves = groups.leaves
         loss = np.log(tree.proposals_per_draw(leaves)) - tree.step_loss[leaves]
-        blame = _blame(tree, leaves, loss)
-        axis = blame.argmax(axis=0)
+        axis_loss = _axis_loss(tree, leaves, loss)
+        axis = axis_loss.argmax(axis=0)
         column = values[axis[groups.group], np.arange(values.shape[1])]
         own = axis, np.arange(len(leaves))
         box = tree.lo[axis, leaves], tree.hi[axis, leaves]
         threshold = _threshold(groups, column, (lo[own], hi[own]), box)
-        tree.blame[:, leaves] = blame
+        tree.axis_loss[:, leaves] = axis_loss
         lower = tree.split(leaves, axis, threshold)
         for children in (lower, lower + 1):
             _predict(tree, children, tree.lo[:, leaves], tree.hi[:, leaves], halved=axis)
@@ -174,11 +174,11 @@ def _predict(tree: Tree, leaves: Array, lo: Array, hi: Array, halved: Array | No
         left = np.fmin((tree.hi[:, leaves] - tree.lo[:, leaves]) / (hi - lo), 1.0)
     else:
         left = np.where(np.arange(len(lo))[:, None] == halved, 0.5, 1.0)
-    before, after = tree.blame[:, leaves], tree.blame[:, leaves] * left * wide
+    before, after = tree.axis_loss[:, leaves], tree.axis_loss[:, leaves] * left * wide
     step_loss = tree.step_loss[leaves]
     share = np.fmin(after.sum(axis=0) / before.sum(axis=0), 1.0) * wide.any(axis=0)
     tree.loss[leaves] = step_loss + np.maximum(tree.loss[leaves] - step_loss, 0.0) * share
-    tree.blame[:, leaves] = after
+    tree.axis_loss[:, leaves] = after
     tree.halvings[leaves] *= wide.any(axis=0)
 
 

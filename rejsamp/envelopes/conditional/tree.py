@@ -33,7 +33,7 @@ class Tree:
         Its box; empty before the first row.
     hat : ndarray
         The number of a hat that holds throughout the box, or `NO_HAT`.
-    loss, step_loss, blame : ndarray
+    loss, step_loss, axis_loss : ndarray
         As in `Hats`; for a box that has not been built, predicted from its parent's.
     halvings : ndarray
         How often the box must be halved before a hat is worth attempting.
@@ -49,7 +49,7 @@ class Tree:
         self.threshold, self.hat = np.full(1, np.inf), np.full(1, NO_HAT)
         self.least, self.most = least[:, None].copy(), most[:, None].copy()
         self.lo, self.hi = np.full_like(self.least, np.inf), np.full_like(self.most, -np.inf)
-        self.blame = np.zeros_like(self.least)
+        self.axis_loss = np.zeros_like(self.least)
         self.loss, self.step_loss, self.proposed, self.accepted, self.served = np.zeros((5, 1))
         self._axes: set[int] = set()
 

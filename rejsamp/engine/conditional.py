@@ -15,8 +15,6 @@ from ..arrays import Array
 from ..envelopes.base import Batch
 from ..envelopes.conditional import decay, refusals, remainder
 from ..envelopes.conditional.envelope import ConditionalEnvelope
-from ..envelopes.conditional.joint import free_of_x
-from ..envelopes.conditional.location import keeps_digits
 from ..envelopes.conditional.plan import PATIENCE
 from ..envelopes.conditional.rows import HIGH, LOW, Rows
 from ..envelopes.conditional.table import Proposals
@@ -34,7 +32,7 @@ _TO_BE_SURE = 6.0
 # Rounds of proposals for a pilot, after each of which the boxes are looked at again.
 _PILOT_ROUNDS = 3
 # A density this far above its hat, in logs and over its rounding, is a violation.
-_TOLERANCE = 1e-9
+TOLERANCE = 1e-9
 
 
 class Violation(Exception):
@@ -62,50 +60,6 @@ class ConditionalRun:
     totals: list[tuple[int, int]] = attrs.Factory(list)
     n_evaluations: int = 0
     max_log_ratio: float = -math.inf
-
-    def try_single(self, envelope: ConditionalEnvelope, values: list[float]) -> float | None:
-        """A short cut for one row whose box has a hat that needs no checks. None if it fails."""
-        if envelope.joint.location is None:
-            return self._try_single(envelope, values, values)
-        *parameters, low, high = values
-        location = free_of_x(envelope.joint.location, np.array(parameters)[:, None]).item()
-        if not keeps_digits(location, low, high):
-            return None
-        centred = [*parameters, low - location, high - location]
-        draw = self._try_single(envelope, centred, values)
-        return None if draw is None else min(max(draw + location, low), high)
-
-    def _try_single(
-        self, envelope: ConditionalEnvelope, values: list[float], given: list[float]
-    ) -> float | None:
-        tree, table = envelope.tree, envelope.table
-        leaf = tree.leaf_with_hat(values)
-        if leaf is None or not table.is_plain.item(hat := tree.hat.item(leaf)):
-            return None
-        n = min(int(_TO_BE_SURE * tree.proposals_per_draw_at(leaf)), _FREE_PROPOSALS)
-        proposals = table.propose_for_row(hat, values, n, self.rng)
-        if rate := table.decay.item(hat):
-            column = np.array(values)[:, None].repeat(n, axis=1)
-            self._use_decay(envelope, np.full(n, rate), column, proposals, np.arange(n))
-        x = proposals.x
-        log_f, negative = envelope.joint.for_row(x, values[:LOW])
-        log_ratio = log_f - proposals.log_hat
-        if table.has_windows:
-            log_ratio[(x < values[LOW]) | (x > values[HIGH])] = -np.inf
-        top = log_ratio[log_ratio.argmax()]
-        if top <= _TOLERANCE and negative is None:
-            self.n_evaluations, self.max_log_ratio = self.n_evaluations + n, top
-            accepted = Batch.of(x, proposals.log_hat, None, self.rng).passes(log_ratio)
-        else:
-            rows = envelope.centred(envelope.family.rows_of(given, n))
-            accepted = self._accepted(envelope, rows, np.full(n, hat), proposals)
-        first = int(accepted.argmax())
-        found = accepted.item(first)
-        proposed = first + 1 if found else n
-        tree.proposed[leaf] += proposed
-        tree.accepted[leaf] += found
-        self.totals.append((proposed, found))
-        return x.item(first) if found else None
 
     def try_once(self, envelope: ConditionalEnvelope, rows: Rows) -> Rows:
         """One proposal for each row that has a hat. Returns the rows that still want a draw."""
@@ -213,21 +167,17 @@ class ConditionalRun:
         """One proposal for each row, and whether it is accepted."""
         proposals = envelope.table.propose(hat, rows.values, self.rng)
         if envelope.table.has_decay and len(i := np.flatnonzero(envelope.table.decay[hat])):
-            self._use_decay(envelope, envelope.table.decay[hat[i]], rows.values[:, i], proposals, i)
-        return proposals.x, self._accepted(envelope, rows, hat, proposals)
+            rate = envelope.table.decay[hat[i]]
+            x, log_hat = decay.propose(envelope.joint, rate, rows.values[:, i], self.rng)
+            self.n_evaluations += len(i)
+            usable = np.isfinite(log_hat)
+            proposals.x[i[usable]], proposals.log_hat[i[usable]] = x[usable], log_hat[usable]
+        return proposals.x, self.accepted(envelope, rows, hat, proposals)
 
-    def _use_decay(
-        self, envelope: ConditionalEnvelope, rate: Array, values: Array, into: Proposals, i: Array
-    ) -> None:
-        """Replace the proposals at the indices i by ones from exponential hats."""
-        x, log_hat = decay.propose(envelope.joint, rate, values, self.rng)
-        self.n_evaluations += len(i)
-        usable = np.isfinite(log_hat)
-        into.x[i[usable]], into.log_hat[i[usable]] = x[usable], log_hat[usable]
-
-    def _accepted(
+    def accepted(
         self, envelope: ConditionalEnvelope, rows: Rows, hat: Array, proposals: Proposals
     ) -> Array:
+        """The accept/reject step, with every value checked against its hat."""
         x, values = proposals.x, rows.values
         batch = Batch.of(x, proposals.log_hat, None, self.rng)
         log_f, negative = envelope.joint(x, values[:LOW])
@@ -243,7 +193,7 @@ class ConditionalRun:
                 raise refusals.negative(envelope.joint, rows, i, x[i])
             log_ratio[negative] = -np.inf
         top = log_ratio.max()
-        if not top <= _TOLERANCE:
+        if not top <= TOLERANCE:
             _audit(envelope, rows, hat, proposals, log_ratio)
             top = log_ratio.max()
         self.max_log_ratio = max(self.max_log_ratio, top)

@@ -12,8 +12,9 @@ from ..envelopes.conditional.envelope import ConditionalEnvelope, Misread
 from ..envelopes.conditional.family import Family, Request
 from ..envelopes.conditional.joint import Region
 from ..envelopes.conditional.rows import Rows
-from ..errors import EnvelopeWarning, warn
+from ..errors import EnvelopeWarning, RejectionSamplingError, warn
 from .conditional import BATCH, ConditionalRun, Violation
+from .conditional_row import try_row
 from .counts import Counts
 from .shared import Shared
 from .streams import Streams
@@ -71,10 +72,10 @@ class ConditionalState(Shared):
             envelope = self.envelope
             if envelope is None or len(values) != len(envelope.tree.whole):
                 return None
-            if not self.family.is_scipy:
+            if self.family.may_change:
                 envelope.joint.check_unchanged()
             run = ConditionalRun(self.streams.generator, _NO_DRAWS)
-            draw = run.try_single(envelope, values)
+            draw = try_row(run, envelope, values)
             self._count(run)
             return draw
 
@@ -87,36 +88,47 @@ class ConditionalState(Shared):
             draw = self.try_single(request.rows(0, 1).values[:, 0].tolist())
             if draw is not None:
                 return np.full(1, draw, out.dtype)
-        violation = None
         with self.lock:
-            for _ in range(_MOST_REPAIRS):
-                try:
-                    self._fill(request, out)
-                    break
-                except Misread:
-                    continue
-                except Violation as found:
-                    if not repairs:
-                        raise found.error from None
-                    assert self.envelope is not None
-                    self.envelope.repair(found.x)
-                    violation = found
-            else:
-                assert violation is not None
-                raise violation.error
+            envelope = self.envelope
+            builder = None if envelope is None else envelope.builder
+            try:
+                violation = self._fill_until_right(request, out, repairs)
+            except RejectionSamplingError:
+                # A bad row may have cost the graph its proofs, which other rows should not pay for.
+                self.envelope = envelope
+                if envelope is not None and builder is not None and envelope.builder is not builder:
+                    envelope.replace_builder(builder)
+                raise
         if violation is not None:
             warn(
-                f"An estimated envelope was too low. {violation.error} It was rebuilt, and all of "
+                f"An estimated envelope was too low. {violation} It was rebuilt, and all of "
                 "this call's draws were made again. Those of earlier calls may be biased.",
                 EnvelopeWarning,
             )
         return out
 
+    def _fill_until_right(self, request: Request, out: Array, repairs: bool) -> Exception | None:
+        """Returns the last violation that was repaired, if there was one."""
+        violations: list[Exception] = []
+        while True:
+            try:
+                self._fill(request, out)
+            except Misread:
+                continue
+            except Violation as violation:
+                violations.append(violation.error)
+                if not repairs or len(violations) > _MOST_REPAIRS:
+                    raise violation.error from None
+                assert self.envelope is not None
+                self.envelope.repair(violation.x)
+            else:
+                return violations[-1] if violations else None
+
     def _fill(self, request: Request, out: Array) -> None:
         run, n = ConditionalRun(self.streams.generator, out), request.size
         self._spent, before = 0, self._tally()
         with quietly():
-            if self.envelope is not None and not self.family.is_scipy:
+            if self.envelope is not None and self.family.may_change:
                 self.envelope.joint.check_unchanged()
             if n <= _FEW_ROWS:
                 rows = request.rows(0, n)
@@ -159,7 +171,8 @@ class ConditionalState(Shared):
         region = Region.around(parameters, region)
         wider = ConditionalEnvelope(self.family, region, rows, self.require_proof)
         self._spent += self._tally()
-        self.reason = self.reason or ("" if envelope is None else envelope.builder.reason)
+        if envelope is not None and envelope.builder.reason:
+            wider.builder.reason = wider.builder.reason or envelope.builder.reason
         self.envelope = wider
         return wider
 

@@ -120,6 +120,7 @@ def test_bad_arguments(call, error, match):
         (lambda x, a: x ** (-1 - a), (1, None), 0.01, "of the mass lies beyond"),
         (lambda x, a: np.maximum(a - x, 0), (0, 5), -1, "zero everywhere"),
         (lambda x, a: a * np.exp(-x), (0, 5), 0, "zero everywhere"),
+        (lambda x, a: np.exp(-((x / a) ** 2)), (None, None), 0, "zero|NaN"),
         (lambda x, a: 1 + x / a, (-1, 1), 0.9, "negative"),
         (lambda x, a: np.sqrt(a - x), (0, 1), 0.9, "is NaN at"),
         (lambda x, a: np.sqrt(a) * np.exp(-x), (0, 1), -1, "NaN"),
@@ -172,6 +173,15 @@ def test_changed_density_is_noticed(shape):
         sampler.sample(shape)
 
 
+def test_changed_pmf_is_noticed_though_its_mode_is_not():
+    ratio = [0.1]
+    sampler = ConditionalSampler(Target.from_pmf(lambda k, a: (a * ratio[0]) ** k, (0, None)))
+    sampler.sample(0.5)
+    ratio[0] = 0.2
+    with pytest.raises(rs.DensityError, match="has changed"):
+        sampler.sample(0.5)
+
+
 def test_set_up_is_paid_once():
     sampler, rng = ConditionalSampler(GammaShape(), rng=0), np.random.default_rng(1)
     sampler.sample(rng.uniform(1, 10, 10**5))
@@ -222,7 +232,7 @@ def test_verify_passes_a_right_sampler_and_fails_a_wrong_one(monkeypatch):
     assert report.passed
     assert not report.unchecked
     assert sampler.diagnostics.n_proposed == 0
-    monkeypatch.setattr(ConditionalRun, "_accepted", lambda *args: np.ones(args[2].size, bool))
+    monkeypatch.setattr(ConditionalRun, "accepted", lambda *args: np.ones(args[2].size, bool))
     assert not sampler.verify(shape, size=40_000)["Kolmogorov-Smirnov"].passed
 
 

@@ -207,22 +207,22 @@ class Builder:
             n_parts = 8 if wanted.sum() < _FEW_PIECES else 4
             going = (wanted > 0) & (partition.counts + 3 * wanted <= budget) & (rounds_left > 0)
             if not going.any():
-                yield self._finished(bounds, steps, indices), steps
+                yield self._finished(steps, indices), steps
                 return
             to_cut = steps.to_cut & going[partition.box]
             if partition.counts[~going].sum() > max(len(partition.x) // 2, 8 * _FEW_PIECES):
                 done = Steps(partition.only(~going), bounds)
-                yield self._finished(bounds, done, indices[~going]), done
+                yield self._finished(done, indices[~going]), done
                 to_cut, indices = to_cut[going[partition.box]], indices[going]
                 partition = partition.only(going)
             partition = partition.cut(bounds, np.flatnonzero(to_cut), n_parts)
 
-    def _finished(self, bounds: Bounds, steps: Steps, indices: Array) -> Built:
+    def _finished(self, steps: Steps, indices: Array) -> Built:
         joint, partition, boxes = self.joint, steps.partition, steps.partition.boxes
         mask_axes = np.zeros(0, bool) if joint.terms is None else joint.terms.mask_axes
         hats = Hats.of(steps, mask_axes)
         refusals.require_values(joint, steps)
-        if bounds.proves and (empty := hats.log_area == -np.inf).any():
+        if steps.proves and (empty := hats.log_area == -np.inf).any():
             raise refusals.zero(joint, boxes.centre, int(empty.argmax()), proven=True)
         failed = ~(np.abs(hats.log_area) < _LARGEST_LOG) | (
             boxes.is_point & (hats.loss > _LOG_MOST_PROPOSALS)
@@ -232,9 +232,9 @@ class Builder:
         )
         if (doubtful := failed | hats.has_remainder).any():
             refusals.require_integrable(joint, boxes.centre.take(np.flatnonzero(doubtful)))
-        failed |= refusals.imprecise(joint, steps, bounds.proves)
+        failed |= refusals.imprecise(joint, steps)
         halvings = np.where(failed, MOST_HALVINGS, 0)
-        if not bounds.proves:
+        if not steps.proves:
             halvings = np.maximum(halvings, _halvings_for_probes(steps))
         masses = np.where(steps.width > 0, steps.masses, -np.inf)
         best = np.flatnonzero(masses == partition.most(masses)[partition.box])

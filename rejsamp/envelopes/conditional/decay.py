@@ -7,6 +7,8 @@ from its own value at its own limit. For the normal this is the method of Robert
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...arrays import Array
@@ -53,3 +55,14 @@ def propose(
     x = np.minimum(np.maximum(x, low), high)
     height = joint(start, values[:LOW]).log_f
     return x, height + _MARGIN * np.abs(height) - speed * np.abs(x - start)
+
+
+def propose_one(joint: Joint, rate: float, values: list[float], u: float) -> tuple[float, float]:
+    """The same in plain Python, from the uniform u."""
+    assert joint.shape is not None
+    *parameters, low, high = values
+    start, speed = low if rate > 0 else high, abs(rate)
+    distance = -math.log1p(math.expm1(-speed * (high - low + joint.integer)) * u) / speed
+    x = start + math.copysign(distance // 1 if joint.integer else distance, rate)
+    x, height = min(max(x, low), high), float(joint.shape([start, *parameters])[0])
+    return x, height + _MARGIN * abs(height) - speed * abs(x - start)

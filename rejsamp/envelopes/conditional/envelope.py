@@ -67,7 +67,10 @@ class ConditionalEnvelope:
         """The rows as the hats measure them."""
         if self.joint.location is None:
             return rows
-        location, (low, high) = free_of_x(self.joint.location, rows.parameters), rows.values[LOW:]
+        location, (low, high) = (
+            free_of_x(self.joint.location.program, rows.parameters),
+            rows.values[LOW:],
+        )
         if not keeps_digits(location, low, high).all():
             joint = Joint.of(self.family, self.region, rows, may_centre=False)
             self._start_again(Builder.of(joint, self.builder.require_proof))
@@ -159,15 +162,24 @@ class ConditionalEnvelope:
             return
         some = slice(None, None, math.ceil(len(x) / _POINTS_CONFIRMED))
         builder = self.builder
-        joint = builder.joint.confirmed(boxes.centre.points(x[some], indices[some]))
+        x, indices = x[some], indices[some]
+        if builder.joint.integer:
+            # A mode is often at 0 or 1, where a power hides its base or its exponent.
+            further = np.minimum(x + 2, boxes.centre.values[HIGH, indices])
+            x, indices = np.array([x, further]).T.ravel(), indices.repeat(2)
+        joint = builder.joint.confirmed(boxes.centre.points(x, indices))
         if joint.terms is None and builder.intervals is not None:
             self._start_again(Builder.of(joint, builder.require_proof))
         builder.joint = joint
 
-    def _start_again(self, builder: Builder) -> NoReturn:
+    def replace_builder(self, builder: Builder) -> None:
+        # The hats go first, lest an interruption leave them with another's graph.
         self.clear()
         self.builder = builder
         self.clear()
+
+    def _start_again(self, builder: Builder) -> NoReturn:
+        self.replace_builder(builder)
         raise Misread
 
     def repair(self, x: Array) -> None:

@@ -38,7 +38,7 @@ class Family:
     names : tuple of str or None
         Of the parameters; None if the function's signature does not say how many it takes.
     is_scipy : bool
-        Whether it is a SciPy family, which knows each member's support and never changes.
+        Whether it is a SciPy family, which knows each member's support.
     """
 
     source: Any
@@ -50,6 +50,11 @@ class Family:
     @property
     def integer(self) -> bool:
         return self.support.integer
+
+    @functools.cached_property
+    def may_change(self) -> bool:
+        """SciPy's own families do not, and are slow to ask."""
+        return not (self.is_scipy and type(self.source).__module__.startswith("scipy."))
 
     @property
     def name(self) -> str:
@@ -114,10 +119,9 @@ class Family:
             low, high = math.ceil(low), math.floor(high)
         return [*values, low, high] if low < high else None
 
-    def rows_of(self, values: list[float], n: int) -> Rows:
-        """One row, n times."""
+    def row_of(self, values: list[float]) -> Rows:
         layout = Layout((), self.named(len(values) + LOW), self.integer)
-        return Rows(np.repeat(np.array(values)[:, None], n, axis=1), np.zeros(n, np.intp), layout)
+        return Rows(np.array(values, float)[:, None], np.zeros(1, np.intp), layout)
 
     def named(self, n_parameters: int) -> tuple[str, ...]:
         """The names of so many parameters. Those with defaults may be given too."""

@@ -19,6 +19,7 @@ from ...tracing.trace import Graph, new_input
 from .family import Family
 from .location import centred
 from .rows import HIGH, LOW, Rows
+from .scalar import ScalarProgram
 from .terms import Terms, separate
 
 # A formula is traced for the parameters between two of these. Knowing a weight to lie in [0, 1],
@@ -85,6 +86,17 @@ class Joint:
 
     Where it is traced, values leave out the terms that are free of x, and x may be measured from
     a location that the parameters give.
+
+    Attributes
+    ----------
+    terms : Terms or None
+        None if there is no graph.
+    sign : int or None
+        The node of the density's sign, unless it is never negative.
+    shape : ScalarProgram or None
+        Gives the masked shape, and the sign if there is one.
+    normaliser, location
+        Of the parameters alone: see `free_of_x`.
     """
 
     density: Density
@@ -92,10 +104,10 @@ class Joint:
     integer: bool
     terms: Terms | None = None
     sign: int | None = None
-    _shape: Program | None = None
+    shape: ScalarProgram | None = None
     normaliser: Program | None = None
-    location: Program | None = None
-    sentinel: Any = None
+    location: ScalarProgram | None = None
+    remembered: list[Any] = attrs.Factory(list)
 
     @classmethod
     def of(cls, family: Family, region: Region, rows: Rows, may_centre: bool) -> Joint:
@@ -121,28 +133,32 @@ class Joint:
             return cls(density, region, integer)
         tape, outputs, location = graph.tape, graph.outputs, None
         if may_centre and not integer and (found := centred(tape, outputs)) is not None:
-            outputs, location = found.outputs, Program(tape, [found.location])
-        terms = separate(tape, outputs[0], n_parameters)
+            outputs, location = found.outputs, ScalarProgram(Program(tape, [found.location]))
+        everywhere = Interval(
+            np.append(-np.inf, region.lo)[:, None], np.append(np.inf, region.hi)[:, None]
+        )
+        terms = separate(tape, outputs[0], everywhere)
         sign = outputs[1] if len(outputs) > 1 else None
-        shape = Program(tape, [terms.masked, *outputs[1:]])
+        shape = ScalarProgram(Program(tape, [terms.masked, *outputs[1:]]))
         normaliser = None if tape.is_all(terms.normaliser, 0) else Program(tape, [terms.normaliser])
         return cls(density, region, integer, terms, sign, shape, normaliser, location)
 
     def confirmed(self, points: Array) -> Joint:
         """Checked at points with mass, which may cost it its graph."""
         density = self.density.confirmed(points)
-        sentinel = density.caller.convention.results(density.sentinels.x[:1])
-        if density.graph is None:
-            return Joint(density, self.region, self.integer, sentinel=sentinel)
-        return attrs.evolve(self, density=density, sentinel=sentinel)
+        joint = attrs.evolve(self, density=density)
+        joint = joint if density.graph else Joint(density, self.region, self.integer)
+        return attrs.evolve(joint, remembered=joint._at_sentinels())
+
+    def _at_sentinels(self) -> list[Any]:
+        """A call for one row can afford only a value or two, as the function returns them."""
+        x = self.density.sentinels.x[: 1 + self.integer]
+        return self.density.caller.convention.results(x) if len(x) else []
 
     def check_unchanged(self) -> None:
-        """Raise if the function has changed. A call for one row can afford only one value."""
-        density = self.density
-        if self.sentinel and self.sentinel != density.caller.convention.results(
-            density.sentinels.x[:1]
-        ):
-            density.check_unchanged()
+        """Raise if the function has changed since it was confirmed."""
+        if self._at_sentinels() != self.remembered:
+            self.density.check_unchanged()
 
     @property
     def name(self) -> str:
@@ -150,7 +166,15 @@ class Joint:
 
     def __call__(self, x: Array, parameters: Array) -> Values:
         """With NaN where the density cannot be computed."""
-        return self._at(np.concatenate([x[None], parameters]))
+        points = np.concatenate([x[None], parameters])
+        if self.shape is None:
+            return self._written(points.T)
+        n = points.shape[1]
+        self.density.tally.add(n)
+        log_f, *sign = [flat(value, n) for value in self.shape.program.evaluate(points)]
+        if not sign or sign[0].min() > 0:
+            return Values(log_f, None)
+        return Values(np.where(np.isnan(sign[0]), np.nan, log_f), sign[0] < 0)
 
     def probe(self, x: Array, parameters: Array) -> Array:
         """log f, with -inf where it is NaN or negative, and with no mass that rounding made up."""
@@ -158,31 +182,14 @@ class Joint:
         log_f = np.where(
             np.isnan(log_f) | (False if negative is None else negative), -np.inf, log_f
         )
-        if self._shape is not None and len(far := np.flatnonzero(np.abs(x) > _CANCELS_BEYOND)):
+        if self.shape is not None and len(far := np.flatnonzero(np.abs(x) > _CANCELS_BEYOND)):
             points = np.concatenate([x[None, far], parameters[:, far]])
-            bounds = self._shape.bound(
+            bounds = self.shape.program.bound(
                 Interval(np.minimum(points, HUGE), np.maximum(points, -HUGE))
             )
             lo, hi = flat(bounds[0].lo, len(far)), flat(bounds[0].hi, len(far))
             log_f[far] = np.where(hi - lo < 1, log_f[far], lo)
         return log_f
-
-    def for_row(self, x: Array, parameters: list[float]) -> Values:
-        points = np.empty((1 + len(parameters), len(x)))
-        points[0] = x
-        for axis, value in enumerate(parameters, 1):
-            points[axis] = value
-        return self._at(points)
-
-    def _at(self, points: Array) -> Values:
-        if self._shape is None:
-            return self._written(points.T)
-        n = points.shape[1]
-        self.density.tally.add(n)
-        log_f, *sign = [flat(value, n) for value in self._shape.evaluate(points)]
-        if not sign or sign[0].min() > 0:
-            return Values(log_f, None)
-        return Values(np.where(np.isnan(sign[0]), np.nan, log_f), sign[0] < 0)
 
     def _written(self, points: Array) -> Values:
         caller = self.density.caller

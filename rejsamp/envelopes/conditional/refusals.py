@@ -129,11 +129,13 @@ def require_integrable(joint: Joint, rows: Rows) -> None:
         raise remainder.refusal(joint, rows, i, end[i], math.inf)
 
 
-def imprecise(joint: Joint, steps: Steps, proves: bool) -> Array:
+def imprecise(joint: Joint, steps: Steps) -> Array:
     """The boxes at whose centres doubles cannot resolve the density. At a point it is an error."""
     partition, edges, other = steps.partition, steps.partition.edges, steps.other
     epsilon = joint.density.caller.epsilon
-    noise = edges.centre_hi - edges.centre_lo if proves else 20 * epsilon * np.abs(steps.centre)
+    noise = (
+        edges.centre_hi - edges.centre_lo if steps.proves else 20 * epsilon * np.abs(steps.centre)
+    )
     noise = np.where(steps.weights > 0, np.minimum(noise, noise[other]), 0.0)
     blurred = partition.total(steps.weights * noise) > _MOST_NOISE
     blurred |= partition.total(steps.weights * (noise > _ALL_DIGITS)) > remainder.MOST_BEYOND
@@ -142,6 +144,8 @@ def imprecise(joint: Joint, steps: Steps, proves: bool) -> Array:
     coarse = steps.is_loose & steps.is_indivisible & heavy & (steps.hat < np.inf)
     peak = partition.most(np.where(steps.in_centre, steps.centre, -np.inf))
     underflows = joint.density.rounding.underflows & (peak > -np.inf)
+    # Beside a gap, it is the pole's remainder that has the last word.
+    coarse &= ~partition.most((steps.hat == np.inf) & steps.is_indivisible)[partition.box]
     causes = {
         "rounding blurs its log": blurred,
         "single doubles hold much of its mass": partition.most(coarse & (not joint.integer)),

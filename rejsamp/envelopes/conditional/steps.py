@@ -52,7 +52,7 @@ class Steps:
     """
 
     def __init__(self, partition: Partition, bounds: Bounds) -> None:
-        self.partition, self.integer = partition, bounds.joint.integer
+        self.partition, self.integer, self.proves = partition, bounds.joint.integer, bounds.proves
         x, box, right, edges = partition.x, partition.box, partition.right, partition.edges
         self.width = np.maximum(x[right] - x, 1.0) if self.integer else x[right] - x
         self.log_width = np.log(self.width)
@@ -173,7 +173,7 @@ class Steps:
         if np.count_nonzero(self.is_loose) <= _MANY:
             return np.zeros(len(partition.x), bool)
         loose = self.is_loose & self.is_far
-        seen = np.maximum(self.centre, self.centre[self.other]) + np.log(self.distances[0])
+        seen = np.maximum(self.edge, self.edge[self.other]) + np.log(self.distances[0])
         nothing = seen < self.log_mass[partition.box] + math.log(_NOTHING)
         return np.asarray(loose & nothing & (partition.total(loose) > _MANY)[partition.box])
 
@@ -185,7 +185,7 @@ class Steps:
         last = (np.nextafter(x, np.inf) >= x[self.other]) | (furthest <= NEXT_TO_ZERO)
         near_zero = (self.hat == np.inf) & (furthest <= NEAR_ZERO)
         # As in x³ / (exp(x) - 1), where the difference is 0 long before x is.
-        infinite = np.minimum(self.top, self.top[self.other]) == np.inf
+        infinite = (np.minimum(self.top, self.top[self.other]) == np.inf) & (not self.proves)
         if near_zero.any() or infinite.any():
             extent = np.where(self.extent < np.inf, self.extent, 0.0)
             last |= near_zero & (extent > _MUCH_WIDER * NEAR_ZERO)

@@ -53,8 +53,8 @@ class Table:
         For each hat, as in `Hats`.
     is_normalised : ndarray of bool
         Whether the terms that are free of x are known to be finite for every row.
-    is_proven, is_plain : ndarray of bool
-        A plain hat is proven, and vouches for every row of its box without a check.
+    is_proven, is_checked : ndarray of bool
+        The second says that the hat vouches for a row of its box only after a check.
     """
 
     def __init__(self, n_parameters: int, integer: bool) -> None:
@@ -63,7 +63,7 @@ class Table:
         self.left, self.width, self.log_height = np.empty((3, 0))
         self.log_area, self.log_floor, self.top, self.decay = np.empty((4, 0))
         self.is_gap, self.has_remainder, self.is_normalised = np.empty((3, 0), bool)
-        self.is_proven, self.is_plain = np.empty((2, 0), bool)
+        self.is_proven, self.is_checked = np.empty((2, 0), bool)
         self.tilt, self.centre = np.empty((2, n_parameters, 0))
         self.suspects = np.empty((2, 0))
         self.gaps = np.empty(0, np.intp)
@@ -108,7 +108,7 @@ class Table:
         self.has_decay |= bool(hats.decay.any())
         self.has_windows |= bool(hats.has_windows.any())
         needs_checks = hats.has_remainder | ~is_normalised | ~np.isnan(hats.suspects[0])
-        self._write(self.n_hats, is_plain=~needs_checks & is_proven)
+        self._write(self.n_hats, is_checked=needs_checks)
         self.needs_checks |= bool(needs_checks.any())
         gaps = np.append(self.gaps, self.n_pieces + np.flatnonzero(pieces.is_gap))
         self.gaps, self.n_pieces, self.n_hats = gaps, self.n_pieces + len(units), self.n_hats + n
@@ -153,25 +153,26 @@ class Table:
         log_hat += self.log_scale(hat, values)
         return Proposals(x, log_hat, piece, None if in_gap is None else np.flatnonzero(in_gap))
 
-    def propose_for_row(
-        self, hat: int, values: list[float], n: int, rng: np.random.Generator
-    ) -> Proposals:
-        """n proposals from a plain hat for one row, in the fewest calls of NumPy."""
-        scale = sum(
-            (values[axis] - self.centre.item(axis, hat)) * tilt
-            for axis in self._tilted
-            if (tilt := self.tilt.item(axis, hat))
+    def propose_one(
+        self, hat: int, values: list[float], choice: float, place: float
+    ) -> tuple[float, float, int]:
+        """The same in plain Python, from two uniforms: x, the log of the hat, and the piece."""
+        unit = (hat << _BITS) + int(choice * 2**_BITS)
+        piece = self._guide.item(unit >> (_BITS - _GUIDE_BITS))
+        while self._ends.item(piece) <= unit:
+            piece += 1
+        left, width, log_hat = (
+            values[LOW],
+            values[HIGH] - values[LOW] + self.integer,
+            self.top.item(hat),
         )
-        unit = rng.bit_generator.random_raw(n).view(np.int64) & (2**_BITS - 1) | (hat << _BITS)
-        piece = self._pieces(unit)
-        window, top = values[HIGH] - values[LOW] + self.integer, self.top.item(hat)
-        if self.has_windows and top + math.log(window) < self.log_area.item(hat):
-            left, width, log_hat = values[LOW], window, np.full(n, top)
-        else:
-            left, width, log_hat = self.left[piece], self.width[piece], self.log_height[piece]
-        offset = width * rng.random(n)
-        x = left + (np.floor(offset) if self.integer else offset)
-        return Proposals(x, log_hat + scale, piece, None)
+        if not (self.has_windows and log_hat + math.log(width) < self.log_area.item(hat)):
+            left, width = self.left.item(piece), self.width.item(piece)
+            log_hat = self.log_height.item(piece)
+        for axis in self._tilted:
+            if tilt := self.tilt.item(axis, hat):
+                log_hat += tilt * (values[axis] - self.centre.item(axis, hat))
+        return left + (width * place // 1 if self.integer else width * place), log_hat, piece
 
     def _pieces(self, unit: Array) -> Array:
         ends = self._ends[: self.n_pieces]

@@ -12,8 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...graph.interval import Interval
 from ...graph.program import Program
+from ...graph.rewrite import rewritten_output
+from ...graph.symbol import Symbol
 from ...graph.tape import Tape
+
+_COMPARISONS = ("less", "less_equal")
 
 
 class Terms(NamedTuple):
@@ -35,8 +40,8 @@ class Terms(NamedTuple):
     masked_axes: Array
 
 
-def separate(tape: Tape, output: int, n_parameters: int) -> Terms:
-    """For a graph whose input is x followed by the parameters."""
+def separate(tape: Tape, output: int, region: Interval) -> Terms:
+    """For a graph whose input is x followed by the parameters, within ``region``."""
     axes = axes_read(tape, [output])
     shape: list[tuple[int, bool]] = []
     normaliser: list[tuple[int, bool]] = []
@@ -71,9 +76,10 @@ def separate(tape: Tape, output: int, n_parameters: int) -> Terms:
     mask = None
     if conditions:
         mask = functools.reduce(lambda a, b: tape.elementwise("minimum", (a, b)), conditions)
+        total = _unclipped(tape, total, mask, region)
         masked = tape.elementwise("where", (mask, total, tape.constant(-np.inf)))
-    read = mask_axes, mask_axes.union(*(axes[number] for number, _ in shape))
-    reads = (np.isin(np.arange(1, n_parameters + 1), list(some)) for some in read)
+    read = mask_axes, axes_read(tape, [masked])[masked]
+    reads = (np.isin(np.arange(1, len(region.lo)), list(some)) for some in read)
     return Terms(total, _sum(tape, normaliser), mask, masked, *reads)
 
 
@@ -90,6 +96,38 @@ def _live_branch(tape: Tape, number: int, axes: dict[int, frozenset[int]], negat
         ):
             return live
     return 0
+
+
+def _unclipped(tape: Tape, shape: int, mask: int, region: Interval) -> int:
+    """Without the clipping of x that the mask makes idle, if the shape is smooth beyond it.
+
+    Behind a guard, x is traced as clipped to the guard's ends, and so its slope may be zero.
+    """
+    ordered: set[tuple[int, ...]] = set()
+    waiting = [mask]
+    while waiting:
+        node = tape[waiting.pop()]
+        if node.op == "minimum":
+            waiting += node.args
+        elif node.op in _COMPARISONS:
+            ordered.add(node.args)
+        elif node.op == "equal" and tape.is_all(node.args[1], 0):
+            denied = tape[node.args[0]]
+            if denied.op in _COMPARISONS:
+                ordered.add(denied.args[::-1])
+
+    def replacement(old: int, new: int) -> Symbol | None:
+        node = tape[new]
+        if node.op in ("minimum", "maximum"):
+            pair = node.args if node.args in ordered else node.args[::-1]
+            if pair in ordered:
+                return Symbol(tape, pair[node.op == "maximum"])
+        return None
+
+    unclipped = rewritten_output(tape, shape, replacement)
+    if unclipped == shape or Program(tape, [unclipped]).bound(region)[0].flaw is not None:
+        return shape
+    return unclipped
 
 
 def _sum(tape: Tape, terms: list[tuple[int, bool]]) -> int:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ...arrays import Array
@@ -78,7 +76,7 @@ class Tree:
             node = child + (values[self.axis.item(node)] > self.threshold.item(node))
         ends = zip(self.lo[:, node].tolist(), values, self.hi[:, node].tolist(), strict=True)
         for (lo, value, hi), whole in zip(ends, self.whole.tolist(), strict=True):
-            if not lo <= value <= hi or (whole and value % 1):
+            if not lo <= value <= hi or (whole and value % 1 > 0):
                 return None
         return None if self.hat.item(node) == NO_HAT else node
 
@@ -98,12 +96,6 @@ class Tree:
         expected = np.exp(np.minimum(self.loss[leaf], _MOST_LOSS))
         proposed = self.proposed[leaf] + _PRIOR_DRAWS * expected
         return np.asarray(proposed / (self.accepted[leaf] + _PRIOR_DRAWS))
-
-    def proposals_per_draw_at(self, leaf: int) -> float:
-        expected = math.exp(min(self.loss.item(leaf), _MOST_LOSS))
-        proposed: float = self.proposed.item(leaf) + _PRIOR_DRAWS * expected
-        accepted: float = self.accepted.item(leaf) + _PRIOR_DRAWS
-        return proposed / accepted
 
     def vacate(self, leaf: Array) -> None:
         """Give up these leaves' hats, and keep what was learned under them."""

@@ -122,13 +122,14 @@ def test_call_far_outside_the_range_seen(name, far):
 
 
 @pytest.mark.parametrize(
-    "name", ["von Mises", "Schechter", "pole at zero", "wide location", "deep tails"]
+    "name",
+    ["Klein-Nishina", "Beta", "Schechter", "wide location", "deep tails", "deep tails of counts"],
 )
 def test_one_row_at_a_time(name):
     case = (CASES | FURTHER)[name]
     sampler = rs.ConditionalSampler(case.target, rng=5)
-    rows = case.rows(np.random.default_rng(6), 1500)
-    case.draw(sampler, *case.rows(np.random.default_rng(7), 5000))
+    rows = case.rows(np.random.default_rng(6), 4000)
+    case.draw(sampler, *case.rows(np.random.default_rng(7), 20_000))
     x = np.array([case.draw(sampler, *row) for row in np.transpose(rows).tolist()])
     assert_uniform(case.levels(x, *rows), *rows)
 

@@ -1,0 +1,85 @@
+"""A short cut for one row whose box has a proven hat: the same steps, in plain Python."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..envelopes.conditional import decay
+from ..envelopes.conditional.envelope import ConditionalEnvelope
+from ..envelopes.conditional.location import keeps_digits
+from ..envelopes.conditional.rows import HIGH, LOW
+from ..envelopes.conditional.table import Proposals
+from .conditional import TOLERANCE, ConditionalRun
+
+# After so many rejections the row goes the usual way, which may improve its hat.
+_MOST_PROPOSALS = 32
+# A draw made this way weighs as much as so many in bulk, whose proposals are far cheaper.
+_WEIGHT = 8.0
+
+
+def try_row(run: ConditionalRun, envelope: ConditionalEnvelope, given: list[float]) -> float | None:
+    """A draw for the row with these values, or None if it must go the usual way."""
+    if envelope.joint.location is None:
+        return _try_centred(run, envelope, given, given)
+    *parameters, low, high = given
+    location = float(envelope.joint.location([0.0, *parameters])[0])
+    if not keeps_digits(location, low, high):
+        return None
+    draw = _try_centred(run, envelope, [*parameters, low - location, high - location], given)
+    return None if draw is None else min(max(draw + location, low), high)
+
+
+def _try_centred(
+    run: ConditionalRun, envelope: ConditionalEnvelope, values: list[float], given: list[float]
+) -> float | None:
+    tree, table = envelope.tree, envelope.table
+    leaf = tree.leaf_with_hat(values)
+    if leaf is None or not table.is_proven.item(hat := tree.hat.item(leaf)):
+        return None
+    if table.is_checked.item(hat):
+        row = envelope.centred(envelope.family.row_of(given))
+        if envelope.unfit(row, np.array([leaf]), np.array([hat]))[0]:
+            return None
+    draw, proposed = None, 0
+    while draw is None and proposed < _MOST_PROPOSALS:
+        draw, proposed = _proposal(run, envelope, hat, values, given), proposed + 1
+    found = draw is not None
+    tree.proposed[leaf] += proposed
+    tree.accepted[leaf] += found
+    tree.served[leaf] += _WEIGHT - 1
+    run.totals.append((proposed, found))
+    return draw
+
+
+def _proposal(
+    run: ConditionalRun,
+    envelope: ConditionalEnvelope,
+    hat: int,
+    values: list[float],
+    given: list[float],
+) -> float | None:
+    """One proposal: its x if it is accepted."""
+    table, shape = envelope.table, envelope.joint.shape
+    assert shape is not None
+    choice, place, level = run.rng.random(3).tolist()
+    piece, log_hat = 0, math.nan
+    if rate := table.decay.item(hat):
+        x, log_hat = decay.propose_one(envelope.joint, rate, values, place)
+        run.n_evaluations += 1
+    if not math.isfinite(log_hat):
+        x, log_hat, piece = table.propose_one(hat, values, choice, place)
+    if not values[LOW] <= x <= values[HIGH]:
+        return None
+    log_f, *sign = shape([x, *values[:LOW]])
+    run.n_evaluations += 1
+    in_gap = not rate and table.is_gap.item(piece)
+    if (log_ratio := log_f - log_hat) <= TOLERANCE and not in_gap and (not sign or sign[0] > 0):
+        run.max_log_ratio = max(run.max_log_ratio, log_ratio)
+        return x if level < math.exp(log_ratio) else None
+    # Whatever is out of the ordinary is judged as it is in bulk.
+    gaps = np.flatnonzero([in_gap])
+    proposals = Proposals(np.array([x]), np.array([log_hat]), np.array([piece]), gaps)
+    row = envelope.centred(envelope.family.row_of(given))
+    return proposals.x.item() if run.accepted(envelope, row, np.array([hat]), proposals) else None

@@ -21,6 +21,10 @@ _HAT_COST = 4000.0
 _LEAST_LOSS = 0.1
 # So many rows show where others will fall, given a margin of this share of their range.
 ENOUGH_ROWS, _MARGIN = 8, 0.3
+# So many rows make a call a large one.
+_BULK_ROWS = 64
+# A box that is still hopeless after so many halvings will not be shared by rows to come.
+_DEEP = 11
 # A margin goes at most this share of the way to where the graph ends, which is often singular.
 _TOWARDS_END = 0.75
 # A range whose ends differ by more than this factor is halved in its logarithm.
@@ -105,7 +109,10 @@ def halve(tree: Tree, values: Array, leaf: Array, weight: float) -> None:
     Each row stands for ``weight`` rows of the call.
     """
     groups = Groups.of(leaf)
-    hopeless = _is_hopeless(tree, groups.leaves)[groups.group]
+    # A small call is likely one of many, which want boxes that later rows will fall in.
+    is_bulk = len(leaf) >= _BULK_ROWS
+    hopeless = _is_hopeless(tree, groups.leaves) & (is_bulk | (tree.level[groups.leaves] > _DEEP))
+    hopeless = (hopeless | (tree.halvings[groups.leaves] > 0))[groups.group]
     lo, hi = groups.hulls(values)
     for _ in range(MOST_HALVINGS):
         leaves = groups.leaves
@@ -125,7 +132,7 @@ def halve(tree: Tree, values: Array, leaf: Array, weight: float) -> None:
         tight = np.zeros(len(groups.leaves), bool)
         tight[groups.group] = hopeless
         # A row that is alone, where none came before, is served most cheaply by a hat of its own.
-        tight |= (groups.counts == 1) & (tree.served[groups.leaves] < 1)
+        tight |= (groups.counts == 1) & (tree.served[groups.leaves] < 1) & is_bulk
         tight &= weight == 1
         _shrink(tree, groups, lo, hi, tight)
         going = savings(tree, groups.leaves, weight * groups.counts) > 0

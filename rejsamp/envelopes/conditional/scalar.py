@@ -44,10 +44,10 @@ class ScalarProgram:
         self._steps: list[tuple[int, Callable[..., Any], tuple[int, ...]]] = []
         self._is_scalar = True
         for number, node in nodes.items():
-            if node.op == "input":
-                continue
             if math.prod(node.shape) != 1:
-                self._is_scalar = False
+                self._is_scalar &= node.op == "input"
+            elif node.op == "input":
+                self._inputs.append((number, 0))
             elif node.op == "constant":
                 self._start[number] = np.float64(node.data.item())
             elif node.op == "gather" and [nodes[arg].op for arg in node.args] == ["input"]:

@@ -134,6 +134,11 @@ def test_one_row_at_a_time(name):
     assert_uniform(case.levels(x, *rows), *rows)
 
 
+def test_one_row_without_parameters():
+    sampler = rs.ConditionalSampler(Target.from_pdf(lambda x: x * np.exp(-x), (0, None)), rng=0)
+    assert_law([sampler.sample() for _ in range(3000)], stats.gamma(2).cdf)
+
+
 def test_first_draws_of_fresh_samplers():
     target = CASES["von Mises"].target
     x = [rs.ConditionalSampler(target, rng=seed).sample(30.0) for seed in range(100)]

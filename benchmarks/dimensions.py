@@ -22,9 +22,9 @@ def mixture(d):
     return lambda x: np.logaddexp(-np.sum((x - 5) ** 2, 1) / 2, -np.sum((x + 5) ** 2, 1) / 2)
 
 
-def correlated(d):
+def correlated_t(d):
     precision = np.linalg.inv(0.9 + 0.1 * np.eye(d))
-    return lambda x: -np.sum(x @ precision * x, axis=1) / 2
+    return lambda x: -(10 + d) / 2 * np.log1p(np.sum(x @ precision * x, axis=1) / 10)
 
 
 def logistic(d, n_rows=100):
@@ -52,7 +52,7 @@ def sampler_for(make, d):
 
 
 def acceptance():
-    cases = [(make, d) for d in (2, 3, 5) for make in (banana, mixture, correlated)]
+    cases = [(make, d) for d in (2, 3, 5) for make in (banana, mixture, correlated_t)]
     for make, d in [*cases, (spike, 3), (logistic, 10)]:
         start = time.perf_counter()
         sampler = sampler_for(make, d)

@@ -10,10 +10,24 @@ import numpy as np
 
 from ..arrays import Array
 from .frame import Frame
+from .plain import Bounds
 from .quadratic import ROUNDING
 
 # The half-widths, in the frame's scale, of the boxes around the origin that are tried as cores.
-CORES = np.array([1.0, 2.5, 6.0, 15.0, 40.0])
+CORES = np.array([1.0, 2.0, 3.0, 4.5, 7.0, 15.0, 40.0])
+
+
+@attrs.frozen(eq=False)
+class Core:
+    """A box around the origin whose bounds on the derivatives serve for every box inside it."""
+
+    low: Array
+    high: Array
+    bounds: Bounds
+
+    def holds(self, low: Array, high: Array) -> Array:
+        """For boxes as rows."""
+        return np.asarray(((low >= self.low) & (high <= self.high)).all(axis=1))
 
 
 @attrs.frozen(eq=False)

@@ -21,7 +21,7 @@ from ..graph.jets import Jet, jet, row_sums
 from ..graph.program import Program
 from ..graph.relaxation import AffineProgram
 from ..graph.tape import Untraceable
-from .concave import CORES, Cone, tangent_points
+from .concave import CORES, Cone, Core, tangent_points
 from .enclosure import Expression, is_flawed
 from .frame import Frame
 from .plain import Bounds, PlainBounds, bounds_by_node, centre_and_radius
@@ -44,6 +44,10 @@ _WORTH_A_TANGENT = 5.0
 _FAR_BELOW = 300.0
 # A bound this far above the origin's value is of a box that spans many scales.
 WILD = 1000.0
+# A side of more widths than this is too long for planes to beat a tangent's level bound.
+_WIDE = 4.0
+# A core serves the boxes inside it if it overstates their bends by no more than this factor.
+_MOST_UNEVEN = 5.0
 # With more axes than this, recording the Hessian takes seconds.
 _MOST_AXES_FOR_HESSIAN = 24
 # Boxes bounded at once, and their rows: more leave the cache, and fewer pay NumPy's overhead.
@@ -80,6 +84,10 @@ class Planes(NamedTuple):
         slope, gaps = np.zeros((n, d)), np.full((n, d), np.inf)
         return cls(lower, top.copy(), slope, top, middle, gaps, *np.zeros((2, n), bool))
 
+    def fill(self, rows: Array, planes: Planes) -> None:
+        for field, values in zip(self, planes, strict=True):
+            field[rows] = values
+
 
 class _Remainder(NamedTuple):
     """How far log f may lie below and above a plane through the centre, and bounds on itself."""
@@ -94,6 +102,11 @@ def log_tilt(rise: Array) -> Array:
     """The log of the mean of exp(rise·u) for u in (-1, 1)."""
     size = np.maximum(np.abs(rise), 1e-300)
     return np.asarray(size + np.log(-np.expm1(-2 * size) / (2 * size)))
+
+
+def _column(a: Interval, i: int) -> Interval:
+    lo, hi, flaw = (end if end is None or end.shape[-1] == 1 else end[..., [i]] for end in a)
+    return Interval(np.asarray(lo), np.asarray(hi), flaw)
 
 
 class TaylorBounds:
@@ -124,32 +137,54 @@ class TaylorBounds:
         self._on_points = Program(tape, self.expression.outputs + self._first + polynomials)
         self._on_cells = Program(tape, self.expression.outputs + self._first + second)
         self.is_concave = is_concave(tape, value, iv.exactly(frame.origin[:, None]))
-        self.work = self._on_points.work + self._on_cells.work
-        self.work += d * (d + 8) * (1 + len(self.plain.parts))
         self.n_steps = len(self._on_points) + len(self._on_cells)
         self.at_origin = float(self.plain.program.bound(iv.exactly(frame.origin[:, None]))[0].lo[0])
-        self._cones = self._find_cones() if self.is_concave and self._jet.hessian else []
+        self._cones: list[Cone] = []
+        self._cores: list[Core] = []
+        if self.is_concave and self._jet.hessian:
+            self._cones, self._cores = self._around_origin()
+        self.work = self._on_points.work + d * (d + 8) * (1 + len(self.plain.parts))
+        self.work += 0 if self._sums and self._cores else self._on_cells.work
 
     def __call__(self, low: Array, high: Array, floor: float = -math.inf) -> Planes:
         """For boxes of z, one a row. Those with a log-mass below ``floor`` may get only a top."""
-        if floor == -math.inf or not self._sums or self.is_concave:
+        if floor == -math.inf or not self._sums:
             return self._planes(low, high)
-        # The derivatives of rows cost ten times their values.
-        top, flawed = self.plain(low, high)
-        planes = Planes.level(top, low.shape[1])
-        rows = np.flatnonzero(flawed | ~(top + np.log(high - low).sum(axis=1) < floor))
-        if len(rows):
-            for field, values in zip(planes, self._planes(low[rows], high[rows]), strict=True):
-                field[rows] = values
+        # The derivatives of rows over a box cost ten times their values, so few boxes get them.
+        planes, left = Planes.level(np.full(len(low), np.inf), low.shape[1]), np.arange(len(low))
+        floors = floor - np.log(high - low).sum(axis=1)
+        if self.is_concave:
+            for cone in self._cones:
+                planes.top[:] = np.fmin(planes.top, cone.top(low.T, high.T))
+            left = left[planes.top > floors]
+            for core in self._cores:
+                inside = core.holds(low[left], high[left])
+                rows, left = left[inside], left[~inside]
+                planes.fill(rows, self._planes(low[rows], high[rows], core.bounds))
+            for rows in np.array_split(left, 1 + len(left) // self._piece_size):
+                tangent = self._under_tangent(low[rows].T, high[rows].T) if len(rows) else np.inf
+                planes.top[rows] = np.fmin(planes.top[rows], tangent)
+            is_wide = (high - low > _WIDE * self.frame.scale).any(axis=1) & (planes.top < np.inf)
+            left = left[(planes.top[left] > floors[left]) & ~is_wide[left]]
+        else:
+            planes.top[:], flawed = self.plain(low, high)
+            left = left[flawed | ~(planes.top < floors)]
+        is_level = planes.upper == np.inf
+        planes.upper[is_level] = planes.top[is_level]
+        planes.fill(left, self._planes(low[left], high[left]))
         return planes
 
-    def _planes(self, low: Array, high: Array) -> Planes:
+    @property
+    def _piece_size(self) -> int:
+        return int(np.clip(_MOST_ELEMENTS // self._on_cells.width, 1, _MOST_BOXES))
+
+    def _planes(self, low: Array, high: Array, on_cell: Bounds | None = None) -> Planes:
         self.expression.density.tally.add(len(low))
-        piece = int(np.clip(_MOST_ELEMENTS // self._on_cells.width, 1, _MOST_BOXES))
+        size = self._piece_size
         pieces = [
-            self._piece(low[i : i + piece].T.copy(), high[i : i + piece].T.copy())
-            for i in range(0, len(low), piece)
-        ]
+            self._piece(low[i : i + size].T.copy(), high[i : i + size].T.copy(), on_cell)
+            for i in range(0, len(low), size)
+        ] or [Planes.level(np.empty(0), low.shape[1])]
         return Planes(*map(np.concatenate, zip(*pieces, strict=True)))
 
     def _is_inside(self, point: Interval) -> Array:
@@ -195,22 +230,29 @@ class TaylorBounds:
             padded(value, greatest(rise, down), greatest(rise, up)),
         )
 
-    def _find_cones(self) -> list[Cone]:
+    def _around_origin(self) -> tuple[list[Cone], list[Core]]:
+        """What boxes around the origin show of a concave function."""
         origin, radius = self.frame.origin, self.frame.scale[:, None] * CORES
-        low, high = origin[:, None] - radius, origin[:, None] + radius
         point = self.frame.enclose(*[np.repeat(origin[:, None], len(CORES), axis=1)] * 2)
         at_origin = bounds_by_node(self._on_points, point)
         # The cores are bounded a little wide, for the rounding in their ends.
-        wider = radius + 2 * np.spacing(np.maximum(-low, high))
-        low, high = np.nextafter(low, -np.inf), np.nextafter(high, np.inf)
+        low = np.nextafter(origin[:, None] - radius, -np.inf)
+        high = np.nextafter(origin[:, None] + radius, np.inf)
+        wider = radius + 4 * np.spacing(np.maximum(-low, high))
         known = self.plain.known(at_origin, low, high, wider)
         on_core = bounds_by_node(self._on_cells, self.plain.clipped(low, high)[0], known)
-        bend = self._bends(on_core, radius)[1]
-        bend[:, is_flawed(on_core[self._jet.value]) | ~self._is_inside(point)] = np.inf
+        down, up = self._bends(on_core, radius)
+        up[:, is_flawed(on_core[self._jet.value]) | ~self._is_inside(point)] = np.inf
         peak = np.broadcast_to(at_origin[self._jet.value].hi, len(CORES))
         rise = magnitude(self._gradient(at_origin)) * radius
-        cones = map(functools.partial(Cone.over, origin), radius.T, peak, rise.T, bend.T)
-        return [cone for cone in cones if cone is not None]
+        cones = map(functools.partial(Cone.over, origin), radius.T, peak, rise.T, up.T)
+        # Measured against the bend of a normal with the frame's scale.
+        is_even = (down < _MOST_UNEVEN * CORES**2 / 2).all(axis=0) & (up < np.inf).all(axis=0)
+        cores = [
+            Core(low[:, i], high[:, i], {n: _column(a, i) for n, a in on_core.items()})
+            for i in np.flatnonzero(is_even).tolist()
+        ]
+        return [cone for cone in cones if cone is not None], cores
 
     def _under_tangent(self, low: Array, high: Array) -> Array:
         """A level bound on a concave function, from a tangent near the mode's side of each box."""
@@ -220,8 +262,8 @@ class TaylorBounds:
         value = at_point[self._jet.value]
         rise = iv.multiply(self._gradient(at_point), iv.outward(low - z, high - z)).hi
         slack = ROUNDING * (magnitude(value) + np.abs(rise).sum(axis=0))
-        # Only the part of a box that is within the limits is known to be smooth.
-        return np.where(self._is_inside(point), value.hi + rise.sum(axis=0) + slack, np.inf)
+        usable = self._is_inside(point) & ~is_flawed(value)
+        return np.where(usable, value.hi + rise.sum(axis=0) + slack, np.inf)
 
     @functools.cached_property
     def _affine(self) -> AffineProgram:
@@ -237,7 +279,8 @@ class TaylorBounds:
         box = self.plain.clipped(low, high)[0]
         return self._affine.bound(box, plane, point.hi - point.lo).hi
 
-    def _piece(self, low: Array, high: Array) -> Planes:
+    def _piece(self, low: Array, high: Array, on_cell: Bounds | None) -> Planes:
+        """``on_cell`` are bounds over a box that holds all of these, if those will do."""
         expression, (d, n) = self.expression, low.shape
         centre, radius = centre_and_radius(low, high)
         point = self.frame.enclose(centre, centre)
@@ -246,8 +289,9 @@ class TaylorBounds:
         centred = self._is_inside(point)
 
         at_centre = bounds_by_node(self._on_points, point)
-        known = self.plain.known(at_centre, low, high, radius)
-        on_cell = bounds_by_node(self._on_cells, box, known)
+        if on_cell is None:
+            known = self.plain.known(at_centre, low, high, radius)
+            on_cell = bounds_by_node(self._on_cells, box, known)
         value, plain = at_centre[expression.value], on_cell[expression.value]
         bottom, top = plain.lo + np.zeros(n), plain.hi + np.zeros(n)
         lower, upper, slope, gaps = bottom, top, np.zeros((d, n)), np.full((d, n), np.inf)

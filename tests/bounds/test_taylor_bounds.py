@@ -53,6 +53,7 @@ CASES = {name: (function, SCALED) for name, function in REDUCED.items()} | {
     "gamma": (lambda p: 9 * (p[0] * np.log(p[1]) - special.gammaln(p[0])) - p[1], [POSITIVE] * 2),
     "logistic": (lambda p: np.sum((K > 1) * (X @ p) - np.logaddexp(0, X @ p)), [LINE] * 2),
     "poisson": (lambda p: K @ (X @ p) - W @ np.exp(X @ p / 5) - p @ p, [LINE, POSITIVE]),
+    "probit": (lambda p: np.sum(special.log_ndtr((K - 1.5) * (p[0] + p[1] * W))), [LINE] * 2),
     "laplace": (lambda p: -np.sum(abs(Y - X @ p)), [LINE] * 2),
     "robust": (lambda p: -np.sum(np.log1p(((Y - X @ p[:2]) / p[2]) ** 2)), SCALED),
     "prior": (lambda p: -np.sum(np.cosh(Y - X @ p)) if p[0] > 0 else -np.inf, [LINE] * 2),
@@ -79,11 +80,11 @@ def random_boxes(frame, n, rng):
     return low[(low < high).all(axis=1)], high[(low < high).all(axis=1)]
 
 
-def violations(bounds, function, shift=0.0):
+def violations(bounds, function, shift=0.0, floor=-np.inf):
     """The points, of those at corners and inside, at which a bound that is moved in fails."""
     rng, frame = np.random.default_rng(1), bounds.frame
     low, high = random_boxes(frame, 150, rng)
-    planes = bounds(low, high)
+    planes = bounds(low, high, floor)
     level = np.minimum(bounds.plain(low, high)[0], bounds.by_affine_arithmetic(low.T, high.T))
     box = np.repeat(np.arange(len(low)), 10)
     share = np.clip(rng.uniform(-0.5, 1.5, (len(box), low.shape[1])), 0, 1)
@@ -106,7 +107,9 @@ def _overflow_is_expected():
 @pytest.mark.parametrize("name", CASES)
 def test_the_bounds_hold(name, correlation):
     function, support = CASES[name]
-    assert not len(violations(taylor_bounds(function, support, correlation), function))
+    bounds = taylor_bounds(function, support, correlation)
+    assert not len(violations(bounds, function))
+    assert not len(violations(bounds, function, floor=max(bounds.at_origin, -1e300) - 20))
 
 
 @pytest.mark.parametrize("name", ["squares", "logistic", "heteroscedastic"])

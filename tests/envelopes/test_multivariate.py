@@ -112,6 +112,11 @@ def banana(x):
     return -(x[:, 0] ** 2) / 2 - 10 * np.sum((x[:, 1:] - x[:, :1] ** 2) ** 2, axis=1)
 
 
+def not_quadratic(x):
+    """Too small to change the law, but it leaves a normal to the boxes."""
+    return 1e-12 * x[..., 0] ** 4
+
+
 def straightened(x):
     return special.ndtr(np.column_stack([x[:, 0], (x[:, 1:] - x[:, :1] ** 2) * 20**0.5]))
 
@@ -124,7 +129,7 @@ def test_boxes_are_proven_and_tight(kind, d, least):
     function, to_uniform = {
         "banana": (banana, straightened),
         "correlated": (
-            lambda x: -np.sum(x @ precision * x, 1) / 2,
+            lambda x: -np.sum(x @ precision * x, 1) / 2 - not_quadratic(x),
             lambda x: special.ndtr(x @ whiten.T),
         ),
         "mixture": (
@@ -229,7 +234,8 @@ def test_regions_poles_and_a_correlated_normal_cut_by_its_box():
     x = rs.RejectionSampler(arcsines, require_proof=True, rng=0).sample(N)
     assert_independent_uniforms(stats.arcsine.cdf(x))
     covariance = [[1, 0.95], [0.95, 1]]
-    cut = rs.MultivariateNormal([0, 0], covariance).truncate([0, -1], [2, 1])
+    normal = rs.MultivariateNormal([0, 0], covariance)
+    cut = rs.Target.from_logpdf(lambda x: normal.logpdf(x) - not_quadratic(x), [(0, 2), (-1, 1)])
     z = np.random.default_rng(1).multivariate_normal([0, 0], covariance, 3 * N)
     z = z[(z[:, 0] > 0) & (z[:, 0] < 2) & (abs(z[:, 1]) < 1)]
     assert_same_law(rs.RejectionSampler(cut, require_proof=True, rng=0).sample(N), z)

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from ...arrays import Array, log_sum
+from ...bounds.taylor import WILD
 from ...search.tails import NEGLIGIBLE
 from ..options import Options
 from ..refine import tighten
@@ -54,7 +55,8 @@ def closed(cells: Boxes, log_mass: float, options: Options) -> Boxes:
         share_fine = (n_new + 1 - np.sum(coarse >= n_old)) / (n_new + 1)
         judged = cells.budget < (1 - _FIRST_VERDICT) * budget and not options.require_proof
         # Tangent planes close in on a concave function steadily, however many boxes are coarse.
-        share_fine = max(share_fine, _FEW_FINE) if cells.bounds.is_concave else share_fine
+        is_wild = bool(cells.top.max() > cells.bounds.at_origin + WILD)
+        judged &= is_wild or not cells.bounds.is_concave
         if cells.budget <= judged * to_finish * len(coarse) / max(share_fine, 0.01):
             break
         # The highest first, since what they hold may make the others negligible.

@@ -111,7 +111,8 @@ class BoxEnvelope(Envelope):
         # A box that overhangs the domain by a hair keeps its squeeze, but not all of that counts.
         x = cells.frame.enclose(cells.low.T, cells.high.T)
         inside = self.claim.domain.contains(x.lo.T) & self.claim.domain.contains(x.hi.T)
-        return log_sum(cells.log_squeeze[inside]) - _PLANE_NOISE, self.log_M + _PLANE_NOISE
+        above = _PLANE_NOISE + (self.claim.unresolved_mass if cells.holes.any() else 0.0)
+        return log_sum(cells.log_squeeze[inside]) - _PLANE_NOISE, self.log_M + above
 
     def tightened(self, n_draws: int) -> BoxEnvelope:
         cells = self.cells

@@ -89,7 +89,7 @@ class IntervalBounds(Bounds):
         attained = np.abs(most - values) < _ATTAINED
         unusable = np.isnan(values) | (_is_vague(least, most) & ~attained & (most > slight))
         blind = unusable.all(axis=0)
-        state = np.where(attained[0], 0, known.state) | EXAMINED
+        state = np.where(unusable[0], known.state, 0) | EXAMINED
         lower, upper = known.lower, known.upper
         middle = np.where(attained[0], values[0], known.middle)
         if density.support.integer:

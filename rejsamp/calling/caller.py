@@ -250,9 +250,10 @@ class Caller:
             result = np.asarray(self.convention.results(np.asarray(point)[None])[0])
         return bool(result.dtype.kind == "c" and np.any(np.abs(result.imag) > 0))
 
-    def is_undefined_at(self, point: Array) -> bool:
+    def is_undefined_at(self, point: Array, despite_underflow: bool = False) -> bool:
         """Whether NaN there comes from something like sqrt(-1), and not from overflow."""
-        return self._events_at(point) == {"invalid value"}
+        excused = {"underflow"} if despite_underflow else set()
+        return self._events_at(point) - excused == {"invalid value"}
 
     def overflows_at(self, point: Array) -> bool:
         """Whether NaN there may come from over- or underflow, which `math` turns into errors."""

@@ -31,6 +31,14 @@ def imprecise(density: Density, x: Any, cause: str) -> DensityError:
     )
 
 
+def require_agreement(density: Density, x: Array) -> None:
+    """Raise `Mistraced` if the function has a value at points where its graph has none."""
+    assert density.graph is not None
+    compared = density.compared_at(x[np.isnan(density.graph.evaluate(x)[0])])
+    if compared.graph is None:
+        raise Mistraced(compared)
+
+
 def settle(density: Density, x: Array, point_bounds: tuple[Array, Array] | None = None) -> Density:
     """The density, once log f is known to be precise and rightly read at these points.
 

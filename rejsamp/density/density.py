@@ -137,6 +137,10 @@ class Density:
             f"the traced {self.name} disagrees with the function itself at {self.at(point)}"
         )
 
+    def compared_at(self, x: Array) -> Density:
+        """Without the graph, if that does not give the function's values at these points."""
+        return self._compared(x, self.caller(x, forgiving=True), at_mass=True) if len(x) else self
+
     def confirmed(self, x: Array) -> Density:
         """With our reading of the function checked at points with mass, and values remembered."""
         if self.graph is not None and self.caller.wants_integers and self.caller.settled:

@@ -8,9 +8,9 @@ from ..arrays import Array, exp
 from ..calling.caller import Caller
 from ..errors import DensityError
 
-# A negative value within so many roundings of a typical one is zero. Until a typical one is
-# known, it is taken to be no smaller than this.
-_ROUNDINGS, _LEAST_TYPICAL = 4096, 1e-2
+# A negative value within so many roundings of a typical one is zero; so is this share of it, as
+# an alternating sum leaves. Until a typical value is known, it is taken to be at least the last.
+_ROUNDINGS, _CANCELLED, _LEAST_TYPICAL = 4096, 1e-9, 1e-2
 
 
 def undefined(caller: Caller, name: str, points: Array) -> DensityError:
@@ -37,7 +37,8 @@ def refuse_negative(
     """Raise if ``sign · exp(size)`` is negative by more than the rounding of a typical value."""
     if log_scale is None:
         log_scale = size[(sign > 0) & np.isfinite(size)].max(initial=np.log(_LEAST_TYPICAL))
-    true = np.flatnonzero((sign < 0) & (size > log_scale + np.log(_ROUNDINGS * caller.epsilon)))
+    log_rounding = log_scale + np.log(max(_ROUNDINGS * caller.epsilon, _CANCELLED))
+    true = np.flatnonzero((sign < 0) & (size > log_rounding))
     if len(true):
         i = true[np.argmin(np.abs(size[true] - log_scale))]
         raise DensityError(

@@ -71,7 +71,7 @@ def survey(density: Density, domain: Support, hints: Array, effort: float) -> Su
             domain, probes = quiet, _search(density, quiet, hints, effort)
     if density.graph is None:
         domain = _before_remote_zeros(density, probes, domain)
-    inner = domain.interior()
+    inner, density = domain.interior(), attrs.evolve(density, log_scale=probes.typical())
     probes = probes.inside(float(inner.low), float(inner.high))
     for look in range(max(1, _LOOKS + round(math.log(effort or 1.0, _FINER)))):
         probes, found_more = _looked_again(density, probes, _FIRST_LOOK * _FINER**look)
@@ -124,6 +124,7 @@ def searched_again(density: Density, probes: Probes, domain: Support, effort: fl
 
 
 def _climbed(density: Density, probes: Probes) -> Probes:
+    density = attrs.evolve(density, log_scale=probes.typical())
     return probes.zoomed(density.probe, probes.peaks(_FLAT), _FLAT, density.support.integer)
 
 

@@ -9,10 +9,12 @@ import numpy as np
 
 from ...arrays import HUGE, Array, exp, log_sum
 from ...bounds import grids
-from ...bounds.enclosure import Expression
+from ...bounds.enclosure import LOST, Expression
 from ...bounds.mean_value import IntervalBounds
 from ...bounds.probes import Probes
 from ...density.density import Density
+from ...envelopes.base import Envelope
+from ...envelopes.steps.envelope import StepEnvelope
 from ...errors import show
 from ...graph.interval import Interval
 from ...search.limits import above_noise, affordable
@@ -25,6 +27,7 @@ NAME = "outside the domain"
 _MISSED, _MARGIN = 1e-4, 10.0
 # A peak is climbed until its neighbours are this close to it, in logs.
 _FLAT = 0.01
+_MOST_HOLES, _FEW_DOUBLES = 4, 8
 # Multivariate probes go up to so many e-folds of the draws' spread away from them.
 _N_PROBES, _LOG_RANGES = 8192, (30.0, 600.0)
 
@@ -32,7 +35,8 @@ _N_PROBES, _LOG_RANGES = 8192, (30.0, 600.0)
 def check_outside(subject: Subject, draws: Array, log_mass: float) -> Check:
     """``log_mass`` is the log of the target's integral over the domain."""
     density, claim = subject.envelope.density, subject.envelope.claim
-    if claim.domain.pairs() == density.support.pairs():
+    holes = _holes(subject.envelope)
+    if claim.domain.pairs() == density.support.pairs() and not holes:
         return Check(NAME, True, "the domain is the whole support")
     density = attrs.evolve(density, negative_is_zero=True)
     allowed = _MISSED + _MARGIN * claim.unresolved_mass
@@ -41,7 +45,7 @@ def check_outside(subject: Subject, draws: Array, log_mass: float) -> Check:
         # The estimate is unbiased, so Markov's inequality bounds how often it is this high.
         allowed = max(allowed, claim.unresolved_mass / FALSE_ALARM_RATE)
     else:
-        x, log_masses = _univariate(density, claim.domain)
+        x, log_masses = _univariate(density, claim.domain, holes)
     if not len(x):
         return skipped(NAME, "the function is too slow there, or its values are rounding noise")
     share = exp(log_sum(log_masses) - log_mass)
@@ -55,7 +59,21 @@ def check_outside(subject: Subject, draws: Array, log_mass: float) -> Check:
     return Check(NAME, False, f"{detail}, and is never drawn")
 
 
-def _univariate(density: Density, domain: Support) -> tuple[Array, Array]:
+def _holes(envelope: Envelope) -> list[tuple[Array, Array]]:
+    """The widest ranges inside the domain that have no cells, single numbers apart."""
+    if not isinstance(envelope, StepEnvelope):
+        return []
+    cells, inner = envelope.cells, envelope.claim.domain.interior()
+    lost = (cells.state & LOST > 0) & inner.contains(cells.centres)
+    runs = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2)
+    low, high = cells.edges[runs[:, 0]], cells.last[runs[:, 1] - 1]
+    wide = high - low > _FEW_DOUBLES * np.spacing(np.maximum(np.abs(low), np.abs(high)))
+    return [(low[i], high[i]) for i in np.argsort(low - high)[:_MOST_HOLES] if wide[i]]
+
+
+def _univariate(
+    density: Density, domain: Support, holes: list[tuple[Array, Array]]
+) -> tuple[Array, Array]:
     """Points outside the domain, and a low guess at the mass around each."""
     support, function = density.support, density.probe
     if density.graph is None:
@@ -68,7 +86,7 @@ def _univariate(density: Density, domain: Support) -> tuple[Array, Array]:
             return bounds.at_points(x)[0]
 
     points, masses, step = [np.empty(0)], [np.empty(0)], float(domain.integer)
-    for low, high in ((support.low, domain.low - step), (domain.high + step, support.high)):
+    for low, high in [(support.low, domain.low - step), (domain.high + step, support.high), *holes]:
         part = Support(np.asarray(low), np.asarray(high), domain.integer)
         if part.interior().low < part.interior().high:
             x = grids.dense(part, 1)

@@ -6,6 +6,8 @@ import numpy as np
 
 from ...arrays import Array, exp
 from ...bounds import grids
+from ...bounds.enclosure import LOST
+from ...envelopes.steps.envelope import StepEnvelope
 from ...errors import Guarantee, show
 from ..quadrature import Quadrature
 from ..subject import Subject
@@ -106,6 +108,9 @@ def _excess(subject: Subject, x: Array, floor: float) -> tuple[Array, Array, Arr
     matters, above = log_f > floor, np.full(len(x), -np.inf)
     if matters.any():
         above[matters] = log_f[matters] - envelope.log_hat(x[matters])
+    if isinstance(envelope, StepEnvelope):
+        # Remainders have no hat by design, and their mass is `unresolved_mass`.
+        above[envelope.cells.state[envelope.cells.locate(x)] & LOST > 0] = -np.inf
     below = np.where(log_squeeze > floor, log_squeeze - log_f, -np.inf)
     return x, np.fmax(above - rounding, -np.inf), np.fmax(below - rounding, -np.inf)
 

@@ -81,7 +81,7 @@ def _listed(density: Density, options: Options) -> StepEnvelope:
     else:
         edges = np.linspace(support.low, support.high, _POOLED_CELLS)
     cells = tighten(Cover.of(Segments.cover(support, ListedBounds(density), edges)), FIRST_GAP)
-    coverage = Coverage.of(density, cells.sealed())
+    coverage = Coverage.of(density, cells)
     reason = _uncomputable(coverage) if len(coverage.unexplained) else ""
     return _finish(density, cells.sealed(), coverage, options, reason)
 
@@ -102,10 +102,10 @@ def _probed(density: Density, options: Options, reason: str, proof: Proof | None
     if window > 1 and is_whole and _has_at_most(support, _LISTED_IF_ROUGH[batched]):
         return _listed(density, options)
     proven = None if proof is None else proof.cells
-    cells = estimate(
+    cover = estimate(
         density, found, int(window if window < math.inf else 1), proven, options.effort
     )
-    coverage = Coverage.of(density, cells)
+    coverage = Coverage.of(density, cover)
     if proof is None and len(coverage.unexplained):
         reason += f"; {_uncomputable(coverage)}"
     doubt = _hidden_by_overflow(coverage) if proof is not None else ""
@@ -114,7 +114,7 @@ def _probed(density: Density, options: Options, reason: str, proof: Proof | None
             "The search was still finding narrow modes when it ended, so others may be missed. "
             "Give their places as points, or raise effort."
         )
-    envelope = _finish(density, cells, coverage, options, reason, doubt)
+    envelope = _finish(density, cover.sealed(), coverage, options, reason, doubt)
     if density.graph is None and not support.integer:
         _check_edges(envelope)
     return envelope

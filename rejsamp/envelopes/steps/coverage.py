@@ -9,16 +9,19 @@ import numpy as np
 
 from ...arrays import HUGE, Array, exp, log_sum
 from ...bounds import grids, refusals
-from ...bounds.enclosure import FAILED, LOST, VAGUE
+from ...bounds.enclosure import FAILED, VAGUE
 from ...bounds.remainder import MAX_UNRESOLVED, Bulk, Remainder
 from ...density.density import Density
 from ...errors import DensityError
 from ...search.limits import REMOTE
 from ...support import LARGEST_INTEGER, Support
 from .cells import Segments
+from .cover import Cover
 
 # Beside a hat with less of the mass in an octave than this, in logs, no trend need be read.
 _LOG_NEGLIGIBLE = -30.0
+# Lost cells near the mass are negligible if their bounds allow no more of it than this.
+_MOST_BOUNDED = 1e-5
 # More may be left out of a sliver in which the density stays bounded, as its rate shows.
 MAX_SLIVER, _BOUNDED_RATE = 1e-3, 0.9
 # NaN in a range narrower than this share of the bulk may be 0/0 from cancellation.
@@ -40,6 +43,8 @@ class Coverage:
         The support, less the wide ranges at its ends.
     low, high : ndarray
         The first and last number of each run of lost cells.
+    unexplained : ndarray
+        The runs that a proof may not leave out.
     remainders : list of Remainder
         One for each side of those runs, and for each end at which the cells stop.
     """
@@ -49,21 +54,23 @@ class Coverage:
     domain: Support
     low: Array
     high: Array
+    unexplained: Array
     remainders: list[Remainder]
 
     @classmethod
-    def of(cls, density: Density, cells: Segments) -> Coverage:
-        bulk, support, lost = Bulk.of(cells.edges, cells.log_mass), density.support, _lost(cells)
+    def of(cls, density: Density, cover: Cover) -> Coverage:
+        cells, lost, support = cover.sealed(), cover.lost, density.support
+        bulk = Bulk.of(cells.edges, cells.log_mass)
         runs = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2)
         low, high = cells.edges[runs[:, 0]], cells.last[runs[:, 1] - 1]
-        # Trends are read from cells whose values can be trusted.
-        clear = np.flatnonzero(~lost & (cells.state & (VAGUE | FAILED) == 0))
-        clear = clear if len(clear) else np.flatnonzero(~lost)
-        if not len(clear):
+        unexplained = _unexplained(cover, runs, bulk)
+        if lost.all():
             whole = Remainder(float(low[0]), float(high[0]), float(low[0]), False, math.inf)
-            return cls(density, bulk, cells.domain, low, high, [whole])
-        sides = [(clear[0], cells.edges[clear[0]], support.low)]
-        sides.append((clear[-1], cells.last[clear[-1]], support.high))
+            return cls(density, bulk, cells.domain, low, high, unexplained, [whole])
+        clear = _clear(cells, lost, bulk)
+        first = clear[0] if lost[: clear[0]].any() else 0
+        last = clear[-1] if lost[clear[-1] :].any() else len(lost) - 1
+        sides = [(first, cells.edges[first], support.low), (last, cells.last[last], support.high)]
         for i in np.unique(clear.searchsorted(runs[:, 0])):
             if 0 < i < len(clear):
                 before, after = cells.last[clear[i - 1]], cells.edges[clear[i]]
@@ -77,15 +84,10 @@ class Coverage:
         remainders.sort(key=lambda remainder: -remainder.log_mass)
         for i, remainder in enumerate(remainders[:_MOST_READ]):
             if remainder.log_mass >= bulk.log_mass + _LOG_NEGLIGIBLE:
-                remainders[i] = attrs.evolve(remainder, log_mass=math.inf).extrapolated(density)
-        return cls(density, bulk, _domain(cells, lost, bulk), low, high, remainders)
-
-    @property
-    def unexplained(self) -> Array:
-        """Which runs are neither the last doubles beside a point, nor beyond the horizon."""
-        far = self.bulk.is_beyond_horizon(self.low, self.high)
-        speck = self.bulk.is_speck(self.low, self.high) & (not self.density.support.integer)
-        return np.flatnonzero(~far & ~speck)
+                read = attrs.evolve(remainder, log_mass=math.inf).extrapolated(density)
+                log_mass = min(read.log_mass, _log_bound(cover, read))
+                remainders[i] = attrs.evolve(read, log_mass=log_mass)
+        return cls(density, bulk, _domain(cells, lost, bulk), low, high, unexplained, remainders)
 
     def share(self, remainders: list[Remainder]) -> float:
         """Their part of all the mass, that of every remainder included."""
@@ -116,8 +118,12 @@ class Coverage:
         if density.support.integer or high - low > _CANCELLED * self.bulk.width:
             x, y = self._inside(*sorted((low, high), key=lambda end: abs(end - self.bulk.centre)))
             ordinary = np.isnan(y) & (np.abs(x) < REMOTE) & (np.abs(x) > 1 / REMOTE)
-            if any(density.caller.is_undefined_at(point) for point in x[ordinary]):
+            if any(self._is_undefined_at(point) for point in x[ordinary]):
                 density.refuse_nan(x, y)
+
+    def _is_undefined_at(self, point: Array) -> bool:
+        # A graph works in logs, so underflow in some other term is not what makes it NaN.
+        return self.density.caller.is_undefined_at(point, self.density.graph is not None)
 
     def _inside(self, near: float, far: float) -> tuple[Array, Array]:
         """Probes of a range, from its near side on."""
@@ -159,7 +165,9 @@ class Coverage:
         """Whether NaN there comes from overflow, and not from a formula that is undefined."""
         caller = self.density.caller
         error = caller.exception_at(point)
-        return caller.overflows_at(point) if error is None else isinstance(error, ArithmeticError)
+        if error is None:
+            return caller.overflows_at(point) and not self._is_undefined_at(point)
+        return isinstance(error, ArithmeticError)
 
     def _diverges_in_doubles(self, remainder: Remainder) -> bool:
         """Whether weights that still grow at 2⁵³ do so as far as the formula can be followed."""
@@ -181,8 +189,40 @@ class Coverage:
         return bool(rises[0] >= 0 and np.all(np.diff(rises) >= 0))
 
 
-def _lost(cells: Segments) -> Array:
-    return np.asarray(cells.state & LOST > 0)
+def _clear(cells: Segments, lost: Array, bulk: Bulk) -> Array:
+    """The cells from which a trend can be read, or whose bounds show that there is none to read."""
+    distance = np.abs(cells.centres - bulk.centre) + bulk.width
+    is_empty = cells.upper + np.log(distance) < bulk.log_mass + _LOG_NEGLIGIBLE
+    clear = np.flatnonzero(~lost & ((cells.state & (VAGUE | FAILED) == 0) | is_empty))
+    return clear if len(clear) else np.flatnonzero(~lost)
+
+
+def _log_bound(cover: Cover, remainder: Remainder) -> float:
+    """The most mass that rigorous bounds allow in a wide remainder, if cells cover all of it."""
+    cells, (low, high) = cover.cells, sorted((remainder.edge, remainder.end))
+    inside = (cells.last > low) & (cells.edges[:-1] < high)
+    if remainder.is_narrow or not cells.bounds.is_rigorous or not inside.any():
+        return math.inf
+    return log_sum(_upper(cells)[inside] + cells.log_widths[inside])
+
+
+def _upper(cells: Segments) -> Array:
+    """Bounds say nothing of where the function fails."""
+    return np.where(cells.state & FAILED > 0, np.inf, cells.upper)
+
+
+def _unexplained(cover: Cover, runs: Array, bulk: Bulk) -> Array:
+    """The runs that are not the last doubles, beyond the horizon, or negligible by their bounds."""
+    if not len(runs):
+        return np.empty(0, np.intp)
+    cells = cover.cells
+    low, high = cells.edges[runs[:, 0]], cells.last[runs[:, 1] - 1]
+    speck = bulk.is_speck(low, high) & (not cells.domain.integer)
+    near = np.diff(cells.edges.clip(-bulk.horizon, bulk.horizon))
+    log_bounds = np.where(cover.lost & (near > 0), _upper(cells) + np.log(near), -np.inf)
+    shares = np.exp(np.logaddexp.reduceat(log_bounds, runs[:, 0]) - bulk.log_mass)
+    open_ = np.flatnonzero(~speck & ~(shares == 0))
+    return open_[:0] if shares[open_].sum() <= _MOST_BOUNDED else open_[np.argsort(-shares[open_])]
 
 
 def _domain(cells: Segments, lost: Array, bulk: Bulk) -> Support:

@@ -30,7 +30,7 @@ _LOG_DEFENSIVE_SHARE = math.log(1e-3)
 
 def estimate(
     density: Density, found: Survey, window: int, proven: Segments | None, effort: float
-) -> Segments:
+) -> Cover:
     """``proven`` are the cells of a proof that did not close."""
     probes, log_mass = found.probes, log_sum(found.probes.log_masses())
     floor = Floor() if proven is None else _floor(proven, log_mass)
@@ -39,9 +39,10 @@ def estimate(
     points += [probes.x[probes.peaks(0.0)]] if window == 1 else []
     cells = Segments.cover(found.domain, bounds, np.concatenate(points), max(effort, 1.0))
     goal = _FIRST_GAP if density.work <= _COSTLY else _COSTLY_GAP
-    cells = tighten(Cover.of(cells), goal, log_mass).sealed()
-    assert isinstance(cells.bounds, ProbeBounds)
-    return attrs.evolve(cells, bounds=attrs.evolve(cells.bounds, log_negligible=None))
+    cover = tighten(Cover.of(cells), goal, log_mass)
+    assert isinstance(cover.cells.bounds, ProbeBounds)
+    strict = attrs.evolve(cover.cells.bounds, log_negligible=None)
+    return attrs.evolve(cover, cells=attrs.evolve(cover.cells, bounds=strict))
 
 
 def _borders_of_failures(probes: Probes) -> Array:

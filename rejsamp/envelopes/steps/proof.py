@@ -13,6 +13,7 @@ from ...bounds.enclosure import Expression
 from ...bounds.mean_value import IntervalBounds
 from ...bounds.probes import Probes
 from ...bounds.remainder import MAX_UNRESOLVED
+from ...density.checks import require_agreement
 from ...density.density import Density
 from ...errors import show
 from ...search.pilot import pilot_edges
@@ -36,6 +37,9 @@ _MOST_EXTRA = 2**19
 _HOPELESS, _TRIAL_SHARE = 30.0, 1 / 6
 # The search among open cells follows so many at once, for so many rounds.
 _FOLLOWED, _FOLLOWING_ROUNDS = 32, 14
+# In so many runs with no bounds, the function is compared with its graph at these widths of the
+# mass from the near side.
+_COMPARED_RUNS, _COMPARED_AT = 8, np.outer([-1, 1], [0, 0.013, 0.11, 0.7, 3.1]).ravel()
 # Probes of a tail that is left out: at most one an octave, and at most this much arithmetic.
 _TAIL_PROBES, _LEAST_TAIL_PROBES, _TAIL_WORK = 1024, 32, 10**5
 
@@ -77,12 +81,23 @@ def prove(density: Density, options: Options) -> Proof:
         ):
             cover = tighten(cover, FIRST_GAP)
     cells = cover.sealed()
-    coverage = Coverage.of(density, cells)
+    coverage = Coverage.of(density, cover)
+    if len(coverage.unexplained) and not density.support.integer:
+        _require_agreement(density, coverage)
     if _is_closed(density, cover):
         return Proof(cells, coverage, _uncovered(bounds, coverage))
     loosest = show(cells.centres[np.argmax(cover.log_hat)])
     reason = f"the interval bounds did not close near x = {loosest} within their budget"
     return Proof(cells, coverage, reason)
+
+
+def _require_agreement(density: Density, coverage: Coverage) -> None:
+    """Where the graph is undefined the function may not be, as with a complex power."""
+    runs = coverage.unexplained[:_COMPARED_RUNS]
+    near = np.clip(coverage.bulk.centre, coverage.low[runs], coverage.high[runs])[:, None]
+    x = near + coverage.bulk.width * _COMPARED_AT
+    x = x[(x >= coverage.low[runs, None]) & (x <= coverage.high[runs, None])]
+    require_agreement(density, x)
 
 
 def _followed(cover: Cover) -> Cover:

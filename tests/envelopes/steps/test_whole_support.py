@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from checks import assert_law, assert_mean, assert_share, untraceable
+from checks import assert_law, assert_mean, assert_share, grid_cdf, untraceable
 from scipy import integrate, special, stats
 
 import rejsamp as rs
@@ -208,6 +208,53 @@ def test_a_proper_density_is_never_called_not_integrable(target, cause):
 def test_the_unresolved_mass_is_that_beyond_the_last_double():
     sampler = rs.RejectionSampler(rs.Beta(1, 0.4), require_proof=True)
     assert sampler.unresolved_mass == pytest.approx(2.0 ** (-53 * 0.4), rel=0.05)
+
+
+def irwin_hall(x):
+    return sum((-1) ** k * math.comb(6, k) * np.maximum(x - k, 0) ** 5 for k in range(7))
+
+
+def hypoexponential(x):
+    return sum((-1) ** k * math.comb(7, k) * np.exp(-(k + 1) * x) for k in range(8))
+
+
+@pytest.mark.parametrize("disguise", [lambda f: f, untraceable])
+@pytest.mark.parametrize(
+    ("function", "support", "cdf"),
+    [
+        (irwin_hall, (0, 6), grid_cdf(lambda x: np.log(irwin_hall(x)), 0, 6)),
+        (hypoexponential, POSITIVE, lambda x: np.expm1(-x) ** 8),
+        (lambda x: np.maximum(1 - x * x, -1e-17), (-2, 2), stats.beta(2, 2, -1, 2).cdf),
+    ],
+)
+def test_rounding_below_zero_where_a_sum_dies_away(function, support, cdf, disguise):
+    sampler = rs.RejectionSampler(pdf(disguise(function), support), rng=0)
+    assert (sampler.guarantee == "proven") == (disguise is not untraceable)
+    assert_law(sampler.sample(SIZE), cdf)
+
+
+def test_a_vague_tail_that_the_bounds_show_to_be_negligible_costs_no_proof():
+    sampler = rs.RejectionSampler(pdf(lambda x: np.sin(x * x) ** 2 / (1 + x * x)), rng=0)
+    assert sampler.guarantee == "proven"
+    assert sampler.verify(3000).passed
+    # Far out the sine's square averages ½.
+    near = integrate.quad(sampler.target.pdf, 0, 20, limit=2000)[0]
+    far = np.arctan(1 / 20) / 2
+    assert_share(abs(sampler.sample(SIZE)) > 20, far / (near + far))
+
+
+def test_a_function_with_values_where_its_graph_has_none():
+    target = pdf(lambda x: abs(x ** (1 / 3)) * math.exp(-x * x), (-8, 8))
+    assert_share(rs.RejectionSampler(target, rng=0).sample(SIZE) < 0, 0.5)
+
+
+def test_nan_on_a_half_line_is_an_error_though_another_term_underflows_there():
+    with pytest.raises(rs.DensityError, match="NaN.*declare the support"):
+        rs.RejectionSampler(pdf(lambda x: x**1.5 * np.exp(-x) + normal(x, 50)))
+
+
+def test_verify_allows_for_the_last_doubles_beside_a_pole():
+    assert rs.RejectionSampler(pdf(lambda x: abs(np.tan(x)) ** 0.5, (0, 10)), rng=0).verify(3000)
 
 
 def test_set_up_does_not_depend_on_the_seed():

@@ -8,7 +8,7 @@ reached only once then stand for those that were not reached at all.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -199,6 +199,7 @@ class _Search:
         return self.n_seen_once >= _RUGGED and self.n_seen_once > 2 * self.hits[self.modes[0]]
 
     def add(self, x: Array) -> None:
+        x = x[self.region.contains(x)]
         self.candidates.add(x, self.region.heights(x))
 
     def scatter(self, n: int, hints: Array) -> None:
@@ -248,23 +249,27 @@ class _Search:
     def climb_in_rounds(self, effort: float, progress: Callable[[str], None]) -> None:
         tally, d = self.density.tally, self.density.support.low.size
         first, barren = tally.in_this_thread, 0
-        while barren < _BARREN_ROUNDS * effort and len(self.candidates.x):
+        while barren < _BARREN_ROUNDS * effort:
             progress("searching for modes")
             n_known = len(self.hits)
-            for start in self._starts_of_round(_SCAN * d):
-                self.climb_from(start[None])
+            self._look_further(_SCAN * d)
+            for take in (self.candidates.best, self.candidates.any) * _STARTS:
+                self.climb_from(take(1))
                 allowance = min(_ALLOWANCE + _EARNED * self.n_earning, _MOST) * d * effort
                 if tally.in_this_thread - first > allowance:
                     return
             barren = barren + 1 if len(self.hits) == n_known and not self.is_rugged else 0
 
-    def _starts_of_round(self, n_scanned: int) -> Iterator[Array]:
+    def _look_further(self, n: int) -> None:
+        if self.n_earning and len(self.candidates.x) < 2 * _STARTS:
+            # Few of the first points may have had mass, as under a prior that is written as an if.
+            self.add(scatter.all_over(self.density.support, n, self.rng))
         if self.is_rugged:
-            x = scatter.along_axes(self.modes[:_N_SCANNED], self.region.box, n_scanned, self.rng)
-            yield from self.best(x[self._nearest(x)[1] > _NEAR], _STARTS)
-        for _ in range(_STARTS):
-            yield from self.candidates.best(1)
-            yield from self.candidates.any(1)
+            x = scatter.along_axes(self.modes[:_N_SCANNED], self.region.box, n, self.rng)
+            # Scans are drawn to the heaviest modes, so their return to one is not counted.
+            before = dict(self.hits)
+            self.climb_from(self.best(x[self._nearest(x)[1] > _NEAR], _STARTS))
+            self.hits = {mode: before.get(mode, 1) for mode in self.hits}
 
     def climb_from(self, starts: Array) -> set[Mode]:
         """Returns the modes that were reached."""
@@ -313,7 +318,7 @@ class _Search:
         return Found(modes, self.region, self.hits)
 
     def doubt(self, hinted: set[Mode]) -> str:
-        if not (self.is_rugged and len(self.candidates.x)):
+        if not self.is_rugged:
             return ""
         shown, others = (
             log_sum(np.array([mode.log_mass for mode in modes]))

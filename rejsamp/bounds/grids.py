@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -22,9 +23,14 @@ _WIDE = 4.0
 def within(points: Array, low: float, high: float, integer: bool) -> Array:
     """Those of the points that lie in the range, with its ends, sorted and distinct."""
     points = np.round(points) if integer else points
-    return np.asarray(
-        np.unique(np.append(points[(points > low) & (points < high)], (low, high))) + 0.0
-    )
+    # Adding zero turns -0 into 0.
+    return distinct(np.concatenate([points[(points > low) & (points < high)], (low, high)]) + 0.0)
+
+
+def distinct(points: Array) -> Array:
+    """`numpy.unique` without its overhead, which set-up would feel."""
+    points = np.sort(points)
+    return np.concatenate([points[:1], points[1:][points[1:] > points[:-1]]])
 
 
 def _ends(support: Support) -> tuple[float, float, float, float]:
@@ -32,8 +38,25 @@ def _ends(support: Support) -> tuple[float, float, float, float]:
     return float(support.low), float(support.high), float(inner.low), float(inner.high)
 
 
-def geometric(support: Support) -> Array:
-    """A few dozen points whose distances from zero and from the ends span every scale."""
+def geometric(support: Support, parts: int = 1) -> Array:
+    """A few dozen points whose distances from zero and from the ends span every scale.
+
+    Each step between them is cut into ``parts``. The result is shared, and so read-only.
+    """
+    return _geometric(float(support.low), float(support.high), support.integer, parts)
+
+
+@functools.lru_cache(maxsize=64)
+def _geometric(low: float, high: float, integer: bool, parts: int) -> Array:
+    x = _at_every_scale(Support(np.asarray(low), np.asarray(high), integer))
+    if parts > 1:
+        cuts = between(x[:-1, None], x[1:, None], np.arange(parts) / parts)
+        x = within(cuts.ravel(), x[0], x[-1], integer)
+    x.flags.writeable = False
+    return x
+
+
+def _at_every_scale(support: Support) -> Array:
     low, high, first, last = _ends(support)
     parts = [_DISTANCES, -_DISTANCES, np.array([0.0, 5e-324, -5e-324])]
     if np.isfinite(high - low):

@@ -145,7 +145,7 @@ class Singles:
         The ratios alone/batch then have mean 1. After division by a mean, their reciprocals do.
         """
         ratios = np.exp(self._log(self.values) - self._log(batch))
-        return bool(agree(ratios.mean(), np.float64(1.0), self.epsilon))
+        return bool(agree(ratios.mean(), np.ones(()), self.epsilon))
 
     def _rounds(self, i: int, batch: Array) -> bool:
         """Whether point i differs whatever its companions are, as rounding in vector code does."""

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..bounds.grids import between
+from ..bounds.grids import distinct, geometric
 from ..density.density import Density
 
-# Each step of the given grid is cut here for the first look.
-_CUTS = np.arange(8) / 8
+# Each step of the geometric grid is cut into so many for the first look.
+_FIRST_PARTS = 8
 # Points beside a step with less of the mass than this, in logs, would make no useful edges.
 _LOG_SLIGHT = -9.0
 # Steps so near those with mass are kept too, since bounds are loose where a density falls fast.
@@ -18,15 +18,14 @@ _BESIDE = np.ones(9)
 _LEAST_VARIATION = 0.02
 
 
-def pilot_edges(density: Density, grid: Array, n: int) -> Array:
+def pilot_edges(density: Density, n: int) -> Array:
     """About n points that would give each cell between them an equal gap.
 
     They are only a start: a narrow mode that they miss is still found by the bounds.
     """
     assert density.graph is not None
-    x = between(grid[:-1, None], grid[1:, None], _CUTS).ravel()
+    grid, x = geometric(density.support), geometric(density.support, _FIRST_PARTS)
     for n_points in (n // 2, n):
-        x = np.unique(np.round(x) if density.support.integer else x)
         density.tally.add(len(x))
         y = density.graph.evaluate(x)[0]
         y[~(y < np.inf)] = -np.inf
@@ -45,4 +44,5 @@ def pilot_edges(density: Density, grid: Array, n: int) -> Array:
         near = np.convolve(matters, _BESIDE, "same")[: len(matters)] > 0
         sparse = near & (roots * n_points < 2 * totals[-1])
         x = np.concatenate([cuts, x[:-1][sparse], x[1:][sparse], grid])
+        x = distinct(np.round(x) if density.support.integer else x)
     return x

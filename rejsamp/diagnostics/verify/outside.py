@@ -14,6 +14,7 @@ from ...bounds.mean_value import IntervalBounds
 from ...bounds.probes import Probes
 from ...density.density import Density
 from ...envelopes.base import Envelope
+from ...envelopes.steps.cover import runs_of
 from ...envelopes.steps.envelope import StepEnvelope
 from ...errors import show
 from ...graph.interval import Interval
@@ -65,7 +66,7 @@ def _holes(envelope: Envelope) -> list[tuple[Array, Array]]:
         return []
     cells, inner = envelope.cells, envelope.claim.domain.interior()
     lost = (cells.state & LOST > 0) & inner.contains(cells.centres)
-    runs = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2)
+    runs = runs_of(lost)
     low, high = cells.edges[runs[:, 0]], cells.last[runs[:, 1] - 1]
     wide = high - low > _FEW_DOUBLES * np.spacing(np.maximum(np.abs(low), np.abs(high)))
     return [(low[i], high[i]) for i in np.argsort(low - high)[:_MOST_HOLES] if wide[i]]

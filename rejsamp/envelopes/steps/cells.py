@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import HUGE, Array
 from ...bounds.enclosure import Bounds, Enclosure
-from ...bounds.grids import between, within
+from ...bounds.grids import between, distinct, within
 from ...support import Support
 
 # The most cells that one envelope may bound, and the most arithmetic, whichever is less.
@@ -119,7 +119,7 @@ class Segments:
 
     def rebounded(self, cells: Array, cuts: Array) -> Segments:
         """With these cells, which hold all the cuts, cut there and bounded afresh."""
-        edges = np.unique(np.concatenate([self.edges, cuts]))
+        edges = distinct(np.concatenate([self.edges, cuts]))
         parent = self.locate(edges[:-1])
         changed = np.zeros(len(self.upper), bool)
         changed[cells] = True

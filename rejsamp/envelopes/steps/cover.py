@@ -107,6 +107,12 @@ class Cover:
         return self.cells.stride
 
 
+def runs_of(chosen: Array) -> Array:
+    """A row for each run of chosen cells: its first cell, and the one after its last."""
+    padded = np.concatenate([[False], chosen, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+
+
 def _troubled(cells: Segments, bulk: Bulk) -> Array:
     matters = cells.upper + cells.log_widths > bulk.log_mass + _LOG_SLIGHT
     return np.asarray((cells.state & FAILED > 0) | ((cells.state & VAGUE > 0) & matters))

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
 
 from ...arrays import HUGE, Array, exp, log_sum
 from ...bounds import grids, refusals
-from ...bounds.enclosure import FAILED, VAGUE
+from ...bounds.enclosure import FAILED, LOG_ZERO, VAGUE
 from ...bounds.remainder import MAX_UNRESOLVED, Bulk, Remainder
 from ...density.density import Density
 from ...errors import DensityError
 from ...search.limits import REMOTE
 from ...support import LARGEST_INTEGER, Support
 from .cells import Segments
-from .cover import Cover
+from .cover import Cover, runs_of
 
 # Beside a hat with less of the mass in an octave than this, in logs, no trend need be read.
 _LOG_NEGLIGIBLE = -30.0
@@ -61,23 +62,16 @@ class Coverage:
     def of(cls, density: Density, cover: Cover) -> Coverage:
         cells, lost, support = cover.sealed(), cover.lost, density.support
         bulk = Bulk.of(cells.edges, cells.log_mass)
-        runs = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2)
+        runs = runs_of(lost)
         low, high = cells.edges[runs[:, 0]], cells.last[runs[:, 1] - 1]
         unexplained = _unexplained(cover, runs, bulk)
         if lost.all():
             whole = Remainder(float(low[0]), float(high[0]), float(low[0]), False, math.inf)
             return cls(density, bulk, cells.domain, low, high, unexplained, [whole])
-        clear = _clear(cells, lost, bulk)
-        first = clear[0] if lost[: clear[0]].any() else 0
-        last = clear[-1] if lost[clear[-1] :].any() else len(lost) - 1
-        sides = [(first, cells.edges[first], support.low), (last, cells.last[last], support.high)]
-        for i in np.unique(clear.searchsorted(runs[:, 0])):
-            if 0 < i < len(clear):
-                before, after = cells.last[clear[i - 1]], cells.edges[clear[i]]
-                sides += [(clear[i - 1], before, after), (clear[i], after, before)]
+        sides = _sides(cells, lost, runs, bulk, support)
         remainders = []
         for cell, edge, end in sides:
-            if edge != end:
+            if edge != end and cells.upper[cell] > LOG_ZERO:
                 remainder = Remainder.beside(float(edge), float(end), bulk, density)
                 level = cells.upper[cell] + remainder.log_distance
                 remainders.append(attrs.evolve(remainder, log_mass=float(level)))
@@ -187,6 +181,22 @@ class Coverage:
         x = remainder.origin + (remainder.edge - remainder.origin) * _LAST_STRETCH
         rises = np.diff(self.density.probe(np.round(x) if self.density.support.integer else x))
         return bool(rises[0] >= 0 and np.all(np.diff(rises) >= 0))
+
+
+def _sides(
+    cells: Segments, lost: Array, runs: Array, bulk: Bulk, support: Support
+) -> list[tuple[int, float, Any]]:
+    """For each side of what cells leave out: the cell there, its edge, and where the range ends."""
+    first, last, inner = 0, len(lost) - 1, []
+    if len(runs):
+        clear = _clear(cells, lost, bulk)
+        first = clear[0] if lost[: clear[0]].any() else first
+        last = clear[-1] if lost[clear[-1] :].any() else last
+        for i in set(clear.searchsorted(runs[:, 0]).tolist()) - {0, len(clear)}:
+            before, after = cells.last[clear[i - 1]], cells.edges[clear[i]]
+            inner += [(clear[i - 1], before, after), (clear[i], after, before)]
+    ends = [(first, cells.edges[first], support.low), (last, cells.last[last], support.high)]
+    return ends + inner
 
 
 def _clear(cells: Segments, lost: Array, bulk: Bulk) -> Array:

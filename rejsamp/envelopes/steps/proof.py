@@ -62,7 +62,7 @@ def prove(density: Density, options: Options) -> Proof:
         density = attrs.evolve(density, log_scale=Probes(grid, least).typical())
     bounds, points = IntervalBounds(Expression.of(density)), [grid, options.points]
     if bounds.work <= _CHEAP:
-        points.append(pilot_edges(density, grid, _PILOT_CELLS))
+        points.append(pilot_edges(density, _PILOT_CELLS))
     points += [knots] if len(knots) <= _MOST_KNOTS else []
     cover = Cover.of(
         Segments.cover(density.support, bounds, np.concatenate(points), options.effort)

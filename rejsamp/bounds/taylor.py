@@ -151,28 +151,35 @@ class TaylorBounds:
         if floor == -math.inf or not self._sums:
             return self._planes(low, high)
         # The derivatives of rows over a box cost ten times their values, so few boxes get them.
-        planes, left = Planes.level(np.full(len(low), np.inf), low.shape[1]), np.arange(len(low))
-        floors = floor - np.log(high - low).sum(axis=1)
         if self.is_concave:
-            for cone in self._cones:
-                planes.top[:] = np.fmin(planes.top, cone.top(low.T, high.T))
-            left = left[planes.top > floors]
-            for core in self._cores:
-                inside = core.holds(low[left], high[left])
-                rows, left = left[inside], left[~inside]
-                planes.fill(rows, self._planes(low[rows], high[rows], core.bounds))
-            for rows in np.array_split(left, 1 + len(left) // self._piece_size):
-                tangent = self._under_tangent(low[rows].T, high[rows].T) if len(rows) else np.inf
-                planes.top[rows] = np.fmin(planes.top[rows], tangent)
-            is_wide = (high - low > _WIDE * self.frame.scale).any(axis=1) & (planes.top < np.inf)
-            left = left[(planes.top[left] > floors[left]) & ~is_wide[left]]
+            planes, left = self._without_cells(low, high, floor)
         else:
-            planes.top[:], flawed = self.plain(low, high)
-            left = left[flawed | ~(planes.top < floors)]
-        is_level = planes.upper == np.inf
-        planes.upper[is_level] = planes.top[is_level]
+            top, flawed = self.plain(low, high)
+            planes = Planes.level(top, low.shape[1])
+            left = np.flatnonzero(flawed | ~(top + np.log(high - low).sum(axis=1) < floor))
         planes.fill(left, self._planes(low[left], high[left]))
         return planes
+
+    def _without_cells(self, low: Array, high: Array, floor: float) -> tuple[Planes, Array]:
+        """A concave function's bounds from cones, cores and tangents; and the boxes that need more."""
+        tops = (cone.top(low.T, high.T) for cone in self._cones)
+        planes = Planes.level(
+            functools.reduce(np.fmin, tops, np.full(len(low), np.inf)), len(low.T)
+        )
+        floors = floor - np.log(high - low).sum(axis=1)
+        left = np.flatnonzero(planes.top > floors)
+        for core in self._cores:
+            inside = core.holds(low[left], high[left])
+            rows, left = left[inside], left[~inside]
+            planes.fill(rows, self._planes(low[rows], high[rows], core.bounds))
+        self.expression.density.tally.add(len(left))
+        for start in range(0, len(left), self._piece_size):
+            rows = left[start : start + self._piece_size]
+            tangents = self._under_tangent(low[rows].T, high[rows].T)
+            better = tangents.top < planes.top[rows]
+            planes.fill(rows[better], Planes(*(field[better] for field in tangents)))
+        is_wide = (high - low > _WIDE * self.frame.scale).any(axis=1) & (planes.top < np.inf)
+        return planes, left[(planes.top[left] > floors[left]) & ~is_wide[left]]
 
     @property
     def _piece_size(self) -> int:
@@ -254,16 +261,28 @@ class TaylorBounds:
         ]
         return [cone for cone in cones if cone is not None], cores
 
-    def _under_tangent(self, low: Array, high: Array) -> Array:
-        """A level bound on a concave function, from a tangent near the mode's side of each box."""
-        z = tangent_points(self.frame, low, high)
+    def _under_tangent(self, low: Array, high: Array) -> Planes:
+        """Upper bounds on a concave function, from a tangent near the mode's side of each box."""
+        z, (centre, radius) = tangent_points(self.frame, low, high), centre_and_radius(low, high)
         point = self.frame.enclose(z, z)
         at_point = bounds_by_node(self._on_points, point)
-        value = at_point[self._jet.value]
-        rise = iv.multiply(self._gradient(at_point), iv.outward(low - z, high - z)).hi
+        value, gradient = at_point[self._jet.value], self._gradient(at_point)
+        rise = iv.multiply(gradient, iv.outward(low - z, high - z)).hi
         slack = ROUNDING * (magnitude(value) + np.abs(rise).sum(axis=0))
         usable = self._is_inside(point) & ~is_flawed(value)
-        return np.where(usable, value.hi + rise.sum(axis=0) + slack, np.inf)
+        top = np.where(usable, value.hi + rise.sum(axis=0) + slack, np.inf)
+        planes = Planes.level(np.fmin(top, np.inf), len(low))
+        # The tangent itself, along the sides that are short enough.
+        slope = np.where(magnitude(gradient) * radius < _STEEPEST / len(low), gradient.hi, 0.0)
+        rest = iv.multiply(
+            iv.subtract(gradient, Interval(slope, slope)), iv.outward(low - z, high - z)
+        )
+        upper = (
+            value.hi + (rest.hi + slope * (centre - z)).sum(axis=0) + slack + ROUNDING * _STEEPEST
+        )
+        tilted = usable & (upper + log_tilt(slope * radius).sum(axis=0) < top)
+        planes.upper[tilted], planes.slope[tilted] = upper[tilted], slope.T[tilted]
+        return planes
 
     @functools.cached_property
     def _affine(self) -> AffineProgram:
@@ -315,7 +334,7 @@ class TaylorBounds:
             wide = smooth & ~(centred & (top < value.lo + _WORTH_A_TANGENT))
             wide &= top > self.at_origin - _FAR_BELOW
             if self.is_concave and wide.any():
-                top[wide] = np.fmin(top[wide], self._under_tangent(low[:, wide], high[:, wide]))
+                top[wide] = np.fmin(top[wide], self._under_tangent(low[:, wide], high[:, wide]).top)
             wild = ~outside & (top > self.at_origin + WILD)
             if not self.is_concave and wild.any():
                 by_planes = self.by_affine_arithmetic(low[:, wild], high[:, wild])

@@ -117,9 +117,9 @@ class QuadraticPart:
 
 
 def _diagonal_bounds(hessian: Interval) -> tuple[Array, Array] | None:
-    """Diagonal matrices below and above every symmetric one in the interval, unless it is one."""
+    """Diagonal matrices below and above every symmetric one in the interval."""
     size = magnitude(hessian)
-    if not np.isfinite(size).all() or np.triu(size, 1).max() < 1e-300:
+    if not np.isfinite(size).all():
         return None
     used, bounds = size.any(axis=0), np.zeros((2, len(size)))
     weight = np.diag(size)[used]

@@ -10,7 +10,8 @@ import numpy as np
 
 from ...arrays import Array, log_sum
 from ...bounds.frame import Frame
-from ...bounds.taylor import WILD, Planes, TaylorBounds, log_tilt
+from ...bounds.planes import Planes, log_tilt
+from ...bounds.taylor import WILD, TaylorBounds
 from .cuts import Guides, choose_cuts, cuts_by_trial, halves, has_room, irregular_axes
 from .poles import NO_POLES, SLIVER, Poles
 from .tree import Tree

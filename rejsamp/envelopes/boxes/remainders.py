@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, log_sum
-from ...bounds.taylor import log_tilt
+from ...bounds.planes import log_tilt
 from ...search.tails import (
     CLEARANCE,
     NEGLIGIBLE,

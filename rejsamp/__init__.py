@@ -36,7 +36,7 @@ from .errors import (
 )
 from .proposal import Proposal
 from .samplers.adaptive import AdaptiveRejectionSampler
-from .samplers.compare import compare_proposals
+from .samplers.compare import Comparison, ComparisonRow, compare_proposals
 from .samplers.conditional import ConditionalSampler
 from .samplers.each import sample_each
 from .samplers.importance import ImportanceSample, importance_sample
@@ -54,6 +54,8 @@ __all__ = [
     "Cauchy",
     "ChainDiagnostics",
     "Check",
+    "Comparison",
+    "ComparisonRow",
     "ConditionalSampler",
     "DensityError",
     "Diagnostics",

@@ -86,7 +86,7 @@ class ConditionalRun:
         given, rows, none = rows, envelope.centred(rows), np.zeros(rows.size, bool)
         for round_number in range(_PILOT_ROUNDS):
             changed = False
-            while not envelope.table.is_full and envelope.improve(
+            while not (envelope.table.is_full or envelope.has_too_many_boxes) and envelope.improve(
                 rows, *envelope.locate(rows), none, weight
             ):
                 changed = True
@@ -98,12 +98,21 @@ class ConditionalRun:
         """Draw for all these rows, building whatever hats they need."""
         if not rows.size:
             return
-        envelope.make_room(between_batches=True)
-        rows = envelope.centred(rows)
+        if envelope.has_too_many_boxes:
+            envelope.clear()
+        self._finish(envelope, envelope.centred(rows))
+
+    def _finish(self, envelope: ConditionalEnvelope, rows: Rows) -> None:
         tries, earlier = np.zeros(rows.size), np.full(rows.size, NO_HAT)
         while rows.size:
             tree = envelope.tree
             leaf, inside = envelope.locate(rows)
+            if envelope.has_too_many_boxes and rows.size > 1:
+                # Neighbours stay together, so that they may still share hats.
+                for half in np.array_split(np.lexsort(tree.lo[:, leaf]), 2):
+                    envelope.clear()
+                    self._finish(envelope, rows.take(half))
+                return
             hat = np.where(inside, tree.hat[leaf], NO_HAT)
             tries, earlier = np.where(hat == earlier, tries, 0.0), hat
             unfit = envelope.unfit(rows, leaf, hat)
@@ -114,7 +123,7 @@ class ConditionalRun:
                     np.maximum(tries[ready], tree.proposals_per_draw(leaf[ready])) < PATIENCE
                 ]
                 if not len(ready):
-                    envelope.make_room(between_batches=False)
+                    envelope.drop_hats()
                     continue
             elif envelope.improve(rows, leaf, inside, unfit | (tries > PATIENCE), 1.0):
                 continue

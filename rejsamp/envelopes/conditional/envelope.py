@@ -98,7 +98,9 @@ class ConditionalEnvelope:
         to_halve, unbuilt = (saved > 0) & ~skipped, unbuilt & ~skipped
         if not (unbuilt.any() or saved[to_halve].sum() > self._overhead):
             return False
-        chosen = np.cumsum(to_halve | unbuilt) <= _MOST_AT_ONCE
+        # A box may become as many as it has rows, or as halving allows.
+        boxes_made = np.where(to_halve, np.minimum(groups.counts, 2**MOST_HALVINGS), unbuilt)
+        chosen = np.cumsum(boxes_made) <= _MOST_AT_ONCE
         if len(halved := np.flatnonzero((to_halve & chosen)[groups.group])):
             plan.halve(tree, rows.values[:, halved], leaf[halved], weight)
         rows = rows.take(np.flatnonzero(((to_halve | unbuilt) & chosen)[groups.group]))
@@ -116,13 +118,14 @@ class ConditionalEnvelope:
         is_scalar = density.graph is None and not density.caller.batched
         return _BUILD_CALLS if is_scalar else _BUILD_WORK / max(density.work, 20)
 
-    def make_room(self, between_batches: bool) -> None:
-        """Drop the hats if there are too many; and if no rows are under way, the boxes too."""
-        if between_batches and self.tree.n_nodes > MOST_NODES:
-            self.clear()
-        elif self.table.is_full:
-            self.tree.vacate(np.flatnonzero(self.tree.hat[: self.tree.n_nodes] != NO_HAT))
-            self.table = Table(len(self.region.lo), self.table.integer)
+    @property
+    def has_too_many_boxes(self) -> bool:
+        return self.tree.n_nodes > MOST_NODES
+
+    def drop_hats(self) -> None:
+        """Keep the boxes, and what was learned about them."""
+        self.tree.vacate(np.flatnonzero(self.tree.hat[: self.tree.n_nodes] != NO_HAT))
+        self.table = Table(len(self.region.lo), self.table.integer)
 
     def _build(self, leaves: Array, boxes: Boxes) -> None:
         tree, intervals = self.tree, self.builder.intervals

@@ -8,7 +8,7 @@ from ...arrays import Array
 from .table import reserved
 
 NO_HAT = -1
-# The most nodes that are kept from one batch of rows to the next: 20 MB with three parameters.
+# A tree that grows past this is dropped. With room to grow, it takes 35 MB for three parameters.
 MOST_NODES = 2**16
 # A leaf's estimated loss counts for as much as so many observed draws.
 _PRIOR_DRAWS = 2.0

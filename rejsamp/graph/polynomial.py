@@ -11,7 +11,7 @@ _LINEAR = ("add", "subtract", "negative", "gather", "sum", "linear", "rounded")
 _LARGEST_QUADRATIC = 16
 
 
-def degrees(tape: Tape, output: int) -> dict[int, float]:
+def degrees(tape: Tape, output: int, largest: float = _LARGEST_QUADRATIC) -> dict[int, float]:
     """Each node's degree as a polynomial in the point; infinite if it is none, or is large."""
     degree: dict[int, float] = {}
     for number in tape.ancestry([output]):
@@ -25,7 +25,7 @@ def degrees(tape: Tape, output: int) -> dict[int, float]:
             degree[number] = sum(of_args)
         else:
             degree[number] = 2 * of_args[0] if node.op == "square" else math.inf
-        if degree[number] == 2 and math.prod(node.shape) > _LARGEST_QUADRATIC:
+        if degree[number] == 2 and math.prod(node.shape) > largest:
             degree[number] = math.inf
     return degree
 

@@ -70,8 +70,8 @@ def improper_pole(bounds: PlainBounds, low: Array, high: Array) -> Array | None:
     for start, stop in zip(low, high, strict=True):
         for axis, step in enumerate(np.eye(len(start))):
             z = start + _OFF_CENTRE * (stop - start)
-            ends = (np.where(step, end, z) for end in (start, stop))
-            z[axis], last = _first_unbounded(bounds, *ends, axis)
+            first, second = (np.where(step, end, z) for end in (start, stop))
+            z[axis], last = _first_unbounded(bounds, first, second, axis)
             distance = _PROBES * EPS * max(abs(z[axis]), frame.scale[axis])
             if not last - z[axis] < distance[-1] / CLEARANCE:
                 continue

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 from scipy import special, stats
 from scipy.stats import sampling
-from timing import kernel, table, timed
+from timing import table, timed
 
 import rejsamp as rs
 
@@ -124,15 +124,14 @@ def scaling():
 
 
 def main():
-    with kernel("numpy"):
-        header = ["case", "peer", "ms", "× peer"]
-        table("10⁶ draws, given proposal", header, given_proposals())
-        table("10⁶ draws, other inputs, NumPy only", header, other_inputs())
-        table(
-            "Set-up with proof",
-            ["target", "rows", "seconds", "ten times the rows: × time"],
-            scaling(),
-        )
+    header = ["case", "peer", "ms", "× peer"]
+    table("10⁶ draws, given proposal", header, given_proposals())
+    table("10⁶ draws, other inputs", header, other_inputs())
+    table(
+        "Set-up with proof",
+        ["target", "rows", "seconds", "ten times the rows: × time"],
+        scaling(),
+    )
 
 
 if __name__ == "__main__":

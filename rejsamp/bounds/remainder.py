@@ -105,7 +105,7 @@ class Remainder:
     def log_distance(self) -> float:
         return float(np.log(min(abs(self.edge - self.origin), HUGE)))
 
-    def extrapolated(self, density: Density) -> Remainder:
+    def extrapolated(self, density: Density, log_negligible: float) -> Remainder:
         """With the mass that it has if the mass per octave of distance goes on as it was."""
         inner = density.support.interior()
         factors = np.outer(_SCALES, _CLUSTER) ** (1 if self.is_narrow else -1)
@@ -116,8 +116,8 @@ class Remainder:
         usable = masses < np.inf
         count = usable.sum(axis=1)
         mass = np.logaddexp.reduce(np.where(usable, masses, -np.inf), axis=1) - np.log(count)
-        if mass[0] == -np.inf:
-            return attrs.evolve(self, log_mass=-math.inf)
+        if mass[0] == -np.inf or mass[0] < log_negligible:
+            return attrs.evolve(self, log_mass=float(mass[0]))
         distance = np.where(usable, distance, 0.0).sum(axis=1) / count
         rates = (mass[1:] - mass[0]) / np.abs(distance[1:] - distance[0])
         rate = float(rates[np.isfinite(rates)].max(initial=0.0))

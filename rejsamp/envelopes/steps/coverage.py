@@ -77,8 +77,8 @@ class Coverage:
                 remainders.append(attrs.evolve(remainder, log_mass=float(level)))
         remainders.sort(key=lambda remainder: -remainder.log_mass)
         for i, remainder in enumerate(remainders[:_MOST_READ]):
-            if remainder.log_mass >= bulk.log_mass + _LOG_NEGLIGIBLE:
-                read = attrs.evolve(remainder, log_mass=math.inf).extrapolated(density)
+            if remainder.log_mass >= (negligible := bulk.log_mass + _LOG_NEGLIGIBLE):
+                read = attrs.evolve(remainder, log_mass=math.inf).extrapolated(density, negligible)
                 log_mass = min(read.log_mass, _log_bound(cover, read))
                 remainders[i] = attrs.evolve(read, log_mass=log_mass)
         return cls(density, bulk, _domain(cells, lost, bulk), low, high, unexplained, remainders)
@@ -196,7 +196,8 @@ def _sides(
             before, after = cells.last[clear[i - 1]], cells.edges[clear[i]]
             inner += [(clear[i - 1], before, after), (clear[i], after, before)]
     ends = [(first, cells.edges[first], support.low), (last, cells.last[last], support.high)]
-    return ends + inner
+    # A tail beyond the horizon is extrapolated outwards only.
+    return ends + [side for side in inner if not abs(side[1]) > abs(side[2]) >= bulk.horizon]
 
 
 def _clear(cells: Segments, lost: Array, bulk: Bulk) -> Array:

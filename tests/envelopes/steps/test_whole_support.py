@@ -55,6 +55,8 @@ BEHIND = {
                  lambda x: x > 900, 12 / 13),
     "odd numbers": (pmf(lambda k: (k % 2 == 1) * 1.0, (0, 10**7)), lambda k: k % 2 == 0, 0.0),
     "math": (pmf(two_poissons, (0, 10**5)), lambda k: k > 1000, 0.5),
+    "a tail that cancels": (pdf(lambda x: 1 / x - 1 / (x + 1), (1, INF)),
+                            lambda x: x > 9, math.log(10 / 9) / math.log(2)),
     "far beyond the horizon": (pdf(lambda x: normal(x, 0) + normal(x, 3.3e12, 1e3)),
                                lambda x: x > 100, 0.5),
 }

@@ -41,8 +41,10 @@ _MOST_SHARE = 0.02
 _PATCHED_ACCEPTANCE, _PATCHED_COLUMNS = 0.5, 16
 # The most by which a climb raises the greatest log(f/g), and a rise that leaves it unsettled.
 _MOST_RISE, _UNSETTLED = 5.0, 0.5
-# The climbs that may follow the last round.
-_MOST_LAST_CLIMBS = 8
+# A fit is checked once more for every so many components, up to so many times.
+_PATCHES_PER_CHECK, _MOST_CHECKS = 8, 4
+# The checks that may follow the last round.
+_MOST_LAST_CHECKS = 8
 # A peak of f/g with less than this share of the mass around it is left above the hat.
 _NEGLIGIBLE = 1e-12
 # A component that is fewer doubles wide than this has followed a pole as far as doubles go.
@@ -152,8 +154,8 @@ class Fit:
                 # All are judged on the same points, since later rounds have looked harder.
                 fit = min((attrs.evolve(fit, proposal=p) for p in proposals), key=Fit._cost)
                 if fit._is_exhausted:
-                    return fit._settled()
-                before, fit = fit.log_M, fit._climbed()
+                    return fit._settled(budget)
+                before, fit = fit.log_M, fit._checked(budget)
                 if fit.log_M < before + _UNSETTLED:
                     return fit._resolved()
             fit = fit._updated(x, weight)
@@ -163,7 +165,7 @@ class Fit:
         fit = attrs.evolve(self._explored(n_points)[0]._climbed(), n_rounds=self.n_rounds)
         if fit.log_M < self.log_M + _UNSETTLED:
             return fit
-        return fit._settled() if fit._is_exhausted else fit.improved(budget)
+        return fit._settled(budget) if fit._is_exhausted else fit.improved(budget)
 
     @property
     def _room(self) -> int:
@@ -194,11 +196,19 @@ class Fit:
             proposal = refitted(proposal, x, np.minimum(weight, _MOST_SHARE))
         return attrs.evolve(self, proposal=reweighted(proposal, self.x, self.log_f))
 
-    def _settled(self) -> Fit:
+    def _checked(self, budget: Budget) -> Fit:
+        """After more climbs: the more patches were needed, the less one quiet climb shows."""
+        fit = self._climbed()
+        for _ in range(min(len(self.proposal.main) // _PATCHES_PER_CHECK, _MOST_CHECKS)):
+            if fit.log_M < self.log_M + _UNSETTLED:
+                fit = fit._explored(budget.n_points)[0]._climbed()
+        return attrs.evolve(fit, n_rounds=self.n_rounds)
+
+    def _settled(self, budget: Budget) -> Fit:
         """When the proposal can change no more, M must rise until climbs find nothing higher."""
         fit = self
-        for _ in range(_MOST_LAST_CLIMBS):
-            before, fit = fit.log_M, fit._climbed()
+        for _ in range(_MOST_LAST_CHECKS):
+            before, fit = fit.log_M, fit._checked(budget)
             if fit.log_M < before + _UNSETTLED:
                 return fit._resolved()
         raise self._no_envelope(fit.x[fit.log_ratios.argmax()])

@@ -141,6 +141,8 @@ def _polynomial(density: Density) -> Program | None:
 def _branch_taken(tape: Tape, args: tuple[int, ...], whole: Interval) -> int | None:
     condition, if_true, if_false = args
     (truth,) = Program(tape, [condition]).bound(whole)
+    if truth.flaw is not None and truth.flaw.any():
+        return None
     if np.all(truth.lo > 0):
         return if_true
     return if_false if np.all((truth.lo == 0) & (truth.hi == 0)) else None

@@ -18,6 +18,7 @@ from ..bounds.undefined import refuse_undefined
 from ..density.density import Density
 from . import scatter
 from .cancellation import is_noisy, without_noise_at
+from .candidates import Candidates
 from .climb import Climber
 from .objective import Mode
 from .overflow import knowing_modes, refuse_nan_beside
@@ -76,8 +77,8 @@ def first_modes(density: Density, points: Array) -> list[Mode]:
     search = _Search(density)
     search.scatter(_SCATTERED * (1 + density.support.low.size), points)
     search.climb_from(search.best(points, _STARTS))
-    search.climb_from(search.candidates.best(1))
-    search.climb_from(search.candidates.best(1))
+    search.climb_from(search.candidates.best())
+    search.climb_from(search.candidates.best())
     if search.hits and search.modes[0] in search.noisy:
         return search_modes(density, points, points[:0]).modes
     return search.result().modes
@@ -101,56 +102,18 @@ def search_modes(
     if density.graph is not None and density.work <= _CHEAP_WORK:
         n *= _GENEROUS
     search.scatter(n, np.concatenate([points, starts]))
-    if not density.caller.formula.is_log and len(search.candidates.x) < n / 2:
+    if not density.caller.formula.is_log and len(search.candidates) < n / 2:
         n *= _GENEROUS
         search.scatter(n, points[:0])
     hints = search.best(points, math.ceil(_MOST_HINTS * effort))
     hinted = search.climb_from(hints)
-    search.climb_from(np.concatenate([search.candidates.best(1), starts[:_STARTS]]))
+    search.climb_from(np.concatenate([search.candidates.best(), starts[:_STARTS]]))
     if search.hits:
         search.add(scatter.around(search.modes[0], search.region.box, n, search.rng))
     search.climb_in_rounds(effort, progress)
     if search.is_rugged:
         hinted |= search.climb_from(search.varied(hints))
     return attrs.evolve(search.result(), doubt=search.doubt(hinted))
-
-
-@attrs.define
-class _Candidates:
-    """Points with mass from which no climb has started, highest first.
-
-    Those from which a known mode lies uphill are dropped as they come up.
-    """
-
-    search: _Search
-    x: Array
-    height: Array
-
-    def add(self, x: Array, height: Array) -> None:
-        infinite = height == np.inf
-        self.search.infinite = np.concatenate([self.search.infinite, x[infinite]])
-        x, height = x[~infinite], height[~infinite]
-        x, height = np.concatenate([self.x, x]), np.concatenate([self.height, height])
-        self._keep(x, height, np.argsort(-height)[: np.sum(height > -np.inf)])
-
-    def _keep(self, x: Array, height: Array, rows: Array) -> None:
-        self.x, self.height = x[rows], height[rows]
-
-    def best(self, n: int) -> Array:
-        return self._take(np.arange(len(self.x)), n)
-
-    def any(self, n: int) -> Array:
-        return self._take(self.search.rng.permutation(len(self.x)), n)
-
-    def _take(self, order: Array, n: int) -> Array:
-        taken, seen = np.empty(0, np.intp), 0
-        while len(taken) < n and seen < len(order):
-            rows = order[seen : 2 * seen + n]
-            elsewhere = self.search.elsewhere(self.x[rows], self.height[rows])
-            taken, seen = np.append(taken, rows[elsewhere]), seen + len(rows)
-        x, left = self.x[taken[:n]], np.sort(np.append(taken[n:], order[seen:]))
-        self._keep(self.x, self.height, left)
-        return np.asarray(x[self.search.region.contains(x)])
 
 
 class _Search:
@@ -161,8 +124,8 @@ class _Search:
         self.density, self.region, self.hits = density, earlier.region, dict(earlier.hits)
         self.rng = np.random.default_rng(sum(self.hits.values()))
         self.noisy: set[Mode] = set()
-        self.missing = self.infinite = self.scattered = np.empty((0, density.support.low.size))
-        self.candidates = _Candidates(self, self.missing, np.empty(0))
+        self.missing = self.scattered = np.empty((0, density.support.low.size))
+        self.candidates = Candidates(density.support.low.size, self.elsewhere, self.rng)
 
     @property
     def climber(self) -> Climber:
@@ -215,7 +178,7 @@ class _Search:
             self.scattered = self.candidates.x
             refuse_undefined(density, x, log_f)
             self.missing = np.concatenate([self.missing, x[np.isnan(log_f)]])
-            if len(self.candidates.x) or len(self.infinite):
+            if len(self.candidates) or len(self.candidates.infinite):
                 return
         if np.isnan(log_f).mean() > 0.5:
             density.refuse_nan(x, log_f)
@@ -254,14 +217,14 @@ class _Search:
             n_known = len(self.hits)
             self._look_further(_SCAN * d)
             for take in (self.candidates.best, self.candidates.any) * _STARTS:
-                self.climb_from(take(1))
+                self.climb_from(take())
                 allowance = min(_ALLOWANCE + _EARNED * self.n_earning, _MOST) * d * effort
                 if tally.in_this_thread - first > allowance:
                     return
             barren = barren + 1 if len(self.hits) == n_known and not self.is_rugged else 0
 
     def _look_further(self, n: int) -> None:
-        if self.n_earning and len(self.candidates.x) < 2 * _STARTS:
+        if self.n_earning and not len(self.candidates):
             # Few of the first points may have had mass, as under a prior that is written as an if.
             self.add(scatter.all_over(self.density.support, n, self.rng))
         if self.is_rugged:
@@ -300,7 +263,8 @@ class _Search:
 
     def _explain_infinities(self) -> None:
         """Each is overflow beyond the mass, which is cut off; or a pole; or a cause for refusal."""
-        for x in self.infinite[np.argsort(np.abs(self.infinite).max(axis=1))][:_N_INFINITIES]:
+        infinite = self.candidates.infinite
+        for x in infinite[np.argsort(np.abs(infinite).max(axis=1))][:_N_INFINITIES]:
             if self.hits and self.region.contains(x):
                 self.region = without_noise_at(self.region, self.modes[0], x)
             self.climb_from(x[None])

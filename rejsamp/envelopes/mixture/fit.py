@@ -1,8 +1,7 @@
 """Fit a mixture to a target, so that the greatest f/g is small, and find how great it is.
 
 Each round draws points from the mixture and climbs f/g from the worst of them. The mixture is then
-changed to suit all the points that are known. Towards a pole f/g has no greatest value, so a climb
-goes only a little above what is known, and its end is kept only if there is mass around it.
+changed to suit all the points that are known.
 """
 
 from __future__ import annotations
@@ -17,12 +16,14 @@ from ...arrays import Array, exp, log_sum
 from ...bounds.remainder import MAX_UNRESOLVED
 from ...errors import EnvelopeError
 from ...search.cancellation import without_noise_at
-from ...search.objective import ROUGH, Mode, Objective
+from ...search.objective import Mode, Objective
 from ...search.region import SearchRegion
+from .peaks import MOST_RISE, NEW_PEAK, Peaks
 from .proposal import FittedMixture
 from .start import first_mixture
-from .updates import nearest_axes, patched, refitted, reweighted
+from .updates import patched, refitted, reweighted
 
+# Rounds in all, those that follow a repair included.
 _MOST_ROUNDS = 40
 # The t's are refitted in the first so many rounds, and one more for every four axes; then patched.
 _REFITS = 3
@@ -39,22 +40,14 @@ _COMPONENT_COST = 0.01
 _MOST_SHARE = 0.02
 # Patches aim at this acceptance. A round adds two, and more in few dimensions: so many columns.
 _PATCHED_ACCEPTANCE, _PATCHED_COLUMNS = 0.5, 16
-# The most by which a climb raises the greatest log(f/g), and a rise that leaves it unsettled.
-_MOST_RISE, _UNSETTLED = 5.0, 0.5
 # A fit is checked once more for every so many components, up to so many times.
 _PATCHES_PER_CHECK, _MOST_CHECKS = 8, 4
 # The checks that may follow the last round.
 _MOST_LAST_CHECKS = 8
 # A peak of f/g with less than this share of the mass around it is left above the hat.
-_NEGLIGIBLE = 1e-12
+_LOG_NEGLIGIBLE = math.log(1e-12)
 # A component that is fewer doubles wide than this has followed a pole as far as doubles go.
 _LEAST_DOUBLES = 1e3
-# Random searches start from so many of the worst points, and take so many steps.
-_N_STARTS, _WORST_FEW, _RANDOM_ROUNDS, _RANDOM_TRIES = 8, 1000, 6, 5
-# Their first step in standard deviations, and how many of them go on by the gradient.
-_FIRST_STEP, _N_ASCENTS = 0.3, 2
-# More climbs start so many standard deviations from so many of the outermost patches.
-_BEYOND, _N_OUTERMOST = 2.0, 3
 # So many of the worst points are all kept, and one in so many of the rest.
 _KEPT, _THINNING = 4000, 4
 
@@ -129,7 +122,7 @@ class Fit:
         excess = np.fmax(log_f - self.proposal.logpdf(x), -np.inf)
         fit = attrs.evolve(self, x=np.concatenate([self.x, x]), log_f=np.append(self.log_f, log_f))
         region = self.region
-        if excess.max(initial=-np.inf) > self.log_mass + _MOST_RISE:
+        if excess.max(initial=-np.inf) > self.log_mass + MOST_RISE:
             region = without_noise_at(region, self.mode, x[excess.argmax()])
         kept = np.isfinite(fit.log_f) & region.contains(fit.x)
         return attrs.evolve(fit, region=region, x=fit.x[kept], log_f=fit.log_f[kept])
@@ -156,25 +149,25 @@ class Fit:
                 if fit._is_exhausted:
                     return fit._settled(budget)
                 before, fit = fit.log_M, fit._checked(budget)
-                if fit.log_M < before + _UNSETTLED:
+                if fit.log_M < before + NEW_PEAK:
                     return fit._resolved()
             fit = fit._updated(x, weight)
 
     def audited(self, n_points: int, budget: Budget) -> Fit:
         """Held against so many more points, and fitted further if they show much higher f/g."""
         fit = attrs.evolve(self._explored(n_points)[0]._climbed(), n_rounds=self.n_rounds)
-        if fit.log_M < self.log_M + _UNSETTLED:
+        if fit.log_M < self.log_M + NEW_PEAK:
             return fit
         return fit._settled(budget) if fit._is_exhausted else fit.improved(budget)
 
     @property
     def _room(self) -> int:
         """For more components."""
-        return _MOST_COLUMNS // self.x.shape[1] - len(self.proposal.main)
+        return _MOST_COLUMNS // len(self.mode.x) - len(self.proposal.main)
 
     @property
     def _is_refitting(self) -> bool:
-        return self.n_rounds <= _REFITS + self.x.shape[1] // 4
+        return self.n_rounds <= _REFITS + len(self.mode.x) // 4
 
     @property
     def _is_exhausted(self) -> bool:
@@ -189,7 +182,7 @@ class Fit:
         proposal, region = self.proposal, self.region
         if not self._is_refitting:
             log_density = proposal.main.coordinates.log_density(region.density.probe, region.box)
-            aim = max(self.log_mass - math.log(_PATCHED_ACCEPTANCE), self.log_M - _MOST_RISE)
+            aim = max(self.log_mass - math.log(_PATCHED_ACCEPTANCE), self.log_M - MOST_RISE)
             n = min(self._room, 2 + _PATCHED_COLUMNS // x.shape[1])
             proposal = patched(proposal, log_density, self.x, self.log_f, aim, n)
         elif self.n_rounds > 1 and len(x):
@@ -200,7 +193,7 @@ class Fit:
         """After more climbs: the more patches were needed, the less one quiet climb shows."""
         fit = self._climbed()
         for _ in range(min(len(self.proposal.main) // _PATCHES_PER_CHECK, _MOST_CHECKS)):
-            if fit.log_M < self.log_M + _UNSETTLED:
+            if fit.log_M < self.log_M + NEW_PEAK:
                 fit = fit._explored(budget.n_points)[0]._climbed()
         return attrs.evolve(fit, n_rounds=self.n_rounds)
 
@@ -209,7 +202,7 @@ class Fit:
         fit = self
         for _ in range(_MOST_LAST_CHECKS):
             before, fit = fit.log_M, fit._checked(budget)
-            if fit.log_M < before + _UNSETTLED:
+            if fit.log_M < before + NEW_PEAK:
                 return fit._resolved()
         raise self._no_envelope(fit.x[fit.log_ratios.argmax()])
 
@@ -253,57 +246,7 @@ class Fit:
 
     def _climbed(self) -> Fit:
         """With the ends of climbs of f/g from the worst known points."""
-        proposal, region, log_M = self.proposal, self.region, self.log_M
-        coordinates, log_f = proposal.main.coordinates, region.density.probe
-        ratio = coordinates.objective(lambda x: log_f(x) - proposal.logpdf(x), region.box)
-        y, tops, uncovered = self._climbs(ratio, log_M + _MOST_RISE), [], self.uncovered
-        for point, x, value in zip(y, region.clip(coordinates.to_x(y)), ratio(y), strict=True):
-            is_new = value > log_M + _UNSETTLED
-            if is_new and (share := self._share_around(ratio, point, x)) < _NEGLIGIBLE:
-                uncovered = max(uncovered, share)
-            else:
-                tops.append(x)
-                log_M = max(log_M, value)
-        return attrs.evolve(self.knowing(np.reshape(tops, (-1, y.shape[1]))), uncovered=uncovered)
-
-    def _climbs(self, ratio: Objective, ceiling: float) -> Array:
-        """Their ends in unconstrained coordinates, highest first, and none far above a ceiling."""
-        ts, rng = self.proposal.main, np.random.default_rng(len(self.x))
-        capped = Objective(lambda y: -np.abs(ratio(y) - ceiling), ratio.support)
-        worst = self.x[np.argsort(-self.log_ratios)[:_WORST_FEW]]
-        axes, zero = nearest_axes(ts, worst[0]), np.zeros(worst.shape[1])
-        whitened = capped.along(zero, axes)
-        z = _far_apart(np.linalg.solve(axes.T, ts.coordinates.to_y(worst).T).T, _N_STARTS)
-        z = whitened.random_search(z, zero + _FIRST_STEP, _RANDOM_ROUNDS, rng, _RANDOM_TRIES)
-        y = z[np.argsort(-whitened(z))] @ axes
-        y = np.concatenate([self._beyond_patches(capped), y])
-        for point in y[: _N_ASCENTS + len(y) - len(z)]:
-            axes = nearest_axes(ts, self.region.clip(ts.coordinates.to_x(point)))
-            point += capped.along(point, axes).maximise(zero, zero + 1, 1, ROUGH)[0] @ axes
-        return np.asarray(y[np.argsort(-capped(y))])
-
-    def _beyond_patches(self, ratio: Objective) -> Array:
-        """Points past the outermost patches, if any: the valleys that they lie in may go on."""
-        ts = self.proposal.main
-        if self._is_refitting:
-            return ts.centres[:0]
-        outermost = np.argsort(-ts.squared_distances(ts.centres)[1])[:_N_OUTERMOST]
-        axes = ts.axes[outermost]
-        y = ts.centres[outermost, None] + _BEYOND * np.concatenate([axes, -axes], axis=1)
-        return np.asarray(y[np.arange(len(y)), ratio(y).argmax(axis=1)])
-
-    def _share_around(self, ratio: Objective, y: Array, x: Array) -> float:
-        """Of the mass, as far around a point as f/g stays about as high."""
-        ts = self.proposal.main
-        log_volume = Mode(y, ratio.at(y), ratio.extent(y, nearest_axes(ts, x))).log_mass
-        log_g = self.proposal.logpdf(x) + ts.coordinates.log_jacobian(x)
-        return exp(log_volume + log_g - self.log_mass)
-
-
-def _far_apart(z: Array, n: int) -> Array:
-    """Up to n of the points, in order, passing over those that lie near one already taken."""
-    taken = []
-    while len(z) and len(taken) < n:
-        taken.append(z[0])
-        z = z[np.linalg.norm(z - z[0], axis=1) > (1 + np.linalg.norm(z[0])) / 2]
-    return np.array(taken)
+        peaks, log_negligible = Peaks(self.region, self.proposal), self.log_mass + _LOG_NEGLIGIBLE
+        x, log_left = peaks.above(self.x, self.log_ratios, log_negligible, not self._is_refitting)
+        uncovered = max(self.uncovered, exp(log_left - self.log_mass))
+        return attrs.evolve(self.knowing(x), uncovered=uncovered)

@@ -10,10 +10,10 @@ import numpy as np
 from ...arrays import EPS, Array
 from ...density.density import Density
 from ...graph.interval import Interval
+from ...graph.polynomial import degrees
 from ...graph.program import Program
 from ...graph.tape import Tape
 
-_LINEAR = ("add", "subtract", "negative", "gather", "sum", "linear", "rounded")
 # Differences of a quadratic are exact for any step. So long a step, in widths, leaves the constant
 # and the linear terms below the rounding error of the quadratic ones.
 _LONG_STEP = 2.0**100
@@ -127,15 +127,14 @@ def _polynomial(density: Density) -> Program | None:
     whole = Interval(inner.low[:, None], inner.high[:, None])
     tape = Tape()
     copies: dict[int, int] = {}
-    degrees: dict[int, float] = {}
     for number in graph.tape.ancestry([graph.size]):
         op, args, shape, data = graph.tape[number]
         if op == "where" and (branch := _branch_taken(graph.tape, args, whole)) is not None:
-            copies[number], degrees[number] = tape.broadcast(copies[branch], shape), degrees[branch]
+            copies[number] = tape.broadcast(copies[branch], shape)
         else:
             copies[number] = tape.record(op, tuple(copies[arg] for arg in args), shape, data)
-            degrees[number] = _degree(op, [degrees[arg] for arg in args])
-    return Program(tape, [copies[graph.size]]) if degrees[graph.size] == 2 else None
+    size = copies[graph.size]
+    return Program(tape, [size]) if degrees(tape, size, largest=math.inf)[size] == 2 else None
 
 
 def _branch_taken(tape: Tape, args: tuple[int, ...], whole: Interval) -> int | None:
@@ -146,13 +145,3 @@ def _branch_taken(tape: Tape, args: tuple[int, ...], whole: Interval) -> int | N
     if np.all(truth.lo > 0):
         return if_true
     return if_false if np.all((truth.lo == 0) & (truth.hi == 0)) else None
-
-
-def _degree(op: str, degrees: list[float]) -> float:
-    if op == "input":
-        return 1
-    if op in _LINEAR or not any(degrees):
-        return max(degrees, default=0)
-    if op == "multiply" or (op == "divide" and degrees[1] == 0):
-        return sum(degrees)
-    return 2 * degrees[0] if op == "square" else math.inf

@@ -96,7 +96,10 @@ class _Rewriter:
 
     def _splits(self, number: int, node: Node) -> bool:
         """Whether the log of this is better made from the logs of its operands."""
-        if node.op in MULTIPLICATIVE or node.op in ("where", "gather"):
+        if node.op == "gather":
+            # The log of one coordinate would otherwise seem to depend on them all.
+            return any(self.tape[arg].op != "input" for arg in node.args)
+        if node.op in MULTIPLICATIVE or node.op == "where":
             return True
         if node.op == "subtract":
             return number in self.ranges.extreme or self.ranges.exponential.issuperset(node.args)

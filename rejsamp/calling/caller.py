@@ -125,6 +125,18 @@ class Caller:
         other.__attrs_init__(**(attrs.asdict(self, recurse=False) | changes))
         return other
 
+    def with_python_integers(self) -> Self:
+        """One that passes them singly, if the function takes them. They keep all their digits."""
+        convention = attrs.evolve(self.convention, integers=True, in_array=False)
+        x, _ = self.trial
+        try:
+            with quietly():
+                trial = (x, convention.each(x))
+        except (TypeError, IndexError, AttributeError):
+            return self
+        singly = {"batch_size": 0, "control": None, "settled": True}
+        return self.replace(convention=convention, trial=trial, **singly)
+
     def recounted(self) -> Self:
         """A copy whose count goes on apart from this one's."""
         return self.replace(convention=attrs.evolve(self.convention, tally=copy.copy(self.tally)))

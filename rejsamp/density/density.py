@@ -13,9 +13,11 @@ from ..calling.caller import Caller
 from ..calling.learning import LARGEST_EXACT
 from ..calling.results import agree
 from ..calling.tally import Tally
+from ..errors import DensityError
 from ..formula import Formula, HasDensity
 from ..graph.tape import MAX_NODES, TooLarge, Untraceable
 from ..support import Support
+from ..tracing.integers import Inexact, TooManyDigits
 from ..tracing.trace import Graph
 from . import invalid, noise
 from .agreement import avoids_cancellation, disagreement
@@ -98,7 +100,8 @@ class Density:
         try:
             graph = trace(caller)
         except Untraceable as error:
-            density = self._untraced(f"the {self.name} cannot be traced because of {error}")
+            density = self._keeping_digits(error) if isinstance(error, Inexact) else self
+            density = density._untraced(f"the {self.name} cannot be traced because of {error}")
             return attrs.evolve(density, is_too_long=isinstance(error, TooLarge))
         require_independent(caller, graph)
         if caller.batched and (size := _CACHED // graph.as_written.width) != caller.batch_size:
@@ -108,6 +111,17 @@ class Density:
             self, caller=caller, graph=graph, trusts_graph=trusted, rows=longest_axis(graph)
         )
         return density._compared(*caller.trial, at_mass=False)
+
+    def _keeping_digits(self, obstacle: Inexact) -> Density:
+        """For a function that would be wrong on floats, as ``k**3 % 7`` is."""
+        if self.support.shape or not self.support.integer:
+            return self
+        if isinstance(obstacle, TooManyDigits):
+            raise DensityError(
+                f"The {self.name} cannot be computed exactly because of {obstacle}. Narrow the "
+                "support, or keep the integers small, as pow(3, k, 7) does for 3**k % 7."
+            )
+        return attrs.evolve(self, caller=self.caller.with_python_integers())
 
     def _on_occupied(self) -> Density:
         """On the box outside which its guards make it zero, where they fold away in a new trace."""

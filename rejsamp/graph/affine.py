@@ -122,3 +122,10 @@ class AffineForms:
         if node.shape and (repeats or self._size(number) == 1):
             return self.tape.gather((number,), np.zeros((), np.intp))
         return number
+
+
+def constant_difference(tape: Tape, a: int, b: int) -> Array | None:
+    """a - b, rounded, if all that varies cancels in it. Intervals would not see that."""
+    forms = AffineForms(tape)
+    difference = forms[a].plus(forms[b].times(-1))
+    return None if difference.terms else np.asarray(difference.offset, dtype=float)

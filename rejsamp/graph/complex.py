@@ -13,6 +13,7 @@ from scipy import special
 
 from ..arrays import Traced
 from . import composed
+from .conversions import TEXT
 from .dispatch import FUNCTIONS
 from .rules import times
 from .symbol import Symbol
@@ -51,7 +52,7 @@ class Complex(Traced, NDArrayOperatorsMixin):
         self.is_shared = True
         part = part.copy()[()] if not part.ndim else part.copy()
         part.storage.memory.writable = False
-        return part
+        return _as_result(part)
 
     real = property(lambda self: self._part(0))
     imag = property(lambda self: self._part(1))
@@ -74,9 +75,13 @@ class Complex(Traced, NDArrayOperatorsMixin):
 
     conj = conjugate
 
+    @property
+    def is_real(self) -> bool:
+        return _is_zero(self.parts[1])
+
     def as_real(self) -> Any:
         """The value of a density, which must be real by its form, as ``z * z.conj()`` is."""
-        if not _is_zero(self.parts[1]):
+        if not self.is_real:
             raise self.tape.refuse("a complex result: take its real part, or abs(z)**2")
         return self.real
 
@@ -113,6 +118,11 @@ class Complex(Traced, NDArrayOperatorsMixin):
             self.tape.refuse(f"the attribute .{name} of complex values")
         raise AttributeError(name)
 
+    def __repr__(self, specification: str = "") -> str:
+        return self.tape.listener.as_text(f"<complex {TEXT}>")
+
+    __format__ = __repr__
+
     def _refuse(self, *args: Any, **options: Any) -> Any:
         raise self.tape.refuse("a function that takes only plain complex numbers")
 
@@ -127,6 +137,7 @@ def as_complex(tape: Tape, value: Any) -> Complex:
         pairs = [as_complex(tape, item).pair for item in value]
         return Complex(*(lift(list(parts)) for parts in zip(*pairs, strict=True)))
     if isinstance(value, Symbol):
+        tape.listener.made_real(value.number)
         return Complex(value.unmasked(), 0.0)
     return Complex(lift(np.real(value)), lift(np.imag(value)))
 
@@ -144,6 +155,12 @@ def _call(tape: Tape, ufunc: np.ufunc, method: str, inputs: Any, options: dict[s
             raise tape.refuse("a change in place to a complex array: write z = z + w")
         out.parts = result.parts
         return out
+
+
+def _as_result(part: Any) -> Any:
+    """A real value for the function. If single, it may be Python's own, as `cmath` gives."""
+    part.is_python = not part.ndim
+    return part
 
 
 def _is_zero(part: Any) -> bool:
@@ -205,11 +222,41 @@ def _exp(z: Complex) -> Complex:
     return Complex(np.exp(real), 0.0) if _is_zero(imag) else _polar(np.exp(real), imag)
 
 
+def _root(z: Complex) -> Complex:
+    """The principal square root. Unlike the polar form's, its parts are exactly 0 on the axes."""
+    real, imag = z.pair
+    size = np.sqrt(z.modulus)
+    if _is_zero(imag):
+        across = np.sqrt(np.maximum(-real, 0.0))
+        # The sign of the zero chooses the side of the cut.
+        is_below = np.signbit(imag.constant).all()
+        return Complex(np.sqrt(np.maximum(real, 0.0)), -across if is_below else across, size)
+    larger = np.sqrt((z.modulus + abs(real)) / 2)
+    # By a quotient, since |z| - |real| would cancel. It is at most the larger part.
+    smaller = np.where(larger == 0, 0.0, np.minimum(abs(imag) / (2 * larger), larger))
+    across = np.where(real < 0, larger, smaller)
+    return Complex(np.where(real < 0, smaller, larger), np.where(imag < 0, -across, across), size)
+
+
+def _leaving_the_reals(function: Any) -> Callable[..., Any]:
+    """A function of `np.emath`, whose result is complex if its argument is negative."""
+
+    def extended(x: Any, *others: Any) -> Any:
+        tape = next(value.tape for value in (x, *others) if isinstance(value, Traced))
+        z = as_complex(tape, x)
+        is_real = z.is_real and tape.listener.knows((z.parts[0] < 0).number) is False
+        return function(x if is_real else z, *others)
+
+    return extended
+
+
 def _power(z: Complex, p: Complex) -> Any:
     real, imag = p.pair
     if not _is_zero(imag):
         return _exp(_product(p, _log(z)))
     n = real.constant.item() if real.constant is not None and not real.ndim else math.nan
+    if (n - 0.5).is_integer() and abs(2 * n) <= _SMALL_POWER:
+        z, n = _root(z), 2 * n
     if not (n.is_integer() and 0 < abs(n) <= _SMALL_POWER):
         return _polar(z.modulus**real, real * _angle(z))
     return functools.reduce(_product, [z if n > 0 else _reciprocal(z)] * int(abs(n)))
@@ -243,7 +290,7 @@ def _ordering(name: str) -> Callable[..., Any]:
     """For real values that were made complex, as is done to keep a power from being NaN."""
 
     def compare(a: Complex, b: Complex) -> Any:
-        if not (_is_zero(a.parts[1]) and _is_zero(b.parts[1])):
+        if not (a.is_real and b.is_real):
             raise a.tape.refuse("an order among complex values")
         return getattr(np, name)(a.pair[0], b.pair[0])
 
@@ -261,8 +308,8 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     "reciprocal": _reciprocal,
     "divide": lambda a, b: _product(a, _reciprocal(b)),
     "power": _power,
-    "sqrt": lambda z: _polar(np.sqrt(z.modulus), _angle(z) / 2),
-    "absolute": lambda z: z.modulus,
+    "sqrt": _root,
+    "absolute": lambda z: _as_result(z.modulus),
     "conjugate": Complex.conjugate,
     "exp": _exp,
     "log": _log,
@@ -275,7 +322,9 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     "wofz": _faddeeva,
     **{name: _ordering(name) for name in ("less", "less_equal", "greater", "greater_equal")},
 }
+_EMATH = {np.emath.sqrt: np.sqrt, np.emath.log: np.log, np.emath.power: np.power}
 _ON_ARRAYS: dict[Any, Callable[..., Any]] = {
+    **_EMATH,
     np.real: lambda z: z.real,
     np.imag: lambda z: z.imag,
     np.angle: _angle,
@@ -286,3 +335,4 @@ _ON_ARRAYS: dict[Any, Callable[..., Any]] = {
 }
 
 FUNCTIONS.update({"complex call": _call, "as complex": as_complex})
+FUNCTIONS.update({name: _leaving_the_reals(ufunc) for name, ufunc in _EMATH.items()})

@@ -78,8 +78,8 @@ class Conversions(Traced):
         return repr(self)
 
     def __repr__(self: Any) -> str:
-        # It may be printed, logged or made a key; no number can be read back from it.
-        return f"<{TEXT} {self.storage.memory.number}.{id(self.storage)}>"
+        text: str = self.tape.listener.as_text(f"<{TEXT} {self.storage.memory.number}>")
+        return text
 
     def __divmod__(self: Any, other: Any) -> Any:
         return self // other, self % other
@@ -92,4 +92,5 @@ class Conversions(Traced):
 
     def whole(self: Any, rounding: Any) -> Any:
         """One of Python's integers, which have no limit."""
+        self.tape.listener.made_whole(self)
         return rounding(self.astype(float)).typed(np.dtype(int)).item()

@@ -28,10 +28,11 @@ def _is_whole(value: Array) -> bool:
     return bool((np.isfinite(value) & (value == np.floor(value))).all())
 
 
-def whole_nodes(nodes: Mapping[int, Node]) -> set[int]:
+def whole_nodes(nodes: Mapping[int, Node], any_power: bool = False) -> set[int]:
     """The nodes that are integers wherever they are defined. ``nodes`` has arguments first.
 
-    The input's ``data``, unless it is None, marks the axes that are integers.
+    The input's ``data``, unless it is None, marks the axes that are integers. With ``any_power``,
+    an exponent that varies is taken not to be negative.
     """
     whole: set[int] = set()
     for number, node in nodes.items():
@@ -45,9 +46,10 @@ def whole_nodes(nodes: Mapping[int, Node]) -> set[int]:
             found = axes is not None and bool(axes.ravel()[node.data].all())
         elif op == "power":
             exponent = nodes[args[1]]
-            found = (
-                whole.issuperset(args) and exponent.op == "constant" and exponent.data.min() >= 0
-            )
+            is_natural = exponent.data.min() >= 0 if exponent.op == "constant" else any_power
+            found = whole.issuperset(args) and is_natural
+        elif op == "steps":
+            found = _is_whole(node.data.values)
         else:
             found = op in _ALWAYS_WHOLE or (
                 (op in _SELECTING or op in _ROUNDING) and whole.issuperset(args)

@@ -28,6 +28,12 @@ _METHODS = frozenset(
     "squeeze std sum swapaxes take trace var".split()
 )
 _ATTRIBUTES: dict[str, Any] = {"real": np.real, "imag": np.imag, "flat": np.ravel}
+# Operations that the listener is told of: on an integer axis, and on Python's numbers.
+_COUNTING = ("floor_divide", "remainder", "power")
+_RAISING = (*_COUNTING, "divide")
+_MAKING_REAL = frozenset(
+    (np.absolute, np.conjugate, np.real, np.imag, np.angle, np.iscomplexobj, np.linalg.norm)
+)
 _INDEX = "an index that depends on x"
 
 
@@ -210,6 +216,8 @@ class Symbol(Conversions, NDArrayOperatorsMixin):
         result = None if options or method != "__call__" else self._of_doubles(ufunc, inputs)
         if result is None:
             result = dispatch.call_ufunc(self, ufunc, method, inputs, options)
+        if ufunc in _MAKING_REAL:
+            self.tape.listener.made_real(self.number)
         is_eager = self.tape.listener.branches_at_once and isinstance(result, Symbol)
         return bool(result) if is_eager and result.is_python and result.boolean else result
 
@@ -235,13 +243,31 @@ class Symbol(Conversions, NDArrayOperatorsMixin):
                 return None
         result = Symbol(tape, tape.elementwise(name, tuple(numbers)), RULES[name].boolean)
         result.is_python = is_python
-        if is_python and name in ("divide", "floor_divide", "remainder", "power"):
+        has_digits = name in _COUNTING and tape[0].data is not None
+        if has_digits or (is_python and name in _RAISING):
             tape.listener.computed(ufunc, [self.lift(value) for value in inputs], result)
         return result
+
+    def _powered(self, base: Any, exponent: Any, power: Any) -> Any:
+        """Python's ``**``, unlike NumPy's, gives a negative number a complex fractional power."""
+        if isinstance(power, Symbol) and power.is_python and power.dtype.kind == "f":
+            return self.tape.listener.powered(self.lift(base), self.lift(exponent), power)
+        return power
+
+    def __pow__(self, other: Any) -> Any:
+        return self._powered(self, other, super().__pow__(other))
+
+    def __rpow__(self, other: Any) -> Any:
+        return self._powered(other, self, super().__rpow__(other))
+
+    def __ipow__(self, other: Any) -> Any:
+        return self**other if self.is_python else super().__ipow__(other)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if any(isinstance(arg, Traced) and not isinstance(arg, Symbol) for arg in args):
             return NotImplemented
+        if function in _MAKING_REAL:
+            self.tape.listener.made_real(self.number)
         return dispatch.call_function(self, function, args, options)
 
     def __array_namespace__(self, api_version: Any = None) -> Any:
@@ -343,6 +369,8 @@ class Symbol(Conversions, NDArrayOperatorsMixin):
             return _ATTRIBUTES[name](self)
         if name == "values" and self.labels is not None:
             return self.to_numpy()
-        if not name.startswith("_") and (hasattr(np.ndarray, name) or self.labels is not None):
+        number = int if self.dtype.kind == "i" else float
+        exists = hasattr(np.ndarray, name) or hasattr(number, name) or self.labels is not None
+        if exists and not name.startswith("_"):
             self.tape.refuse(f"the attribute .{name}")
         raise AttributeError(f"a traced array has no attribute {name!r}")

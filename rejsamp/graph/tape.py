@@ -52,6 +52,20 @@ class Listener:
     def computed(self, operation: Any, operands: list[Any], result: Any) -> None:
         """Told of each ufunc and conversion to integers, and may raise as Python would."""
 
+    def powered(self, base: Any, exponent: Any, power: Any) -> Any:
+        """What ``**`` gives on Python's numbers, where NumPy would give ``power``."""
+        return power
+
+    def made_real(self, number: int) -> None:
+        """Told of each value that goes where a complex one could give a real result."""
+
+    def made_whole(self, value: Any) -> None:
+        """Told of each conversion to Python's integers, and may raise as Python would."""
+
+    def as_text(self, text: str) -> str:
+        """What the function gets as the text of a value that depends on the point."""
+        return text
+
     def reduced(self, n_terms: int) -> None:
         """Told of each sum, product or extreme of values that depend on the point."""
 

@@ -11,15 +11,17 @@ import dis
 import functools
 import itertools
 import re
+import sys
+import traceback
 import types
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from ..arrays import HUGE
+from ..arrays import HUGE, Traced
 from ..graph.conversions import TEXT
-from .origin import Origin, module_of, origin_of
+from .origin import Origin, is_foreign, module_of, origin_of
 from .shadow import Scope
 
 _DIVIDING = (np.divide, np.floor_divide, np.remainder)
@@ -58,9 +60,58 @@ def is_genuine(error: BaseException) -> bool:
 
 def is_about_a_symbol(error: BaseException | None) -> bool:
     """Whether this may be a complaint about a symbol's type, which a real point would not draw."""
+    if hasattr(error, _MARK):
+        return False
     # Code often asks whether a value is a sequence by trying it as one.
     is_probe = re.search(r"unsized|'(float|int|NoneType|numpy\.\w+)'", str(error))
-    return "Symbol" in str(error) or (isinstance(error, TypeError) and not is_probe)
+    if "Symbol" in str(error) or (isinstance(error, TypeError) and not is_probe):
+        return True
+    # Code that we do not step into may have looked at the type of its argument.
+    return not is_probe and any(
+        isinstance(value, Traced)
+        for frame, _ in traceback.walk_tb(getattr(error, "__traceback__", None))
+        if is_foreign(frame) and origin_of(module_of(frame)) is Origin.CLOSED
+        for value in frame.f_locals.values()
+    )
+
+
+class Watch:
+    """Reports each exception that reaches a ``try`` in a copied function, on this thread.
+
+    A bare ``except:`` runs no code that could tell us, so this is Python's hook for debuggers. It
+    slows every call, and so is set only once a function of the user's turns out to have a handler.
+    """
+
+    def __init__(self, report: Callable[[BaseException], None]) -> None:
+        self._report = report
+        self._is_set = False
+
+    def include(self, code: types.CodeType) -> None:
+        if not self._is_set and _has_handler(code):
+            self._is_set, self._earlier = True, sys.gettrace()
+            sys.settrace(self._on_call)
+
+    def close(self) -> None:
+        if self._is_set:
+            self._is_set = False
+            sys.settrace(self._earlier)
+
+    def _on_call(self, frame: types.FrameType, event: str, argument: Any) -> Any:
+        if type(frame.f_globals) is not Scope or not _protected(frame.f_code):
+            return None
+        frame.f_trace_lines = False
+        return self._on_event
+
+    def _on_event(self, frame: types.FrameType, event: str, argument: Any) -> Any:
+        if event == "exception" and is_inside_try(frame):
+            self._report(argument[1].with_traceback(argument[2]))
+        return self._on_event
+
+
+@functools.lru_cache(maxsize=1024)
+def _has_handler(code: types.CodeType) -> bool:
+    inner = [constant for constant in code.co_consts if isinstance(constant, types.CodeType)]
+    return bool(code.co_exceptiontable and _protected(code)) or any(map(_has_handler, inner))
 
 
 @functools.lru_cache(maxsize=1024)
@@ -105,14 +156,15 @@ def of_conversion(operands: list[Any]) -> Iterator[tuple[Any, Exception]]:
     """Where one of Python's integers is too large to become a float."""
     for operand in operands:
         if operand.dtype.kind == "i" and operand.varies:
-            yield abs(operand) > OVERFLOW, OverflowError("int too large to convert to float")
+            too_large = abs(operand.astype(float)) > OVERFLOW
+            yield too_large, OverflowError("int too large to convert to float")
 
 
 def of_operator(ufunc: Any, operands: list[Any], result: Any) -> Iterator[tuple[Any, Exception]]:
     """Where an operator raises on Python's numbers, and what."""
-    left, right = operands
-    if left.dtype != right.dtype:
+    if operands[0].dtype != operands[1].dtype:
         yield from of_conversion(operands)
+    left, right = (operand.astype(float) for operand in operands)
     if ufunc is np.power:
         yield (left == 0) & (right < 0), ZeroDivisionError("zero to a negative power")
         if result.dtype.kind == "f":

@@ -16,6 +16,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ..graph.complex import Complex, as_complex
 from ..graph.interval import Interval
 from ..graph.program import Program
 from ..graph.rules import undefined_where
@@ -25,7 +26,9 @@ from . import exceptions
 from .conditions import Box, is_plain, narrowed
 from .integers import IntegerChecks
 from .origin import Origin, foreign_frames, is_foreign, located, module_of, origin_of
+from .powers import Powers
 from .shadow import Scope
+from .text import is_only_reported, unreadable
 
 # Every path is evaluated at every point, so many more would be slower than the function itself.
 MAX_PATHS = 256
@@ -45,6 +48,8 @@ class _Path:
         Holds every point that takes this path.
     partial : list of int
         Nodes that are NaN where the function would have raised.
+    is_complex : bool
+        Whether it has taken a fractional power of a negative number.
     """
 
     script: Decisions
@@ -52,6 +57,7 @@ class _Path:
     known: dict[int, bool]
     taken: Decisions = ()
     partial: list[int] = attrs.Factory(list)
+    is_complex: bool = False
 
 
 class Paths(Listener):
@@ -66,11 +72,13 @@ class Paths(Listener):
         The numbers of terms in its sums, products and extremes of values that depend on x.
     """
 
-    def __init__(self, x: Symbol, box: Interval) -> None:
+    def __init__(self, x: Symbol, box: Interval, complex_powers: frozenset[int]) -> None:
         self.x, self.tape = x, x.tape
         self.replaces_function = False
         self.reduced_sizes: set[int] = set()
         self.integers = IntegerChecks(self.tape, box)
+        self.powers = Powers(self.tape, complex_powers)
+        self.watch = exceptions.Watch(self.check_handled)
         self._path = _Path((), Box(box.lo, box.hi), {})
         self._pending: collections.deque[Decisions] = collections.deque()
         self._n_paths = 0
@@ -229,15 +237,45 @@ class Paths(Listener):
             for condition, error in exceptions.of_operator(operation, operands, result):
                 self.raise_if(condition, error)
 
+    def made_whole(self, value: Any) -> None:
+        if value.dtype.kind == "f" and self.is_caught():
+            self.raise_if(np.isnan(value), ValueError("cannot convert float NaN to integer"))
+            if self.knows(np.isinf(value).number) is not False:
+                error = OverflowError("cannot convert float infinity to integer")
+                self.raise_if(abs(value) > exceptions.OVERFLOW, error)
+
+    def powered(self, base: Any, exponent: Any, power: Any) -> Any:
+        if power.number not in self.powers.followed:
+            self.powers.note(base, exponent, power, self._path.box, self.is_caught)
+        elif base < 0 and exponent != np.floor(exponent):
+            self._path.is_complex = True
+            return as_complex(self.tape, base) ** exponent
+        return power
+
+    def is_stray(self, value: Any) -> bool:
+        """Whether a value is complex because of such a power, and so has no real reading."""
+        return self._path.is_complex and isinstance(value, Complex)
+
+    def made_real(self, number: int) -> None:
+        self.powers.made_real.add(number)
+
+    def as_text(self, text: str) -> str:
+        def refuse() -> Untraceable:
+            return self.tape.refuse("text made from x and then read: use arithmetic, such as %")
+
+        frames = (frame for frame in foreign_frames(self._root) if type(frame.f_globals) is Scope)
+        if not is_only_reported(frames):
+            raise refuse()
+        return unreadable(text, refuse)
+
     def reduced(self, n_terms: int) -> None:
         self.reduced_sizes.add(n_terms)
 
     def is_genuine(self, error: BaseException) -> bool:
         return exceptions.is_genuine(error)
 
-    def check_handler(self) -> None:
-        """Refuse if the exception that is about to be handled was a symbol's doing."""
-        error = sys.exception()
+    def check_handled(self, error: BaseException | None) -> None:
+        """Refuse if an exception that may be about to be handled was a symbol's doing."""
         if exceptions.is_about_a_symbol(error):
             self.tape.refuse(f"a call that takes only plain numbers ({error})".replace(": ", ", "))
 

@@ -239,6 +239,8 @@ class Rebinder:
             what = f"the handler for NumPy's floating-point errors in {original.__name__}"
             self.paths.tape.refuse(f"{what}: test the argument with `if`")
         self.paths.branches_at_once |= remember and tests_identity(original.__code__)
+        if remember:
+            self.paths.watch.include(original.__code__)
         old = original.__closure__ or ()
         fresh = [cell for cell in old if id(cell) not in self._replaced]
         for cell in fresh:

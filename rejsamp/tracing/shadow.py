@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import builtins
 import functools
+import sys
 import types
 from collections.abc import Callable
 from typing import Any
@@ -41,7 +42,7 @@ class Scope(dict[str, Any]):
         value = self.source[name] if name in self.source else vars(builtins)[name]
         if isinstance(value, type) and issubclass(value, BaseException):
             # Not kept, so that we come here whenever an `except` clause is tried.
-            self.replace.paths.check_handler()
+            self.replace.paths.check_handled(sys.exception())
             return value
         self[name] = value = self.replace(value)
         return value

@@ -44,16 +44,23 @@ def new_input(support: Support, integer: Any = None) -> Symbol:
 
 def _record(caller: Caller, x: Symbol, box: Interval) -> tuple[int, Paths]:
     """The node that holds the function's value, and what was learned on the way."""
-    try:
-        return _explored(caller, x, box, lifts_arrays=False)
-    except TooLarge:
-        raise
-    except Untraceable:
-        return _explored(caller, x, box, lifts_arrays=True)
+    lifts_arrays, complex_powers = False, frozenset[int]()
+    while True:
+        paths = Paths(x, box, complex_powers)
+        try:
+            written = _explored(caller, paths, lifts_arrays)
+        except Untraceable as error:
+            if lifts_arrays or isinstance(error, TooLarge):
+                raise
+            lifts_arrays = True
+            continue
+        if not (missed := paths.powers.missed()):
+            return written, paths
+        complex_powers |= missed
 
 
-def _explored(caller: Caller, x: Symbol, box: Interval, lifts_arrays: bool) -> tuple[int, Paths]:
-    tape, formula, paths = x.tape, caller.formula, Paths(x, box)
+def _explored(caller: Caller, paths: Paths, lifts_arrays: bool) -> int:
+    x, tape, formula = paths.x, paths.tape, caller.formula
 
     def call() -> Any:
         """On one symbolic point, in the form in which the function takes real ones."""
@@ -65,7 +72,8 @@ def _explored(caller: Caller, x: Symbol, box: Interval, lifts_arrays: bool) -> t
         replace = Rebinder(paths, lifts_arrays)
         copy = attrs.evolve(formula, function=replace(formula.function), args=replace(formula.args))
         value = copy(point.tolist() if formula.names and point.ndim == 1 else point)
-        value = value.as_real() if isinstance(value, Complex) else value
+        if isinstance(value, Complex):
+            value = None if paths.is_stray(value) and not value.is_real else value.as_real()
         return None if value is None else x.lift(value).to_numpy().item()
 
     def undefined() -> Any:
@@ -76,10 +84,11 @@ def _explored(caller: Caller, x: Symbol, box: Interval, lifts_arrays: bool) -> t
     try:
         with quietly():
             written = paths.explore(call, undefined).number
-        paths.integers.check()
+        paths.integers.check_overflow()
     finally:
+        paths.watch.close()
         tape.listener, tape.allowance = Listener(), np.inf
-    return written, paths
+    return written
 
 
 class Graph:
@@ -119,6 +128,7 @@ class Graph:
         self.sign: int | None = None if sign is None else sign.number
         self.outputs = [self.size] + ([] if self.sign is None else [self.sign])
         self.program = Program(self.tape, self.outputs)
+        paths.integers.check_digits(self.program)
         self.is_rewritten = self.size != written and any(
             node.op not in _EXACT
             for number, node in self.program.nodes.items()

@@ -38,7 +38,7 @@ class Recording(rs.Target):
         last = self.latest = x
         for record in (SEEN.append, self.history.append, earlier.append, self.queue.put):
             record(x)
-        self.remember(f"{np.sum(x):.3f}" and x)
+        self.remember((x, f"{np.sum(x):.3f}"))
         if np.shape(x) not in self.buffers:
             self.buffers[np.shape(x)] = np.empty(np.shape(x))
         out = self.buffers[np.shape(x)]

@@ -9,9 +9,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ...graph.affine import constant_difference
 from ...graph.linalg import cholesky, inverse
 from ...graph.reductions import logsumexp
+from ...graph.rules import rounded, times
 from ..paths import Paths
+
+# Up to this many standard deviations, x²/2 and the log of the tail beyond x cancel harmlessly.
+_FAR_TAIL = 30.0
 
 
 def _log_bessel_k(order: Any, x: Any) -> Any:
@@ -30,10 +35,32 @@ def _log_genhyperbolic(paths: Paths, dist: Any, x: Any, p: Any, a: Any, b: Any) 
     )
 
 
+def _log_normal_share(paths: Paths, a: Any, b: Any) -> Any:
+    """log P(a < Z < b) less that of the smaller tail that holds this range."""
+    a, b = paths.x.lift(a), paths.x.lift(b)
+    near = np.minimum(b, -a)
+    drop = special.log_ndtr(np.minimum(a, -b)) - special.log_ndtr(near)
+    if (width := constant_difference(paths.tape, b.number, a.number)) is not None:
+        # log Φ has a slope above -z. This changes no value, but bounds what would cancel far out.
+        drop = np.minimum(drop, near * np.maximum(width, 0.0))
+    return np.log(-np.expm1(drop))
+
+
 def _log_normal_mass(paths: Paths, a: Any, b: Any) -> Any:
     """log P(a < Z < b), reflected into the lower tail, where the cdf keeps its digits."""
-    outer, inner = special.log_ndtr(np.minimum(b, -a)), special.log_ndtr(np.minimum(a, -b))
-    return outer + np.log(-np.expm1(inner - outer))
+    return special.log_ndtr(np.minimum(b, -a)) + _log_normal_share(paths, a, b)
+
+
+def _log_truncated_normal(paths: Paths, dist: Any, x: Any, a: Any, b: Any) -> Any:
+    """Where x keeps its distance from an end as both move far out, their squares are cancelled."""
+    x, a, b = map(paths.x.lift, (x, a, b))
+    value = -(x**2) / 2 - special.log_ndtr(np.minimum(b, -a))
+    for end, side in ((a, 1), (b, -1)):
+        if end.varies and (gap := constant_difference(x.tape, x.number, end.number)) is not None:
+            gap, depth = rounded(x.lift(gap)), np.maximum(side * end, _FAR_TAIL)
+            tail = np.log(special.erfcx(times(depth, np.sqrt(0.5))) / 2)
+            value = np.where(side * end > _FAR_TAIL, -gap * (end + gap / 2) - tail, value)
+    return value - _log_normal_share(paths, a, b) - np.log(2 * np.pi) / 2
 
 
 def _zipfian(paths: Paths, dist: Any, k: Any, a: Any, n: Any) -> Any:
@@ -92,6 +119,7 @@ STAND_INS: dict[str, Callable[..., Any]] = {
     "genhyperbolic_gen._logpdf": _log_genhyperbolic,
     "zipfian_gen._pmf": _zipfian,
     "_log_gauss_mass": _log_normal_mass,
+    "truncnorm_gen._logpdf": _log_truncated_normal,
     "truncnorm_gen._logcdf": _truncated_normal_cdf,
     "truncnorm_gen._logsf": lambda paths, d, x, a, b: _truncated_normal_cdf(paths, d, -x, -b, -a),
     "gaussian_kde.logpdf": _log_kernel_density,

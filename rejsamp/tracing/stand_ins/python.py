@@ -19,7 +19,7 @@ from ...graph.complex import Complex, as_complex
 from ...graph.composed import comb
 from ...graph.symbol import Symbol
 from ...graph.tape import Tape
-from ..exceptions import OVERFLOW, of_conversion
+from ..exceptions import OVERFLOW, genuine, of_conversion
 from ..paths import Paths
 from ..shadow import original_of
 
@@ -70,6 +70,7 @@ def type_of(value: Any) -> Any:
     if isinstance(value, Complex):
         return np.ndarray if value.ndim else np.complex128
     symbol: Any = value
+    symbol.tape.listener.made_real(symbol.number)
     if symbol.labels is not None:
         return sys.modules["pandas"].Series
     if symbol.ndim or symbol.is_array:
@@ -136,6 +137,8 @@ def _on_floats(
     """A function of `math`. It raises outside its ``domain``, and on overflow if it ``grows``."""
 
     def stand_in(paths: Paths, *args: Any) -> Symbol:
+        if any(map(paths.is_stray, args)):
+            raise genuine(TypeError("must be real number, not complex"))
         floats = [paths.x.lift(arg).item().typed(_FLOAT) for arg in args]
         result = function(*floats)
         if paths.is_caught():

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ...graph.affine import constant_difference
 from ...graph.dispatch import holds_symbol
 from ...graph.rules import undefined_where
 from ...graph.symbol import Symbol
@@ -78,6 +79,21 @@ def _may_hold(paths: Paths, condition: Any) -> bool:
     return bool(np.any(condition))
 
 
+def _compared(order: Any, z: Any, end: Any) -> Any:
+    """``order(z, end)``, without a loc and scale that both have, as a truncation point does."""
+    if not (isinstance(z, Symbol) and isinstance(end, Symbol) and end.varies):
+        return order(z, end)
+    tape, a, b = z.tape, z.number, end.number
+    left, right = tape[a], tape[b]
+    if right.op == "gather" and not tape[right.args[0]].shape and len(right.args) == 1:
+        right = tape[right.args[0]]
+    are_quotients = left.op == right.op == "divide" and left.args[1] == right.args[1]
+    if are_quotients and tape.listener.knows((Symbol(tape, left.args[1]) <= 0).number) is False:
+        a, b = left.args[0], right.args[0]
+    difference = constant_difference(tape, a, b)
+    return order(z, end) if difference is None else z.lift(order(difference, 0.0))
+
+
 def _public(name: str, paths: Paths, dist: Any, /, *args: Any, **options: Any) -> Any:
     """``dist.pdf(x, *shapes, loc=0, scale=1)``, or another of the methods in `_OUTSIDE`."""
     paths.replaces_function = True
@@ -118,7 +134,7 @@ def _standard(paths: Paths, dist: Any, name: str, z: Any, shapes: list[Any]) -> 
         (high, np.greater if has_high else np.greater_equal, np.minimum, above),
     ):
         is_infinite = not isinstance(end, Symbol) and np.isinf(end).all()
-        if not is_infinite and _may_hold(paths, beyond := is_beyond(z, end)):
+        if not is_infinite and _may_hold(paths, beyond := _compared(is_beyond, z, end)):
             # Clipped, so that a cell across an end of the support is not bounded by log(negative).
             inside = clip(inside, end)
             cuts.append((beyond, value))

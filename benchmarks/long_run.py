@@ -16,7 +16,7 @@ N_DRAWS = 10**9
 N_BINS = 2**18
 # Draw i is from the kernel's stream i mod LANES, so the first lags pair every stream with every
 # other and with itself. The last two are its ring of words, and a block, which is seeded afresh.
-LAGS = [*range(1, 2 * LANES + 1), 64, 2**20]
+LAGS = [*range(1, 2 * LANES + 1), 64, 2**21]
 # Bins on each axis of a test of pairs: the top bits of a draw's bin, or else the lowest.
 SIDE = 2**6
 

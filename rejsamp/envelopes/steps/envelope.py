@@ -73,8 +73,10 @@ class StepEnvelope(Envelope):
 
     @property
     def block_size(self) -> int:
-        is_cheap = self.in_place and self.cells.bounds.work <= _CHEAP_WORK
-        return _LONG_BLOCK if is_cheap else super().block_size
+        if not self.in_place or self.cells.bounds.work > _CHEAP_WORK:
+            return super().block_size
+        # Threads take turns at each block's overhead, which counts once there are many blocks.
+        return _LONG_BLOCK * (2 if self.n_draws >= _DRAWS_FOR_FULL_TABLE else 1)
 
     def propose(self, n: int, rng: np.random.Generator) -> Batch:
         batch = self.propose_into(np.empty(n, self.cells.domain.dtype), rng)

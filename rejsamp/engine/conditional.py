@@ -107,21 +107,17 @@ class ConditionalRun:
         while rows.size:
             tree = envelope.tree
             leaf, inside = envelope.locate(rows)
-            if envelope.has_too_many_boxes and rows.size > 1:
-                # Neighbours stay together, so that they may still share hats.
-                for half in np.array_split(np.lexsort(tree.lo[:, leaf]), 2):
-                    envelope.clear()
-                    self._finish(envelope, rows.take(half))
-                return
             hat = np.where(inside, tree.hat[leaf], NO_HAT)
             tries, earlier = np.where(hat == earlier, tries, 0.0), hat
             unfit = envelope.unfit(rows, leaf, hat)
             ready = np.flatnonzero((hat != NO_HAT) & ~unfit)
-            if envelope.table.is_full:
+            if envelope.table.is_full or envelope.has_too_many_boxes:
                 # The hats that there are serve the rows that they can, and then make way.
-                ready = ready[
-                    np.maximum(tries[ready], tree.proposals_per_draw(leaf[ready])) < PATIENCE
-                ]
+                expected = np.maximum(tries[ready], tree.proposals_per_draw(leaf[ready]))
+                ready = ready[expected < PATIENCE]
+                if not len(ready) and envelope.has_too_many_boxes:
+                    self._finish_in_halves(envelope, rows.take(np.lexsort(tree.lo[:, leaf])))
+                    return
                 if not len(ready):
                     envelope.drop_hats()
                     continue
@@ -136,6 +132,12 @@ class ConditionalRun:
             left = np.ones(rows.size, bool)
             left[ready] = ~self._repeated(envelope, rows.take(ready), leaf[ready], repeats)
             rows, tries, earlier = rows.take(np.flatnonzero(left)), tries[left], earlier[left]
+
+    def _finish_in_halves(self, envelope: ConditionalEnvelope, rows: Rows) -> None:
+        """For rows that need more boxes than are kept. Neighbours should be next to each other."""
+        for half in np.array_split(np.arange(rows.size), 2):
+            envelope.clear()
+            self._finish(envelope, rows.take(half))
 
     def _repeats(self, envelope: ConditionalEnvelope, leaf: Array, tries: Array) -> Array:
         """How many proposals each row makes in the next round; later rows may have to wait."""

@@ -194,17 +194,14 @@ class _Rays:
             yield side, axis, x, self.log_f(x)
 
     def _fluxes(self, axis: int, x: Array, y: Array, distance: Array) -> tuple[Array, ...]:
-        """The probes that can be trusted, with their distances, log fluxes, and whether each
-        lies on a ridge and not on a floor."""
-        spans = self._spans(axis, x)
-        widths = cross_section(self.log_f, x, axis, spans)
+        """The probes that can be trusted, with their distances and log fluxes."""
+        widths = cross_section(self.log_f, x, axis, self._spans(axis, x))
         trusted = (self.density.noise(x) < 1) & (widths > 0).all(axis=1)
         if self.density.graph is None:
             # Once a formula has lost its digits, it may go on to return smooth nonsense.
             trusted = np.logical_and.accumulate(trusted)
         flux = y + np.log(distance) + np.log(widths).sum(axis=1)
-        is_ridge: Array = np.any(widths < np.delete(spans, axis, axis=1) / 4, axis=1)
-        return x[trusted], distance[trusted], flux[trusted], is_ridge[trusted]
+        return x[trusted], distance[trusted], flux[trusted]
 
     def _spans(self, axis: int, x: Array) -> Array:
         """How wide the mass at each probe could be, along each axis."""
@@ -232,15 +229,14 @@ class _Rays:
             return reach, None
         most = max(_MOST_SECTIONS // len(self.centre), 2)
         rows = np.union1d(rows[distance[rows] > reach / 2**16][:most], rows[-2:])
-        x, distance, flux, is_ridge = self._fluxes(axis, x[rows], y[rows], distance[rows])
+        x, distance, flux = self._fluxes(axis, x[rows], y[rows], distance[rows])
         if len(x) < 2:
             return reach, None
         rate, towards = decay_rate(distance, flux), x[-1] - self.centre
         limit = np.where(np.abs(towards) > reach, np.copysign(np.inf, towards), x[-1])
         limit[axis] = np.copysign(np.inf, towards[axis])
         if rate < LEVEL_RATE:
-            improper = is_final and (is_ridge[-1] or flux[-1] > slight)
-            if improper:
+            if is_final:
                 return reach, Remainder(limit, math.inf)
             rate = 1.0
         heavy = np.flatnonzero(flux - math.log(rate) > slight)
@@ -248,8 +244,8 @@ class _Rays:
             if heavy[-1] + 1 < len(x):
                 reach = max(reach, float(distance[heavy[-1] + 1]))
             else:
-                decades = (flux[-1] - math.log(rate) - slight) / rate
-                reach = max(reach, min(float(distance[-1]) * exp(decades), FURTHEST))
+                e_folds = (flux[-1] - math.log(rate) - slight) / rate
+                reach = max(reach, min(float(distance[-1]) * exp(e_folds), FURTHEST))
         nearest = max(int(np.searchsorted(distance, reach, side="right")) - 1, 0)
         end = x[nearest].copy()
         end[axis] = self.centre[axis] + math.copysign(reach, towards[axis])
@@ -262,7 +258,7 @@ class _Rays:
         distance, rows = np.abs(x[:, axis] - face), np.flatnonzero(np.isfinite(y))[-4:]
         if len(rows) < 2 or decay_rate(distance[rows], (y + np.log(distance))[rows]) > REGULAR_RATE:
             return None
-        x, distance, flux, _ = self._fluxes(axis, x[rows], y[rows], distance[rows])
+        x, distance, flux = self._fluxes(axis, x[rows], y[rows], distance[rows])
         if len(x) < 3 or flux[-1] < self.log_mass + math.log(NEGLIGIBLE / MARGIN):
             return None
         rate, end = decay_rate(distance, flux), x[-1].copy()

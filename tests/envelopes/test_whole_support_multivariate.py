@@ -91,6 +91,23 @@ def test_a_very_heavy_tail_along_one_axis_is_covered(proposal):
     assert_share(abs(x[:, 0]) > 2.0**31, 2 * stats.t.sf(2.0**31, 0.4))
 
 
+def slanted_t(df):
+    return lambda x, y: normal(x - y) - (df + 1) / 2 * np.log1p((x + y) ** 2 / df)
+
+
+def test_a_heavy_tail_along_a_slanted_ridge_is_covered_or_refused():
+    assert_law(
+        sampler(slanted_t(1), [LINE] * 2, require_proof=True).sample(N).sum(1), stats.cauchy.cdf
+    )
+    assert "not integrable" not in str(refusal(slanted_t(0.4), [LINE] * 2, effort=0.3))
+
+
+def test_a_low_plateau_across_a_bounded_axis_is_refused():
+    t = np.linspace(0.5, 10, 20)
+    logpdf = lambda a, k: -np.sum((5 * np.exp(-0.4 * t) - a * np.exp(-k * t)) ** 2) / 0.02
+    assert "not integrable" in str(refusal(logpdf, [(0, 100), (0, INF)]))
+
+
 def test_a_heavy_tail_away_from_the_mode_is_covered():
     def logpdf(p):
         tail = -0.7 * np.log1p(p[0] ** 2 / 0.4) + normal(p[1], 300) - 6

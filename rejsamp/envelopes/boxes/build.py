@@ -12,6 +12,7 @@ from ...arrays import Array, exp, log_sum
 from ...bounds.enclosure import Expression
 from ...bounds.frame import Frame
 from ...bounds.refusals import not_integrable, zero_everywhere
+from ...bounds.remainder import MAX_UNRESOLVED
 from ...bounds.taylor import TaylorBounds
 from ...density.checks import settle
 from ...density.density import Density
@@ -23,6 +24,7 @@ from ...search.tails import (
     MARGIN,
     NEGLIGIBLE,
     Domain,
+    Remainder,
     least_box,
     probed_domain,
 )
@@ -50,6 +52,8 @@ _FAR_HIGHER = 10.0
 _ELSEWHERE = 10.0
 # The boxes that are looked at for why a proof failed: the loosest, and of those with no bound.
 _N_LOOSEST, _N_CROSSINGS = 64, 4
+# A tail with this share of the mass is worth another proof, on a wider domain.
+_WORTH_WIDENING = 2e-7
 _N_TRIALS, _MOST_WIDENINGS = 2048, 4
 
 
@@ -97,6 +101,7 @@ def box_envelope(density: Density, modes: list[Mode], options: Options) -> BoxEn
         frame = unexplored(density.support)
         domain, centre = Domain(frame.domain, [], -math.inf), frame.origin
         covariance = np.diag(frame.scale**2)
+    most, by_rays = _PLAINLY_UNRESOLVED, domain.remainders
     for _ in range(_MOST_WIDENINGS):
         proof = _attempt(density, domain, centre, covariance, options)
         if isinstance(proof, Boxes) and proof.log_hat.max() == -np.inf:
@@ -106,8 +111,14 @@ def box_envelope(density: Density, modes: list[Mode], options: Options) -> BoxEn
             domain = attrs.evolve(domain, box=widest)
             continue
         if isinstance(proof, Boxes):
+            # Mass that called for a wider domain is not left out for want of a proof there.
+            domain.checked(density, options.is_proper, most)
             return _open(proof, options)
-        covered, domain = domain.box, _accounted(proof, domain)
+        most = MAX_UNRESOLVED
+        if not proof.cells.frame.is_sheared.any():
+            # A shear that failed on this domain is not tried on a wider one.
+            covariance = np.diag(np.diag(covariance))
+        covered, domain = domain.box, _accounted(proof, by_rays)
         if _holds(covered, domain.box):
             share = domain.checked(density, options.is_proper).unresolved_mass
             density = settle(density, proof.x[np.argsort(-proof.ratio)[:6]])
@@ -172,7 +183,7 @@ def _is_shear_to_blame(cells: Boxes) -> bool:
     return bool(straddles.mean() > 0.5 or np.any(has_mass & (distance > _ELSEWHERE)))
 
 
-def _accounted(proof: _Closed, probed: Domain) -> Domain:
+def _accounted(proof: _Closed, by_rays: list[Remainder]) -> Domain:
     """The remainders that the boxes show, and the box that the mass which they found calls for."""
     cells, frame, log_mass = proof.cells, proof.cells.frame, proof.log_mass
     support = cells.bounds.expression.density.support
@@ -184,14 +195,14 @@ def _accounted(proof: _Closed, probed: Domain) -> Domain:
             continue
         left_out, rate = found
         remainders.append(left_out)
-        surplus = left_out.log_mass - log_mass - math.log(100 * NEGLIGIBLE)
-        if end.kind == "tail" and surplus > 0:
-            further = end.distance * exp((surplus + math.log(100)) / max(rate, LEVEL_RATE))
+        if end.kind == "tail" and left_out.log_mass > log_mass + math.log(_WORTH_WIDENING):
+            excess = left_out.log_mass - log_mass - math.log(NEGLIGIBLE)
+            further = end.distance * exp(excess / max(rate, LEVEL_RATE))
             needed[end.axis] = max(needed[end.axis], min(further, FURTHEST / 2))
     short = np.isinf([support.low, support.high]) & (reach < needed)
     box = np.where(short, frame.origin + np.outer([-2, 2], needed), box)
     # Rays and slices measure the same remainders, and either may miss some.
-    accounts = (Domain(Support(*box), found, log_mass) for found in (remainders, probed.remainders))
+    accounts = (Domain(Support(*box), found, log_mass) for found in (remainders, by_rays))
     return max(accounts, key=lambda domain: domain.unresolved_mass)
 
 

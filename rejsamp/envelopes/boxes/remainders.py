@@ -14,6 +14,7 @@ import numpy as np
 
 from ...arrays import Array, log_sum
 from ...bounds.planes import log_tilt
+from ...search.ridges import cross_section
 from ...search.tails import (
     CLEARANCE,
     NEGLIGIBLE,
@@ -34,6 +35,12 @@ _HOLE_CLEARANCE = 8.0
 _SAME_SHAPE = 1e-3
 # The error of a rate that comes from two separate samples.
 _RATE_ERROR = 0.03
+# A flux that rises faster than this power of the distance is no trend of one part.
+_STEEPEST_RISE = 8.0
+# A sample needs so many effective points; those within the second of the heaviest, in logs, count.
+_FEWEST, _HEAVY = 8, 10.0
+# A climb to a crest: its rounds, the moves in each, and the e-folds that their sizes span.
+_CLIMBS, _MOVES, _SCALES = 12, 128, 22.0
 
 
 class End(NamedTuple):
@@ -121,39 +128,75 @@ def _sampled(cells: Boxes, axis: int, at: float) -> _Slice:
     return _Slice(z, np.minimum(_log_f(cells, z) - plane, 0.0) + total - math.log(_N_POINTS))
 
 
+def _by_crest(cells: Boxes, axis: int, sample: _Slice) -> _Slice:
+    """A slice's mass from its highest point and the width there, for a ridge too thin to sample."""
+    rng, z = np.random.default_rng(0), sample.z[np.argmax(_log_f(cells, sample.z))]
+    box = cells.locate(z[None])[0]
+    step = np.where(np.arange(len(z)) == axis, 0.0, cells.high[box] - cells.low[box])
+    span = np.maximum(np.ptp(sample.z, axis=0), step)
+    for _ in range(_CLIMBS):
+        # Moves along some of the axes, at many scales: the sides of a far box differ vastly.
+        sizes = (
+            step * np.exp(-_SCALES * rng.random((_MOVES, 1))) * (rng.random((_MOVES, len(z))) < 0.7)
+        )
+        tried = np.vstack([z, z + sizes * rng.standard_normal(sizes.shape)])
+        z = tried[np.argmax(_log_f(cells, tried))]
+
+    def log_f(points: Array) -> Array:
+        return _log_f(cells, points.reshape(-1, len(z))).reshape(points.shape[:-1])
+
+    widths = cross_section(log_f, z[None], axis, span[None])
+    return _Slice(z[None], log_f(z[None]) + np.log(widths).sum())
+
+
+def _measured(cells: Boxes, axis: int, at: float) -> _Slice:
+    sample = _sampled(cells, axis, at)
+    if log_sum(sample.log_weight) == -math.inf:
+        return sample
+    is_reliable = 2 * log_sum(sample.log_weight) - log_sum(2 * sample.log_weight) > math.log(
+        _FEWEST
+    )
+    return sample if is_reliable else _by_crest(cells, axis, sample)
+
+
+def _rate(cells: Boxes, axis: int, last: _Slice, at: float, distance: Array) -> float:
+    """The rate at which the flux falls from the slice at ``at`` to the ``last`` one."""
+    heavy = last.z[last.log_weight > last.log_weight.max() - _HEAVY]
+    moved = np.where(np.arange(heavy.shape[1]) == axis, at, heavy)
+    change = _log_f(cells, moved) - _log_f(cells, heavy)
+    if len(heavy) >= _FEWEST and np.ptp(change) < _SAME_SHAPE:
+        return decay_rate(distance, np.log(distance) + np.array([change.mean(), 0.0]))
+    marginals = [log_sum(part.log_weight) for part in (_measured(cells, axis, at), last)]
+    rate = decay_rate(distance, np.log(distance) + marginals)
+    if rate < -_STEEPEST_RISE:
+        # The slices are in different parts, so there is no trend: take the density as level.
+        return 1.0
+    return 0.0 if abs(rate) < _RATE_ERROR else rate
+
+
 def remainder(cells: Boxes, end: End, log_mass: float) -> tuple[Remainder, float] | None:
     """What lies at an end, and the rate at which its flux falls; None if next to nothing."""
     if end.kind == "tail":
-        distance = end.distance / _STEP ** np.array([2.0, 1.0])
+        distance, slight = end.distance / _STEP ** np.array([2.0, 1.0]), _STEP * NEGLIGIBLE
     else:
         near = max(_HOLE_CLEARANCE * end.distance, CLEARANCE * np.spacing(abs(end.anchor)))
-        distance = near * np.array([_STEP, 1.0])
-    at = end.anchor + end.side * distance
-    at_most = log_sum(_crossing(cells, end.axis, at[1])[1]) + math.log(distance[1])
-    if at_most < log_mass + math.log(NEGLIGIBLE / _STEP):
+        distance, slight = near * np.array([_STEP, 1.0]), NEGLIGIBLE / _STEP
+    at, least = (
+        end.anchor + end.side * distance,
+        log_mass + math.log(slight) - math.log(distance[1]),
+    )
+    if log_sum(_crossing(cells, end.axis, at[1])[1]) < least:
         return None
-    last = _sampled(cells, end.axis, at[1])
+    last = _measured(cells, end.axis, at[1])
+    if not log_sum(last.log_weight) > least:
+        return None
     flux = log_sum(last.log_weight) + math.log(distance[1])
-    if flux < log_mass + math.log(NEGLIGIBLE / _STEP):
-        return None
-    heavy = last.z[last.log_weight > last.log_weight.max() - 10]
-    moved = heavy.copy()
-    moved[:, end.axis] = at[0]
-    change = _log_f(cells, moved) - _log_f(cells, heavy)
-    if np.ptp(change) < _SAME_SHAPE:
-        earlier = flux + float(change.mean()) + math.log(distance[0] / distance[1])
-        rate = decay_rate(distance, np.array([earlier, flux]))
-    else:
-        earlier = log_sum(_sampled(cells, end.axis, at[0]).log_weight) + math.log(distance[0])
-        rate = decay_rate(distance, np.array([earlier, flux]))
-        rate = 0.0 if abs(rate) < _RATE_ERROR else rate
-    if earlier == -math.inf:
-        # The slices are in different parts, so there is no trend: take the density as level.
-        rate = 1.0
+    rate = _rate(cells, end.axis, last, at[0], distance)
     # With no pole, the last doubles stand for what lies between them, as all others do.
     if rate > REGULAR_RATE and end.distance < CLEARANCE * np.spacing(abs(end.anchor)):
         return None
     z = last.z[last.log_weight.argmax()].copy()
-    z[end.axis] = end.anchor + (end.side * end.distance if end.kind == "tail" else 0.0)
+    if end.kind != "tail":
+        z[end.axis] = end.anchor
     beyond = mass_beyond_probe(flux, rate, distance[1], end.distance)
     return Remainder(cells.frame.to_x(z), beyond), rate

@@ -30,9 +30,10 @@ _USUAL_WASTE = 20
 _CACHED_SLOTS, _TOLERABLE_WASTE = 2**14, 0.008
 # An urn is addressed by 16 bits.
 _MOST_SLOTS = 2**16
-# An urn wastes half a slot on each integer. It has so many for each if it can, and serves if its
-# gap is then below this share.
-_SLOTS_PER_INTEGER, _WIDEST_URN_GAP = 500, 0.04
+# An urn wastes half a slot on each integer, so it has so many for each if it can.
+_SLOTS_PER_INTEGER = 500
+# It is quicker than rectangles unless it leaves so much more to the gap.
+_URN_ADVANTAGE = 0.02
 
 
 def _n_slots(wanted: float) -> int:
@@ -62,11 +63,19 @@ class Table:
         """The table that is quickest to build and to make so many draws from."""
         if n_draws < DRAWS_THAT_REPAY_SLOTS:
             return cls.all_gap(cells, log_M)
-        if cells.domain.integer:
-            n_integers = int(np.sum(cells.log_hat > log_M - math.log(_MOST_SLOTS)))
-            urn = cls.of_urn(cells, log_M, _n_slots(_SLOTS_PER_INTEGER * n_integers))
-            if urn.gap < _WIDEST_URN_GAP:
-                return urn
+        if not cells.domain.integer:
+            return cls._best_rectangles(cells, log_M, cell_gap, n_draws)
+        n_integers = int(np.sum(cells.log_hat > log_M - math.log(_MOST_SLOTS)))
+        urn = cls.of_urn(cells, log_M, _n_slots(_SLOTS_PER_INTEGER * n_integers))
+        if urn.gap < cell_gap + _URN_ADVANTAGE:
+            return urn
+        rectangles = cls._best_rectangles(cells, log_M, cell_gap, n_draws)
+        return urn if urn.gap < rectangles.gap + _URN_ADVANTAGE else rectangles
+
+    @classmethod
+    def _best_rectangles(
+        cls, cells: Segments, log_M: float, cell_gap: float, n_draws: int
+    ) -> Table:
         n_slots = min(_n_slots(math.sqrt(n_draws * _USUAL_WASTE / _SLOT_COST)), _CACHED_SLOTS)
         while True:
             table = cls.of_rectangles(cells, log_M, n_slots)

@@ -13,6 +13,7 @@ from rejsamp.envelopes.steps.table import Table
 
 N = 400_000
 WEIGHTS = np.random.default_rng(0).random(300) * (np.arange(300) % 9 > 0)
+MANY_WEIGHTS = np.random.default_rng(0).random(10_000)
 TARGETS = {
     "normal": rs.Target.from_logpdf(lambda x: -x * x / 2),
     "few doubles to a slot": rs.Target.from_logpdf(lambda x: -(((x - 1e6) / 1e-5) ** 2)),
@@ -71,7 +72,8 @@ def test_holes_are_refilled_and_counted_under_a_loose_envelope():
     [
         (TARGETS["normal"], 0.005),
         (TARGETS["jagged integers"], 0.005),
-        (TARGETS["Zipf"], 0.01),
+        (TARGETS["Zipf"], 0.025),
+        (rs.Target.from_pmf(lambda k: MANY_WEIGHTS[k], (0, 9999)), 0.08),
         (rs.Histogram(np.random.default_rng(0).random(400), np.arange(401.0)), 0.02),
     ],
 )

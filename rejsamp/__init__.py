@@ -23,6 +23,7 @@ from .distributions import (
     as_proposal,
     as_target,
 )
+from .envelopes.hull.proposal import HullProposal
 from .envelopes.steps.kernel import active_kernel
 from .errors import (
     BudgetError,
@@ -65,6 +66,7 @@ __all__ = [
     "Gamma",
     "Guarantee",
     "Histogram",
+    "HullProposal",
     "ImportanceSample",
     "IndependenceMetropolisSampler",
     "KernelDensity",

@@ -42,17 +42,65 @@ class HullProposal(Proposal):
         return f"<hull on {len(self.points)} points, log_M={self.log_M:.6g}>"
 
     def log_hat(self, x: Any) -> Any:
-        """The upper hull of log f at ``x``: −inf outside the support."""
+        """The upper hull of log f at ``x``: −inf outside the support.
+
+        Parameters
+        ----------
+        x : array_like
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import rejsamp as rs
+        >>> hull = rs.AdaptiveRejectionSampler(rs.Normal(), points=(-1, 1)).hull
+        >>> bool(hull.log_hat(0.5) >= rs.Normal().logpdf(0.5))
+        True
+        """
         with np.errstate(all="ignore"):
             return self._hull.log_hat(np.asarray(x, dtype=float))[()]
 
     def log_squeeze(self, x: Any) -> Any:
-        """The chords of log f at ``x``: −inf beyond the outermost points."""
+        """The chords of log f at ``x``: −inf beyond the outermost points.
+
+        Parameters
+        ----------
+        x : array_like
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import rejsamp as rs
+        >>> hull = rs.AdaptiveRejectionSampler(rs.Normal(), points=(-1, 1)).hull
+        >>> float(hull.log_squeeze(100.0))
+        -inf
+        """
         with np.errstate(all="ignore"):
             return self._hull.log_squeeze(np.asarray(x, dtype=float))[()]
 
     def logpdf(self, x: Any) -> Any:
-        """The log of the normalised hat at ``x``."""
+        """The log of the normalised hat at ``x``.
+
+        Parameters
+        ----------
+        x : array_like
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import rejsamp as rs
+        >>> hull = rs.AdaptiveRejectionSampler(rs.Normal(), points=(-1, 1)).hull
+        >>> bool(hull.logpdf(0.5) == hull.log_hat(0.5) - hull.log_M)
+        True
+        """
         return self.log_hat(x) - self.log_M
 
     def sample(self, size: Size = None, rng: Any = None) -> Any:
@@ -68,6 +116,13 @@ class HullProposal(Proposal):
         Returns
         -------
         float or ndarray
+
+        Examples
+        --------
+        >>> import rejsamp as rs
+        >>> hull = rs.AdaptiveRejectionSampler(rs.Normal(), points=(-1, 1)).hull
+        >>> hull.sample(3, rng=0).shape
+        (3,)
         """
         shape = as_shape(size)
         with np.errstate(all="ignore"):

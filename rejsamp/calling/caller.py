@@ -125,17 +125,17 @@ class Caller:
         other.__attrs_init__(**(attrs.asdict(self, recurse=False) | changes))
         return other
 
-    def with_python_integers(self) -> Self:
+    def with_python_integers(self, support: Support) -> Self:
         """One that passes them singly, if the function takes them. They keep all their digits."""
         convention = attrs.evolve(self.convention, integers=True, in_array=False)
-        x, _ = self.trial
+        x = support.spread(TRIAL_POINTS)
         try:
             with quietly():
                 trial = (x, convention.each(x))
         except (TypeError, IndexError, AttributeError):
             return self
         singly = {"batch_size": 0, "control": None, "settled": True}
-        return self.replace(convention=convention, trial=trial, **singly)
+        return self.replace(convention=convention, support=support, trial=trial, **singly)
 
     def recounted(self) -> Self:
         """A copy whose count goes on apart from this one's."""

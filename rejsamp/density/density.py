@@ -121,7 +121,8 @@ class Density:
                 f"The {self.name} cannot be computed exactly because of {obstacle}. Narrow the "
                 "support, or keep the integers small, as pow(3, k, 7) does for 3**k % 7."
             )
-        return attrs.evolve(self, caller=self.caller.with_python_integers())
+        support = Support.parse(obstacle.within, True) if obstacle.within else self.support
+        return attrs.evolve(self, caller=self.caller.with_python_integers(support))
 
     def _on_occupied(self) -> Density:
         """On the box outside which its guards make it zero, where they fold away in a new trace."""

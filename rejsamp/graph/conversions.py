@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from typing import Any
 
@@ -62,9 +63,13 @@ class Conversions(Traced):
         return bool(taken)
 
     def __float__(self: Any) -> float:
+        if not self.is_fixed and self.tape.listener.is_formatting():
+            return math.nan
         return float(self.fixed("a function that takes only a plain float"))
 
     def __index__(self: Any) -> int:
+        if not self.is_fixed and self.tape.listener.is_formatting():
+            return 0
         return operator.index(self.fixed("use of x as a count or an index, as by range(k)"))
 
     def __array__(self: Any, dtype: Any = None, copy: Any = None) -> Array:

@@ -66,6 +66,10 @@ class Listener:
         """What the function gets as the text of a value that depends on the point."""
         return text
 
+    def is_formatting(self) -> bool:
+        """Whether a number is wanted only by ``"%f" % x``, for text that will not be read."""
+        return False
+
     def reduced(self, n_terms: int) -> None:
         """Told of each sum, product or extreme of values that depend on the point."""
 

@@ -33,11 +33,19 @@ _COMPARING = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np
 
 
 class Inexact(Untraceable):
-    """The density depends on the last digits of integers that doubles would round."""
+    """The density depends on the last digits of integers that doubles would round.
+
+    Attributes
+    ----------
+    within : (float, float) or None
+        A range that holds the mass, if beyond it a power would take Python's integers too long.
+    """
+
+    within: tuple[float, float] | None = None
 
 
 class TooManyDigits(Inexact):
-    """And it has a power that would take Python's own integers too long."""
+    """There is no such range."""
 
 
 class IntegerChecks:
@@ -49,9 +57,11 @@ class IntegerChecks:
         self._box = Interval(*(np.clip(end, -reach, reach) for end in box[:2]))
         self._limits: dict[tuple[int, float], str] = {}
         self._rounded: set[int] = set()
-        # Nodes whose last digits count, each with the obstacle; and those of them typed as floats.
-        self._exact: dict[int, str] = {}
+        # Nodes whose last digits count, each with the node that uses them: the obstacle.
+        self._exact: dict[tuple[int, int], str] = {}
+        # Those of them that are typed as floats; results of // by a constant; varying exponents.
         self._floats: set[int] = set()
+        self._quotients: set[int] = set()
         self._exponents: set[int] = set()
 
     def note_rounded(self, number: int) -> None:
@@ -66,28 +76,30 @@ class IntegerChecks:
             self._rounded.add(result.number)
         if operation in _DIVIDING:
             for operand in operands:
-                self._note_exact(operand, "% or //")
+                self._note_exact(operand, result, "% or //")
+            if operation is np.floor_divide and not operands[1].varies:
+                self._quotients.add(result.number)
         elif operation is np.power and operands[1].varies:
-            self._note_power(*operands)
+            self._note_power(operands[0], operands[1], result)
         if result.dtype.kind == "i" and not result.is_python and operation in _GROWING:
             key = (result.number, float(np.iinfo(result.dtype).max))
             what = f"{result.dtype} arithmetic that may overflow: use floats, or narrow the support"
             if key not in self._limits:
                 self._limits[key] = self.tape.listener.locate(what)
 
-    def _note_power(self, base: Any, exponent: Any) -> None:
+    def _note_power(self, base: Any, exponent: Any, result: Any) -> None:
         fixed = base.constant
         if fixed is not None and (fixed < 0).any():
-            self._note_exact(exponent, "the parity")
+            self._note_exact(exponent, result, "the parity")
         if fixed is None or (base.dtype.kind == "i" and (np.abs(fixed) > 1).any()):
             self._exponents.add(exponent.number)
 
-    def _note_exact(self, value: Any, use: str) -> None:
-        is_float = value.dtype.kind != "i"
-        if value.number in self._exact or (is_float and not self._may_be_integer(value)):
+    def _note_exact(self, value: Any, result: Any, use: str) -> None:
+        is_float, key = value.dtype.kind != "i", (value.number, result.number)
+        if key in self._exact or (is_float and not self._may_be_integer(value)):
             return
         what = f"{use} of integers that may pass 2**53"
-        self._exact[value.number] = self.tape.listener.locate(what)
+        self._exact[key] = self.tape.listener.locate(what)
         if is_float:
             self._floats.add(value.number)
 
@@ -102,38 +114,65 @@ class IntegerChecks:
                 if not magnitude(bound).max(initial=0.0) <= limit:
                     raise Untraceable(what)
 
-    def check_digits(self, log_f: Program) -> None:
+    def check_digits(self, written: int, log_f: Program) -> None:
         """Raise `Inexact` if doubles may lose digits that count, but for a negligible tail."""
         if not self._exact:
             return
-        whole = self._integers(self._floats | self._exponents)
-        for number, what in self._exact.items():
-            if number in self._floats and number not in whole:
+        order = self.tape.ancestry([written, *self._exponents, *(n for _, n in self._exact)])
+        whole = whole_nodes({number: self.tape[number] for number in order}, any_power=True)
+        for (number, use), what in self._exact.items():
+            if (number in self._floats and number not in whole) or self._is_factor(use, whole):
                 continue
             size = Program(self.tape, [number])
-            if _largest(size, self._box)[0] <= _EXACT or self._is_negligible(size, log_f):
+            if _largest(size, self._box)[0] <= _EXACT:
                 continue
-            exponents = (Program(self.tape, [n]) for n in self._exponents & whole)
-            is_slow = any(p.bound(self._box)[0].hi.max() > LARGEST_EXACT for p in exponents)
-            raise (TooManyDigits if is_slow else Inexact)(what)
+            if (cells := self._cells()) is None:
+                raise Inexact(what)
+            if not _holds_mass(log_f, cells, _largest(size, cells) <= _EXACT):
+                raise self._inexact(what, log_f, cells, self._exponents & whole)
 
-    def _integers(self, numbers: set[int]) -> set[int]:
-        nodes = {number: self.tape[number] for number in self.tape.ancestry(numbers)}
-        return whole_nodes(nodes, any_power=True)
+    def _is_factor(self, number: int, whole: set[int]) -> bool:
+        """Whether this is like k*(k + 1)//2 as a factor, whose last digits are only a rounding."""
+        if number not in self._quotients:
+            return False
+        multiples = {number}
+        for other in sorted(whole):
+            if not multiples.isdisjoint((node := self.tape[other]).args):
+                if node.op not in ("multiply", "square", "gather"):
+                    return False
+                multiples.add(other)
+        return True
 
-    def _is_negligible(self, size: Program, log_f: Program) -> bool:
-        """Whether the mass at which ``size`` may be inexact is below a rounding of the rest."""
+    def _cells(self) -> Interval | None:
+        """They cover a univariate support of integers."""
         low, high, _ = self._box
         if len(low) > 1 or self.tape[0].data is None:
-            return False
+            return None
         edges = np.unique(np.clip(np.r_[-_REACH, -_EDGES, _EDGES, _REACH], low.item(), high.item()))
-        cells = Interval(edges[None, :-1], edges[None, 1:])
-        exact = _largest(size, cells) <= _EXACT
-        with np.errstate(all="ignore"):
-            masses = log_f.bound(cells)[0].hi + np.log1p(np.diff(edges))
-            known = np.broadcast_to(log_f.evaluate(cells.lo)[0], exact.shape)[exact]
-        least = np.fmax.reduce(known, initial=-np.inf)
-        return bool(np.logaddexp.reduce(masses[~exact]) < least + math.log(EPS))
+        return Interval(edges[None, :-1], edges[None, 1:]) if len(edges) > 1 else None
+
+    def _inexact(self, what: str, log_f: Program, cells: Interval, exponents: set[int]) -> Inexact:
+        quick = np.ones(cells.lo.size, bool)
+        for number in exponents:
+            positive = self.tape.elementwise("maximum", (number, self.tape.constant(0.0)))
+            quick &= _largest(Program(self.tape, [positive]), cells) <= LARGEST_EXACT
+        if quick.all():
+            return Inexact(what)
+        places = np.flatnonzero(quick)
+        if not _holds_mass(log_f, cells, quick) or np.any(np.diff(places) > 1):
+            return TooManyDigits(what)
+        error = Inexact(what)
+        error.within = (cells.lo[0, places[0]], cells.hi[0, places[-1]])
+        return error
+
+
+def _holds_mass(log_f: Program, cells: Interval, chosen: Array) -> bool:
+    """Whether the mass of the other cells is below a rounding of that of the chosen ones."""
+    with np.errstate(all="ignore"):
+        masses = log_f.bound(cells)[0].hi + np.log1p(cells.hi - cells.lo)[0]
+        known = np.broadcast_to(log_f.evaluate(cells.lo)[0], chosen.shape)[chosen]
+    least = np.fmax.reduce(known[known < np.inf], initial=-np.inf)
+    return bool(np.logaddexp.reduce(masses[~chosen]) < least + math.log(EPS))
 
 
 def _largest(program: Program, cells: Interval) -> Array:

@@ -28,7 +28,7 @@ from .integers import IntegerChecks
 from .origin import Origin, foreign_frames, is_foreign, located, module_of, origin_of
 from .powers import Powers
 from .shadow import Scope
-from .text import is_only_reported, unreadable
+from .text import is_at_percent, is_only_reported, unreadable
 
 # Every path is evaluated at every point, so many more would be slower than the function itself.
 MAX_PATHS = 256
@@ -261,12 +261,15 @@ class Paths(Listener):
 
     def as_text(self, text: str) -> str:
         def refuse() -> Untraceable:
-            return self.tape.refuse("text made from x and then read: use arithmetic, such as %")
+            return self.tape.refuse("text made from x that is read or kept: only print or log it")
 
-        frames = (frame for frame in foreign_frames(self._root) if type(frame.f_globals) is Scope)
-        if not is_only_reported(frames):
+        if not is_only_reported(foreign_frames(self._root)):
             raise refuse()
         return unreadable(text, refuse)
+
+    def is_formatting(self) -> bool:
+        frames = list(foreign_frames(self._root))
+        return bool(frames) and is_at_percent(frames[0]) and is_only_reported(frames)
 
     def reduced(self, n_terms: int) -> None:
         self.reduced_sizes.add(n_terms)

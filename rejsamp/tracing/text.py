@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from .origin import Origin, module_of, origin_of
+from .shadow import Scope
 
 # Operations that only load values or make one from others, by the start of their names.
 _COMPUTING = (
@@ -29,9 +30,18 @@ _READING = (
 )
 
 
+def is_at_percent(frame: types.FrameType) -> bool:
+    """Whether the operation in progress is ``%``."""
+    done = (step for step in dis.get_instructions(frame.f_code) if step.offset <= frame.f_lasti)
+    *_, step = done
+    return step.opname == "BINARY_OP" and step.argrepr in ("%", "%=")
+
+
 def is_only_reported(frames: Iterable[types.FrameType]) -> bool:
     """Of the result of the operation in progress. ``frames`` run from it outwards."""
     for frame in frames:
+        if type(frame.f_globals) is not Scope:
+            continue
         ends = _ends(frame.f_code, frame.f_lasti)
         if ends.issubset(_DISCARDING):
             return True

@@ -118,7 +118,7 @@ class Graph:
         self.replaces_function = paths.replaces_function or caller.wants_integers
         self.reduced_sizes = frozenset(paths.reduced_sizes)
         self.occupied = occupied(self.tape, written, caller.formula.is_log, caller.support)
-        written = rolled(self.tape, written)
+        unrolled, written = written, rolled(self.tape, written)
         self.as_written = Program(self.tape, [written])
         if len(self.as_written.nodes) > MAX_NODES:
             raise self.tape.too_long()
@@ -128,7 +128,7 @@ class Graph:
         self.sign: int | None = None if sign is None else sign.number
         self.outputs = [self.size] + ([] if self.sign is None else [self.sign])
         self.program = Program(self.tape, self.outputs)
-        paths.integers.check_digits(self.program)
+        paths.integers.check_digits(unrolled, self.program)
         self.is_rewritten = self.size != written and any(
             node.op not in _EXACT
             for number, node in self.program.nodes.items()

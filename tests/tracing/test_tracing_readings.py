@@ -59,6 +59,24 @@ def test_the_remainder_of_a_real_number_is_traced():
     traced(lambda k: (k * k * math.pi) % 1 / k**2, name="pmf", support=(1, None))
 
 
+def test_a_quotient_that_is_only_a_factor_needs_no_last_digits():
+    traced(lambda k: k * (k + 1) // 2 / k**4.5, name="pmf", support=(1, None))
+    with pytest.raises(Untraceable, match=r"2\*\*53"):
+        traced(lambda k: k**3 // 1000 % 10, name="pmf", support=(0, 10**6))
+
+
+def test_a_long_power_is_computed_exactly_where_there_is_mass():
+    sampler = rs.RejectionSampler(rs.Target.from_pmf(lambda k: (3**k % 4 - 1) * 0.99**k, (0, None)))
+    k = sampler.sample(2000)
+    assert k.max() > 300
+    assert (k % 2 == 1).all()
+
+
+def test_a_number_formatted_by_percent_cannot_be_read_back():
+    with pytest.raises(Untraceable, match="plain float"):
+        traced(lambda x: float("%.1f" % x))  # noqa: UP031
+
+
 def test_powers_too_long_to_compute_are_an_error():
     with pytest.raises(rs.DensityError, match=r"pow\(3, k, 7\)"):
         rs.RejectionSampler(rs.Target.from_pmf(lambda k: 3**k % 7 / k**2, (1, None)))
@@ -76,6 +94,7 @@ def debug(message):
 def reports(x):
     print(f"x = {x:.3f}", "high" if x > 1 else "low", str(x), [x], label(x), sep=", ")
     LOG.debug("at %s" % x + " and {:.2f}".format(x))  # noqa: UP031, UP032
+    print("%.3f in bin %d" % (x, int(x)))  # noqa: UP031
     debug(", ".join(f"{v}" for v in (x, 1j * x)))
     message = "bad point " + repr(x)
     message += f" ({x})"

@@ -28,6 +28,8 @@ MOST_AXES = 100
 _N_POINTS, _N_SETTLED = 256, 6
 # The boxes allowed for a proof of M, as a share of those for an envelope.
 _RATIO_EFFORT = 0.1
+# With more axes than this, M is proven by a few boxes or not at all.
+_MOST_AXES_TO_CUT = 24
 
 
 def refuse_too_many_axes(density: Density) -> None:
@@ -72,4 +74,5 @@ def ratio_boxes(ratio: Ratio, expression: Expression, peak: Array) -> Boxes:
     objective = Objective(ratio, ratio.domain.interior())
     covariance = objective.mode(peak, objective.scale(peak)).covariance
     frame = Frame.whitened(ratio.domain, ratio.domain, peak, covariance)
-    return Boxes.cover(TaylorBounds(expression, frame), _RATIO_EFFORT)
+    effort = _RATIO_EFFORT if len(peak) <= _MOST_AXES_TO_CUT else _RATIO_EFFORT**2
+    return Boxes.cover(TaylorBounds(expression, frame), effort)

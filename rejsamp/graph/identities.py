@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .affine import constant_difference
 from .counting import with_exact_counts
 from .rewrite import rewritten_output, with_plain_scalars
-from .rules import times
+from .rules import rounded, times
 from .series import with_series
 from .symbol import Symbol
 from .tape import Node, Tape
@@ -29,6 +30,8 @@ _BESIDE_ONE: dict[tuple[int, str], Callable[[Any], Any]] = {
     (-1, "erfc"): special.erf,
     (-1, "tanh"): lambda u: 2 * special.expit(-2 * u),
     (+1, "tanh"): lambda u: 2 * special.expit(2 * u),
+    (-1, "coth"): lambda u: -2 / np.expm1(2 * u),
+    (+1, "coth"): lambda u: -2 / np.expm1(-2 * u),
     (-1, "exp"): lambda u: -np.expm1(u),
     (-1, "square of cos"): lambda u: np.sin(u) ** 2,
     (-1, "square of sin"): lambda u: np.cos(u) ** 2,
@@ -75,7 +78,8 @@ class _Simplifier:
     def replacement(self, old: int, new: int) -> Any:
         node = self.tape[new]
         if node.op in ("add", "subtract"):
-            for identity in (self._beside_one, self._beside_root, self._between_tails):
+            identities = (self._beside_one, self._beside_root, self._between_tails, self._shifted)
+            for identity in identities:
                 if (simpler := identity(node)) is not None:
                     return simpler
             return with_series(self.tape, old, Symbol(self.tape, new)) if self.divides else None
@@ -114,6 +118,9 @@ class _Simplifier:
                 if name == "square":
                     inner = self.tape[inner.args[0]]
                     name = f"square of {inner.op}"
+                elif name == "divide" and self.tape.is_all(inner.args[0], 1):
+                    inner = self.tape[inner.args[1]]
+                    name = "coth" if inner.op == "tanh" else name
                 form = _BESIDE_ONE.get((1 if scale == constant else -1, name))
                 if form is not None and abs(scale) == abs(constant):
                     return constant * form(Symbol(self.tape, inner.args[0]))
@@ -162,6 +169,31 @@ class _Simplifier:
             if is_ratio and (found := self._angle(*self.tape[other].args)) is not None:
                 return 2 * outer * special.expit(2 * sign * found[1])
         return None
+
+    def _shifted(self, node: Node) -> Any:
+        """F(a) - F(b) for a constant a - b, where F is arctan or u/√(c + u²), which are odd."""
+        first, second = (self.tape[arg] for arg in node.args)
+        if node.shape or first.op != second.op or first.op not in ("arctan", "divide"):
+            return None
+        unit: Any = 1.0
+        if first.op == "divide":
+            one, other = self._angle(*first.args), self._angle(*second.args)
+            if one is None or other is None or one[0].number != other[0].number:
+                return None
+            unit = one[0]
+        a: Any = Symbol(self.tape, first.args[0])
+        b: Any = Symbol(self.tape, second.args[0])
+        b = b if node.op == "subtract" else -b
+        if (difference := constant_difference(self.tape, a.number, b.number)) is None:
+            return None
+        shift = rounded(a.lift(difference))
+        if first.op == "arctan":
+            far = np.arctan(shift / (1 + a * b))
+        else:
+            ra, rb = np.hypot(unit, a), np.hypot(unit, b)
+            far = shift * (unit / ra) * (unit / rb) * (a / rb + b / rb) / ra / (a / ra + b / rb)
+        value = Symbol(self.tape, self.tape.elementwise(node.op, node.args))
+        return (a * b > unit**2).apply("where", far, value)
 
     def _complement(self, inner: Node) -> Any:
         """exp(log P) - 1, for a probability P whose complement has a rule."""

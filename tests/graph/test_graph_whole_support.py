@@ -297,6 +297,21 @@ HARD: dict[str, tuple[Any, Any, list[float]]] = {
         lambda x: mp.ncdf(-x) - mp.ncdf(-x - 1),
         [0.1, 9, 1e3],
     ),
+    "coth": (
+        lambda x: (1 / np.tanh(x) - 1) * -(1 + 1 / np.tanh(-x)),
+        lambda x: (mp.coth(x) - 1) ** 2,
+        [1e-9, 1, 30, 300],
+    ),
+    "angle subtended": (
+        lambda x: np.arctan(x + 1) + np.arctan(2 - x),
+        lambda x: mp.atan(x + 1) + mp.atan(2 - x),
+        [0.1, 2.2, 2.4, 1e9, 1e100],
+    ),
+    "solenoid": (
+        lambda x: (1 - x) / np.sqrt((1 - x) ** 2 + 3) - (-2 - x) / np.sqrt((-2 - x) ** 2 + 3),
+        lambda x: (1 - x) / mp.sqrt((1 - x) ** 2 + 3) + (2 + x) / mp.sqrt((2 + x) ** 2 + 3),
+        [0.1, 1.7, 1.9, 1e9, 1e200],
+    ),
     "erf": (lambda x: 0.5 + 0.5 * special.erf(-x), lambda x: mp.erfc(x) / 2, [1, 9, 1e3]),
     "tanh": (lambda x: 1 - np.tanh(x) ** 2, lambda x: mp.sech(x) ** 2, [1, 30, 1e3]),
     "log": (lambda x: np.log(1 + x) / x, lambda x: mp.log1p(x) / x, [1e-200, 1e-12, 5]),

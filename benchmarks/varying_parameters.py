@@ -83,7 +83,7 @@ def growth():
         yield "von Mises", f"{n:,}", seconds / n * 1e9, megabytes
     # No two of these rows can share a hat, so the cap on those kept comes into play.
     target = rs.Target.from_logpdf(lambda x, m: np.logaddexp(-(x**2), -((x - m) ** 2)))
-    distance = rng.uniform(0, 1e10, 20_000)
+    distance = rng.uniform(0, 1e10, 6000)
     (seconds,) = timed(lambda: fresh(target, distance), repeat=1)
     _, megabytes = peak_megabytes(lambda: fresh(target, distance))
     yield (

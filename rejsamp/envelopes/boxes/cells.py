@@ -32,6 +32,8 @@ _MOST_JUMPS = 200
 _HIGH = 12.0
 # Around a pole at a point, boxes stop at this many widths, before their squares underflow.
 _SPECK = 1e-60
+# Rounding leaves a pole with no bound over a side of up to this many doubles.
+_FEW_DOUBLES = 16
 # A box with this share of the mass, in logs, needs no more than a level bound.
 _LOG_SLIGHT = -9.0
 _UNBOUNDED = 1e300
@@ -101,7 +103,9 @@ class Boxes:
         planes, axis = self.planes, np.full(len(self.node), -1)
         rows = np.flatnonzero((planes.upper > _UNBOUNDED) | planes.is_noisy | planes.is_flawed)
         low, high = self.low[rows], self.high[rows]
-        thickness = np.where(has_room(low, high), (high - low) / self.frame.scale, 0.0)
+        is_few = high - low <= _FEW_DOUBLES * np.spacing(np.maximum(-low, high))
+        is_spent = ~has_room(low, high) | (is_few & (planes.upper[rows, None] > _UNBOUNDED))
+        thickness = np.where(is_spent, 0.0, (high - low) / self.frame.scale)
         is_hole = thickness.min(axis=1) <= np.where(planes.is_noisy[rows], SLIVER, 0.0)
         is_hole |= (thickness < _SPECK).sum(axis=1) > 1
         axis[rows[is_hole]] = thickness[is_hole].argmin(axis=1)

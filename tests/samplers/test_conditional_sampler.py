@@ -1,6 +1,7 @@
 """ConditionalSampler's arguments, errors, state and inspection."""
 
 import copy
+import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -79,6 +80,16 @@ def test_data_fixed_at_construction():
     target = Target.from_logpdf(lambda m, s, y: -np.sum((y - m) ** 2) / (2 * s**2), args=(data,))
     sampler, sigma = ConditionalSampler(target, rng=0), np.linspace(0.5, 3, 5000)
     assert_law((sampler.sample(sigma) - data.mean()) * np.sqrt(40) / sigma, stats.norm.cdf)
+    assert sampler.guarantee == "proven"
+
+
+def test_subclass_of_scipy_written_for_one_number():
+    class Decay(stats.rv_continuous):
+        def _pdf(self, x, rate):
+            return rate * math.exp(-rate * x)
+
+    sampler, rate = ConditionalSampler(Decay(a=0, name="decay"), rng=0), np.linspace(1, 9, 3000)
+    assert_law(rate * sampler.sample(rate), stats.expon.cdf)
     assert sampler.guarantee == "proven"
 
 

@@ -92,7 +92,13 @@ class Family:
         # SciPy's von Mises density repeats along the whole line, and its draws keep to one turn.
         if family.name == "vonmises":
             support = Support.parse((-math.pi, math.pi))
-        return cls(family, Formula(getattr(family, name), name), support, names, is_scipy=True)
+        formula = Formula(getattr(family, name), name)
+        # A user's own method may be for one number, and SciPy would pass it arrays.
+        for written in (name.removeprefix("log"), name):
+            method = getattr(family, f"_{written}")
+            if not str(getattr(method, "__module__", "scipy.")).startswith("scipy."):
+                formula = Formula(method, written)
+        return cls(family, formula, support, names, is_scipy=True)
 
     def single_row(self, parameters: Sequence[Any], support: Any) -> list[float] | None:
         """The values of a row that is given as plain numbers; None if it needs a closer look."""

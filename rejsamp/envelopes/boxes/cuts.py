@@ -92,9 +92,11 @@ def choose_cuts(
     length = np.where(is_local, np.maximum(length, np.arcsinh((high - low) / frame.scale)), length)
     rows = np.flatnonzero(guides.is_steep)
     if len(rows):
-        a, b, is_unbounded = low[rows], high[rows], guides.is_unbounded[rows]
+        a, b = low[rows], high[rows]
+        # A pole behind a condition has a bound, but only a pole draws the cuts so close to 0.
+        is_close = ((a <= 0) & (b >= 0) & (b - a < SLIVER * frame.scale)).any(axis=1)
         known = poles.nearest_ends(a, b)
-        towards, scales = _towards_pole(frame, a, b, is_unbounded, known)
+        towards, scales = _towards_pole(frame, a, b, guides.is_unbounded[rows] | is_close, known)
         is_near = (length[rows] < _NO_TAIL) | (towards == known)
         cuts[rows] = np.where((scales > 0) & is_near, towards, cuts[rows])
         length[rows] += _LENGTH_OF_A_SCALE * scales

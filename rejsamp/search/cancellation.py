@@ -17,7 +17,7 @@ from ..bounds.remainder import MAX_UNRESOLVED
 from ..density.checks import imprecise
 from ..density.density import Density
 from ..support import Support
-from .objective import Mode
+from .objective import Mode, Objective
 from .region import SearchRegion
 
 # Places on the ray from a mode to the point in question.
@@ -28,11 +28,20 @@ _FADED = 10.0
 _STEP, _ONSET = 1e-12, 0.3
 # Noise below this share of log f itself is ordinary rounding, in a deep valley.
 _ORDINARY = 1e-6
+# Overflow goes on at least this far, relative to its place.
+_BESIDE = 1e-3
 _ROUNDS_ON_FACE, _HALVINGS = 12, 50
 
 
 def is_noisy(region: SearchRegion, x: Array) -> bool:
     return bool(region.density.roughness(x[None], _STEP)[0] > _ONSET)
+
+
+def overflows_at(region: SearchRegion, x: Array) -> bool:
+    """Whether the density is infinite beside x along every axis. A pole has no thickness."""
+    steps, log_f = _BESIDE * np.diag(1 + np.abs(x)), region.density.probe
+    beside = Objective(log_f, region.box.interior())(x + np.stack([steps, -steps]))
+    return bool((beside == np.inf).any(axis=0).all())
 
 
 def without_noise_at(region: SearchRegion, mode: Mode, x: Array) -> SearchRegion:
@@ -42,6 +51,8 @@ def without_noise_at(region: SearchRegion, mode: Mode, x: Array) -> SearchRegion
     log_f = density.probe(ray)
     faded = np.flatnonzero(log_f < mode.log_f - _FADED)
     if not len(faded) or not log_f[-1] > log_f[faded].min() + 1:
+        return region
+    if np.any(log_f == np.inf) and not overflows_at(region, x):
         return region
     noise = np.zeros(len(ray))
     noise[faded[0] :] = _noise(density, ray[faded[0] :])

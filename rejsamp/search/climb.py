@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import DensityError
-from .objective import ROUGH, Mode, Objective
+from .cancellation import overflows_at
+from .objective import ROUGH, Mode
 from .region import SearchRegion
 
 # The climb is made in stages, between which the widths are measured again.
@@ -26,10 +27,10 @@ _SHALLOW = 0.5
 _OVERLAP = 2.0
 # A climb has run up a pole if it has lost mass while its width shrank by this factor.
 _NARROWED = 30.0
+# The steps at which a pole is told from a peak, and the least fall in log f between two of them.
+_POLE_STEPS, _LEAST_POLE_FALL = np.array([1e-9, 1e-6, 1e-3]), 0.1
 # No mode lies so far out, or is so high in its log: the density grows for ever.
 _FARTHEST, _HIGHEST = 1e25, 1e15
-# A pole has no thickness. Overflow goes on this far along every axis, relative to its place.
-_BESIDE = 1e-3
 
 
 @attrs.frozen(eq=False)
@@ -59,6 +60,7 @@ class Climber:
         """The mode above x. It is one of ``modes`` itself, as soon as that is plain."""
         if (known := self.known_end(x, modes)) is not None:
             return known
+        x = self._off_pole(x)
         zero, (coordinates, objective) = 0 * x, self.region.around(x)
         scale = objective.scale(zero)
         stages = [(x, scale, objective.at(zero))]
@@ -68,6 +70,8 @@ class Climber:
             x = self._without_drift(self.region.clip(coordinates.to_x(y)), stages[0][0])
             if stage and (known := self.known_end(x, modes)) is not None:
                 return known
+            if self._off_pole(x) is not x:
+                return attrs.evolve(self.widest(np.array([s[0] for s in stages])), pole=x)
             coordinates, objective = self.region.around(x)
             scale = objective.scale(zero, scale)
             stages.append((x, scale, objective.at(zero)))
@@ -79,6 +83,22 @@ class Climber:
         if not math.isfinite(mode.log_mass):
             mode = attrs.evolve(self.widest(np.array([stage[0] for stage in stages])), pole=x)
         return self.known_end(mode.x, modes) or mode
+
+    def _off_pole(self, x: Array) -> Array:
+        """x itself; or, if it is too near a pole for its widths to be measured, a point beside it.
+
+        A power law falls by about as much in each decade. A peak falls faster the further one goes.
+        """
+        coordinates, objective = self.region.around(x)
+        ways = np.concatenate([np.eye(len(x)), -np.eye(len(x))])
+        heights = objective(np.multiply.outer(_POLE_STEPS, ways))
+        near, far = -np.diff(heights, axis=0)
+        is_steep = (near > _LEAST_POLE_FALL) & (far > near / 2) & (far < 1.5 * near)
+        if not is_steep.any():
+            return x
+        forwards, backwards = is_steep.reshape(2, -1)
+        step = 10 * _POLE_STEPS[-1] * np.where(forwards, 1.0, -1.0 * backwards)
+        return self.region.clip(coordinates.to_x(step))
 
     def _without_drift(self, x: Array, start: Array) -> Array:
         """With each coordinate put back where it started, if that is higher.
@@ -108,7 +128,7 @@ class Climber:
     def widest(self, x: Array) -> Mode:
         """Of these points, the one with the most mass around it, by the widths along the axes."""
         modes = []
-        for point in x:
+        for point in map(self._off_pole, x):
             (coordinates, objective), zero = self.region.around(point), 0 * point
             scale = objective.scale(zero, objective.scale(zero))
             modes.append(coordinates.mode_in_x(Mode(zero, objective.at(zero), np.diag(scale))))
@@ -137,11 +157,8 @@ class Climber:
         return mode
 
     def _refuse_growth(self, x: Array, height: float) -> None:
-        density, overflows = self.region.density, False
-        if height == math.inf:
-            steps = _BESIDE * np.diag(1 + np.abs(x))
-            beside = Objective(density.probe, self.region.box.interior())
-            overflows = bool((beside(x + np.stack([steps, -steps])) == np.inf).any(axis=0).all())
+        density = self.region.density
+        overflows = height == math.inf and overflows_at(self.region, x)
         if overflows or np.abs(x).max() > _FARTHEST or _HIGHEST < height < math.inf:
             raise DensityError(
                 f"The {density.name} overflows or is not integrable: it keeps growing towards "

@@ -29,6 +29,8 @@ from .region import SearchRegion
 _SCATTERED, _ALLOWANCE, _EARNED, _MOST = 250, 700, 4000, 50_000
 # So many times more points are scattered where they are cheap, or where most of them show nothing.
 _GENEROUS, _CHEAP_WORK = 20, 1000
+# But no more than so many for that, at effort 1.
+_MOST_SCATTERED = 30_000
 # The points tried before a density is taken to be zero.
 _LAST_RESORT = 2**17
 # A round climbs from so many of the best points that are left, and as many from all over.
@@ -99,11 +101,12 @@ def search_modes(
     # A caller who skips the proof still needs a search.
     search, effort = _Search(density, earlier), effort or 1.0
     n = math.ceil(_SCATTERED * density.support.low.size * effort)
+    generous = max(n, min(n * _GENEROUS, math.ceil(_MOST_SCATTERED * effort)))
     if density.graph is not None and density.work <= _CHEAP_WORK:
-        n *= _GENEROUS
+        n = generous
     search.scatter(n, np.concatenate([points, starts]))
     if not density.caller.formula.is_log and len(search.candidates) < n / 2:
-        n *= _GENEROUS
+        n = generous
         search.scatter(n, points[:0])
     hints = search.best(points, math.ceil(_MOST_HINTS * effort))
     hinted = search.climb_from(hints)

@@ -18,6 +18,8 @@ _STEP = 0.8
 _MOST_STEPS = 120
 # The nearest points with NaN, towards which to look.
 _N_RAYS = 8
+# In standard deviations.
+_ASIDE = 1e-6
 # Of the density at the mode; and of the mode's mass, in a shell around it.
 _LOG_SLIGHT, _LOG_NEGLIGIBLE = math.log(1e-6), math.log(1e-9)
 
@@ -38,7 +40,8 @@ def refuse_nan_beside(density: Density, mode: Mode, missing: Array) -> None:
     offsets = missing - mode.x
     fractions = np.append(0.0, _STEP ** np.arange(_MOST_STEPS, -3, -1))
     for offset in offsets[np.argsort(mode.distance(missing))[:_N_RAYS]]:
-        ray = mode.x + fractions[:, None] * offset
+        # The ray is moved aside a little, or it might run along a line on which there is 0/0.
+        ray = mode.x + _ASIDE * mode.spread + fractions[:, None] * offset
         ray = ray[density.support.interior().contains(ray)]
         y = density.probe(ray)
         # Two in a row, since one may be 0/0 on a line of no volume.

@@ -115,3 +115,14 @@ def test_unconstrained_coordinates_invert_and_have_their_jacobian(shares):
             assert coordinates.jacobian(image) == pytest.approx(slopes, rel=1e-5, abs=1e-9)
             log_determinant = np.linalg.slogdet(slopes)[1]
             assert coordinates.log_jacobian(image) == pytest.approx(log_determinant, abs=1e-4)
+
+
+def test_a_point_that_lies_on_a_pole_does_not_outweigh_the_other_modes():
+    def pdf(x):
+        pole = abs(x[:, 0]) ** -0.3 * np.exp(-abs(x[:, 0])) / (2 * special.gamma(0.7))
+        normal = np.exp(-((x[:, 0] - 500) ** 2) / 2) / np.sqrt(2 * np.pi)
+        return (pole + normal) * np.exp(-(x[:, 1] ** 2) / 2)
+
+    target = rs.Target.from_pdf(untraceable(pdf), [LINE] * 2)
+    sampler = rs.RejectionSampler(target, points=[[1e-300, 0.1], [500, 0]], rng=0)
+    assert_share(sampler.sample(2000)[:, 0] > 250, 0.5)

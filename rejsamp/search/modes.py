@@ -16,6 +16,7 @@ import numpy as np
 from ..arrays import Array, log_sum
 from ..bounds.undefined import refuse_undefined
 from ..density.density import Density
+from ..errors import DensityError
 from . import scatter
 from .cancellation import is_noisy, without_noise_at
 from .candidates import Candidates
@@ -52,6 +53,8 @@ _DOMINANT = 7.0
 _N_RANKS = 12
 # The most points at which the density is infinite that are looked into.
 _N_INFINITIES = 8
+# One climb starts from the best of so many points of ordinary size.
+_N_ORDINARY = 16
 
 
 @attrs.frozen(eq=False)
@@ -79,9 +82,10 @@ def first_modes(density: Density, points: Array) -> list[Mode]:
     search = _Search(density)
     search.scatter(_SCATTERED * (1 + density.support.low.size), points)
     search.climb_from(search.best(points, _STARTS))
+    search.climb_from_ordinary_point()
     search.climb_from(search.candidates.best())
     search.climb_from(search.candidates.best())
-    if search.hits and search.modes[0] in search.noisy:
+    if search.refusals or search.noisy & search.hits.keys():
         return search_modes(density, points, points[:0]).modes
     return search.result().modes
 
@@ -110,6 +114,7 @@ def search_modes(
         search.scatter(n, points[:0])
     hints = search.best(points, math.ceil(_MOST_HINTS * effort))
     hinted = search.climb_from(hints)
+    search.climb_from_ordinary_point()
     search.climb_from(np.concatenate([search.candidates.best(), starts[:_STARTS]]))
     if search.hits:
         search.add(scatter.around(search.modes[0], search.region.box, n, search.rng))
@@ -127,6 +132,7 @@ class _Search:
         self.density, self.region, self.hits = density, earlier.region, dict(earlier.hits)
         self.rng = np.random.default_rng(sum(self.hits.values()))
         self.noisy: set[Mode] = set()
+        self.refusals: dict[Mode, DensityError] = {}
         self.missing = self.scattered = np.empty((0, density.support.low.size))
         self.candidates = Candidates(density.support.low.size, self.elsewhere, self.rng)
 
@@ -242,12 +248,30 @@ class _Search:
         reached = set()
         for start in starts:
             if self.region.contains(start) and self.density.probe(start[None])[0] > -np.inf:
-                mode = self.climber.climb(start, list(self.hits), self.rng)
+                mode = self._climb(start)
+                if mode is None or not math.isfinite(mode.log_mass):
+                    continue
                 reached.add(mode)
                 self.hits[mode] = self.hits.get(mode, 0) + 1
                 if self.hits[mode] == 1:
                     self._drop_noise(mode)
         return reached
+
+    def _climb(self, start: Array) -> Mode | None:
+        """None if it ends in overflow beyond the mass, which is then cut off."""
+        try:
+            return self.climber.climb(start, list(self.hits), self.rng)
+        except DensityError as growth:
+            precise = [mode for mode in self.modes if mode not in self.noisy]
+            if precise and np.shape(growth.x) == start.shape:
+                self.region = without_noise_at(self.region, precise[0], growth.x)
+                if not self.region.contains(growth.x):
+                    return None
+            raise
+
+    def climb_from_ordinary_point(self) -> None:
+        """Far out, where the highest values may be found, they may be only rounding noise."""
+        self.climb_from(self.best(self.density.support.spread(_N_ORDINARY), 1))
 
     def _drop_noise(self, new: Mode) -> None:
         """Forget modes that are only rounding noise, as seen from one that is not."""
@@ -259,7 +283,12 @@ class _Search:
             pairs += [(new, mode) for mode in others if mode in self.noisy or mode is others[0]]
         for near, far in pairs:
             if far.log_f > near.log_f - _NEGLIGIBLE and near in self.hits and far in self.hits:
-                self.region = region = without_noise_at(self.region, near, far.x)
+                try:
+                    self.region = region = without_noise_at(self.region, near, far.x)
+                except DensityError as refusal:
+                    # It stands unless this mode, too, turns out to be noise.
+                    self.refusals[near] = refusal
+                    continue
                 self.hits = {
                     mode: n for mode, n in self.hits.items() if region.box.contains(mode.x)
                 }
@@ -274,6 +303,8 @@ class _Search:
 
     def result(self) -> Found:
         self._explain_infinities()
+        if standing := [mode for mode in self.refusals if mode in self.hits]:
+            raise self.refusals[standing[0]]
         if self.hits and len(self.scattered) and (pole := self.modes[0].pole) is not None:
             # The highest points lie up the pole. The mass is around some of the lower ones.
             ranks = np.unique(np.geomspace(1, len(self.scattered), _N_RANKS).astype(int)) - 1

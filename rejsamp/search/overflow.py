@@ -44,8 +44,10 @@ def refuse_nan_beside(density: Density, mode: Mode, missing: Array) -> None:
         ray = mode.x + _ASIDE * mode.spread + fractions[:, None] * offset
         ray = ray[density.support.interior().contains(ray)]
         y = density.probe(ray)
+        # Values that rise again after the density has died away may be only rounding noise.
+        alive = np.logical_and.accumulate(~(y <= mode.log_f + _LOG_SLIGHT)) & ~np.isnan(y)
         # Two in a row, since one may be 0/0 on a line of no volume.
-        if np.any((y[:-2] > mode.log_f + _LOG_SLIGHT) & np.isnan(y[1:-1]) & np.isnan(y[2:])):
+        if np.any(alive[:-2] & np.isnan(y[1:-1]) & np.isnan(y[2:])):
             density.refuse_nan(ray, y)
 
 

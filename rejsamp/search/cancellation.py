@@ -28,6 +28,8 @@ _FADED = 10.0
 _STEP, _ONSET = 1e-12, 0.3
 # Noise below this share of log f itself is ordinary rounding, in a deep valley.
 _ORDINARY = 1e-6
+# A climb finds the highest of the noise, which may be so many times its usual size.
+_EXTREME = 30.0
 # Overflow goes on at least this far, relative to its place.
 _BESIDE = 1e-3
 _ROUNDS_ON_FACE, _HALVINGS = 12, 50
@@ -58,7 +60,7 @@ def without_noise_at(region: SearchRegion, mode: Mode, x: Array) -> SearchRegion
     noise[faded[0] :] = _noise(density, ray[faded[0] :])
     noise[noise < _ORDINARY * np.abs(log_f)] = 0.0
     onset = int(np.argmax(noise > _ONSET))
-    if onset <= faded[0] or not noise.max() >= log_f[-1] - log_f[onset - 1]:
+    if onset <= faded[0] or not _EXTREME * noise.max() >= log_f[-1] - log_f[onset - 1]:
         return region
     # A mode that is really too high for doubles rises all the way to where it overflows.
     if (

@@ -363,6 +363,9 @@ class Symbol(Conversions, NDArrayOperatorsMixin):
         return converted
 
     def __getattr__(self, name: str) -> Any:
+        # Unpickling asks for such names before the symbol has any attributes.
+        if name.startswith("_"):
+            raise AttributeError(name)
         if name in _METHODS:
             return functools.partial(getattr(np, name), self)
         if name in _ATTRIBUTES:
@@ -371,6 +374,6 @@ class Symbol(Conversions, NDArrayOperatorsMixin):
             return self.to_numpy()
         number = int if self.dtype.kind == "i" else float
         exists = hasattr(np.ndarray, name) or hasattr(number, name) or self.labels is not None
-        if exists and not name.startswith("_"):
+        if exists:
             self.tape.refuse(f"the attribute .{name}")
         raise AttributeError(f"a traced array has no attribute {name!r}")

@@ -168,7 +168,7 @@ class Diagnostics:
             return "unknown" if _comparable(value) is None else f"{value:.6g}"
 
         estimate = number(self.log_normalizer)
-        if self.n_accepted:
+        if not math.isnan(self.log_normalizer_error):
             estimate += f" ± {self.log_normalizer_error:.2g}"
         rows = [
             ("accepted", f"{self.n_accepted:,} ({self.n_squeezed:,} by the squeeze)"),

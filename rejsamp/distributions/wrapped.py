@@ -113,6 +113,22 @@ class WrappedFrozen(Wrapped):
         classes = [cls for cls in type(self.source.dist).__mro__ if cls.__name__ not in generic]
         return any(method in vars(cls) for cls in classes for method in methods)
 
+    @cached_property
+    def _inherits_stale_log(self) -> bool:
+        """Whether a subclass has rewritten its parent's density, but not the parent's logarithm."""
+        name = "pmf" if self._integer else "pdf"
+        for cls in type(self.source.dist).__mro__:
+            if f"_log{name}" in vars(cls):
+                return False
+            if f"_{name}" in vars(cls):
+                return self.writes(f"_log{name}")
+        return False
+
+    def _log_inside(self, x: Any) -> Any:
+        if not self._inherits_stale_log:
+            return super()._log_inside(x)
+        return np.log(self.source.pmf(x) if self._integer else self.source.pdf(x))
+
     def takes_arrays(self) -> bool:
         """SciPy passes arrays even for one point, which `math` and `if` may refuse."""
         try:
@@ -181,7 +197,7 @@ class WrappedPointwise(WrappedFrozen):
     @cached_property
     def _standard(self) -> Target:
         name = "pmf" if self._integer else "pdf"
-        name = f"log{name}" if self.writes(f"_log{name}") else name
+        name = f"log{name}" if self.writes(f"_log{name}") and not self._inherits_stale_log else name
         generator = self.source.dist
         formula = Formula(getattr(generator, f"_{name}"), name, self.shapes)
         return FunctionTarget(formula, generator.support(*self.shapes))

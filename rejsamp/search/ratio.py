@@ -23,6 +23,8 @@ from .objective import Objective
 _FLAT = 1e-7
 # With so few operations to a value, a zoom takes this many points a side and needs fewer rounds.
 _CHEAP, _CHEAP_ZOOM = 200, 48
+# The best so many points are climbed by their gradients, which cost too much with more axes.
+_CLIMBS, _MOST_AXES_CLIMBED = 3, 100
 # A ratio is unknown if rounding may have moved its log by this share of itself.
 _LOST_DIGITS = 1e-5
 # In logs, so far from a typical value a pdf is close to under- or overflow.
@@ -126,7 +128,9 @@ class Ratio:
         starts = ranked[np.unique(np.geomspace(1, max(1, len(ranked) // 4), 32).astype(int)) - 1]
         found = objective.random_search(x[starts], scale / 4, 30, rng)
         found = found[np.argsort(-objective(found))]
-        tops = np.array([objective.maximise(start, scale)[0] for start in found[:3]])
+        tops = found[:_CLIMBS]
+        if len(scale) <= _MOST_AXES_CLIMBED:
+            tops = np.array([objective.maximise(start, scale)[0] for start in tops])
         tops = objective.random_search(tops, scale * 1e-3, 60, rng)
         return np.concatenate([x, found, tops]), np.concatenate(
             [y, objective(found), objective(tops)]

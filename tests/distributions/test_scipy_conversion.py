@@ -231,3 +231,11 @@ def test_newer_kinds_written_outside_scipy_or_invalid():
         as_target(stats.Normal(mu=[0, 1], sigma=1))
     with pytest.raises(ValueError, match="does not allow"):
         as_target(stats.Normal(mu=0, sigma=-1))
+
+
+def test_a_subclass_that_rewrites_only_the_pdf_is_drawn_from_that():
+    class Shifted(type(stats.norm)):
+        def _pdf(self, x):
+            return np.exp(-((x - 30) ** 2) / 2) / np.sqrt(2 * np.pi)
+
+    assert as_target(Shifted()()).logpdf(30.0) == pytest.approx(stats.norm.logpdf(0))

@@ -191,3 +191,17 @@ def test_the_areas_of_squeeze_and_hat_enclose_the_integral():
     found = sampler(lambda p: -(p[0] ** 2) / 2 - 10 * (p[1] - p[0] ** 2) ** 2, [LINE] * 2)
     low, high = found.diagnostics.log_normalizer_bounds
     assert low < np.log(2 * np.pi / 20**0.5) < high < low + 0.2
+
+
+@pytest.mark.parametrize("disguise", [lambda f: f, untraceable])
+@pytest.mark.parametrize(
+    ("function", "low"),
+    [
+        (lambda p: np.exp(-((p[..., 0] - p[..., 1]) ** 2)), None),
+        (lambda p: np.exp(-abs(p[..., 0] + 2 * p[..., 1])), None),
+        (lambda p: np.exp(-p[..., 0] * p[..., 1]), 0),
+    ],
+)
+def test_an_endless_ridge_that_only_the_fit_follows_is_refused(function, low, disguise):
+    with pytest.raises(rs.RejectionSamplingError, match="not integrable|has an integral"):
+        rs.RejectionSampler(rs.Target.from_pdf(disguise(function), [(low, None)] * 2))

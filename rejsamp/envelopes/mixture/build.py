@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from ...arrays import Array
-from ...bounds.refusals import unresolved, zero_everywhere
+from ...bounds.refusals import not_integrable, unresolved, zero_everywhere
 from ...bounds.remainder import MAX_UNRESOLVED
 from ...bounds.undefined import refuse_undefined
 from ...density.checks import settle
@@ -19,7 +19,8 @@ from ...search.modes import Found, search_modes
 from ...search.objective import Mode
 from ...search.overflow import knowing_modes
 from ...search.region import SearchRegion
-from ...search.tails import find_domain
+from ...search.tails import MARGIN, find_domain
+from ...support import Support
 from ..base import Claim
 from ..options import Options
 from .envelope import FittedEnvelope
@@ -32,6 +33,9 @@ _ROUND, _FULL_ROUND = 150, 3000
 _FRUGAL = 2700
 # The points around the mode at which the target must be defined, and must be precise.
 _N_DEFINED, _N_SETTLED = 128, 6
+# Shells of this ratio at the edge of the box are weighed with so many proposals. The outer one may
+# hold this share of the mass; with this share of the two, the mass is not falling off.
+_SHELL, _N_WEIGHED, _EDGE_SHARE, _LEVEL_SHARE = 256.0, 4096, 2e-3, 0.35
 
 
 def estimated_envelope(
@@ -70,9 +74,40 @@ def _fitted(
     fit = Fit.start(region, found.modes).knowing(known).improved(left, options.progress)
     # The progress bar is gone by the time of a repair, and could not be pickled.
     later = Options(options.points, effort=options.effort, is_proper=options.is_proper)
-    return FittedEnvelope(
-        fit, budget, claim, functools.partial(_search_again, found, later, reason)
+    again = functools.partial(_search_again, found, later, reason)
+    envelope = FittedEnvelope(fit, budget, claim, again)
+    _refuse_mass_at_edge(envelope, domain.box, options.is_proper)
+    return envelope
+
+
+def _refuse_mass_at_edge(envelope: FittedEnvelope, box: Support, is_proper: bool) -> None:
+    """A fit may follow a ridge that no ray from the mode did, out to where the box was cut."""
+    density, centre = envelope.density, envelope.fit.mode.x
+    ends = np.stack([box.low, box.high])
+    was_infinite = np.isinf([density.support.low, density.support.high])
+    # An end that was cut for cancellation is near the mass, and has been accounted for.
+    is_cut = was_infinite & (
+        np.abs(ends - centre) > MARGIN * np.sqrt(np.diag(envelope.fit.mode.covariance))
     )
+    reach = np.where(is_cut, ends - centre, np.inf)
+
+    def distance(x: Array) -> Array:
+        """As a share of the way to the nearest cut."""
+        return np.asarray(((x - centre)[:, None] / reach).max(axis=(1, 2)))
+
+    # Proposals cost no evaluations, and hardly any go so far unless the mass does.
+    x = envelope.propose(_N_WEIGHED, np.random.default_rng(0)).points
+    if np.mean((distance(x) > 1 / _SHELL) & box.contains(x)) < _EDGE_SHARE:
+        return
+    x, ratio = envelope.weigh(_N_WEIGHED)
+    outer, both = (ratio[distance(x) > _SHELL**-k].sum() for k in (1, 2))
+    if not outer > _EDGE_SHARE * ratio.sum():
+        return
+    furthest = x[np.argmax(distance(x) * (ratio > 0))]
+    if outer < _LEVEL_SHARE * both:
+        raise unresolved(density, furthest, outer / ratio.sum())
+    is_far = ((furthest - centre) / reach).max(axis=0) > 1 / _SHELL
+    raise not_integrable(density, np.where(is_far, np.sign(furthest) * np.inf, furthest), is_proper)
 
 
 def _checked(density: Density, mode: Mode, region: SearchRegion) -> Density:

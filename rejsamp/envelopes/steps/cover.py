@@ -18,6 +18,9 @@ _LOG_SLIGHT = -21.0
 # share of the mass under its hat, show bounds that grow looser with distance and will never close.
 _MOST_OPEN, _LOG_OPEN = 1024, -10.0
 
+# Where a remainder is allowed anyway, its border need only be known to within this factor.
+_BORDER = 256.0
+
 
 @attrs.frozen(eq=False, slots=False)
 class Cover:
@@ -46,14 +49,13 @@ class Cover:
         troubled, unbounded = _troubled(cells, bulk), ~(cells.upper < UNBOUNDED)
         lost = (troubled & (cells.state & BLIND > 0)) | (unbounded & ~cells.splittable)
 
-        # Where a remainder is allowed anyway, its border need only be known to an octave.
         low, high = cells.edges[:-1], cells.last
         far = bulk.is_beyond_horizon(low, high)
         remote = far | bulk.is_speck(np.minimum(low, 0), np.maximum(high, 0))
         lost |= (
             (troubled | unbounded)
             & remote
-            & (cells.widths <= np.minimum(np.abs(low), np.abs(high)))
+            & (cells.widths <= _BORDER * np.minimum(np.abs(low), np.abs(high)))
         )
         open_ = far & (cells.log_hat > bulk.log_mass + _LOG_OPEN)
         if open_.sum() > _MOST_OPEN:

@@ -33,8 +33,9 @@ _CHEAP, _PILOT_CELLS = 1000, 512
 _MOST_KNOTS = 2**14
 # A table adds a cell to the budget for every two rows, up to so many.
 _MOST_EXTRA = 2**19
-# Bounds that are this far off, in logs, after this share of the budget will not close.
-_HOPELESS, _TRIAL_SHARE = 30.0, 1 / 6
+# Bounds that are this far off, in logs, after this share of the budget, or so many cells if that
+# is more, will not close.
+_HOPELESS, _TRIAL_SHARE, _LEAST_TRIAL = 30.0, 1 / 6, 1500
 # The search among open cells follows so many at once, for so many rounds.
 _FOLLOWED, _FOLLOWING_ROUNDS = 32, 14
 # In so many runs with no bounds, the function is compared with its graph at these widths of the
@@ -68,7 +69,7 @@ def prove(density: Density, options: Options) -> Proof:
         Segments.cover(density.support, bounds, np.concatenate(points), options.effort)
     )
 
-    held_back = int(cover.budget * (1 - _TRIAL_SHARE))
+    held_back = max(cover.budget - max(int(cover.budget * _TRIAL_SHARE), _LEAST_TRIAL), 0)
     cover = tighten(
         cover.with_budget(cover.budget - held_back + min(len(knots) // 2, _MOST_EXTRA)), FIRST_GAP
     )

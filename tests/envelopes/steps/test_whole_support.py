@@ -245,6 +245,17 @@ def test_a_vague_tail_that_the_bounds_show_to_be_negligible_costs_no_proof():
     assert_share(abs(sampler.sample(SIZE)) > 20, far / (near + far))
 
 
+def test_a_likelihood_with_a_small_budget_gets_past_its_overflowing_tails():
+    rng = np.random.default_rng(0)
+    data, labels = rng.normal(size=300), rng.random(300) < 0.5
+
+    def logpdf(slope):
+        z = slope[:, None] * data
+        return np.sum(labels * z - np.logaddexp(0, z), axis=1) - slope**2 / 2
+
+    assert rs.RejectionSampler(rs.Target.from_logpdf(logpdf), effort=0.05).guarantee == "proven"
+
+
 def test_a_function_with_values_where_its_graph_has_none():
     target = pdf(lambda x: abs(x ** (1 / 3)) * math.exp(-x * x), (-8, 8))
     assert_share(rs.RejectionSampler(target, rng=0).sample(SIZE) < 0, 0.5)

@@ -32,6 +32,14 @@ def with_arguments(tape: Tape, number: int, args: tuple[int, ...]) -> int:
     return number if args == node.args else tape.record(node.op, args, node.shape, node.data)
 
 
+def _without_batch_axis(tape: Tape, number: int) -> int:
+    """What a node was made from, if it only puts an axis of length 1 in front of that."""
+    op, args, shape, index = tape[number]
+    if op == "gather" and len(args) == 1 and shape == (1, *tape[args[0]].shape):
+        return args[0] if np.array_equal(index[0], tape.positions(args[0])) else number
+    return number
+
+
 def with_plain_scalars(tape: Tape, order: Iterable[int]) -> dict[int, int]:
     """The new number of each node, if those of one element have no axes.
 
@@ -47,6 +55,7 @@ def with_plain_scalars(tape: Tape, order: Iterable[int]) -> dict[int, int]:
         elif op in RULES and single:
             new = tape.record(op, args, (), data)
         elif op in RULES and args != tape[old].args:
+            args = tuple([_without_batch_axis(tape, arg) for arg in args])
             new = tape.broadcast(tape.elementwise(op, args, data), shape)
         else:
             if op in ("sum", "linear"):

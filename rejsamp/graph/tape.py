@@ -312,6 +312,11 @@ class Tape:
 
     def _near_one(self, a: int, b: int) -> int | None:
         """Differences from 1 that cancel, in forms that do not."""
+        if self[b].op == "multiply" and a in self[b].args:
+            share = self[b].args[self[b].args[0] == a]
+            if self[share].op == "expit":
+                rest = self.elementwise("subtract", (self.constant(1.0), share))
+                return self.elementwise("multiply", (a, rest))
         if self.is_all(b, 1) and (u := self._inside(a, "exp")) is not None:
             return self.elementwise("expm1", (u,))
         if self.is_all(a, 1):

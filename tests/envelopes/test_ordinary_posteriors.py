@@ -149,3 +149,20 @@ def test_a_thousand_dimensions_are_refused():
     target = rs.Target.from_logpdf(lambda p: -np.sum(p**2 / 2 + 1e-4 * p**4, axis=1), [LINE] * 1000)
     with pytest.raises(rs.BudgetError, match="dimensions.*MCMC"):
         rs.RejectionSampler(target)
+
+
+@pytest.mark.parametrize("form", ["on a batch", "by subtraction"])
+def test_the_beta_binomial_is_proven_as_it_is_written(form):
+    k = np.array([0, 1, 2, 3, 4, 5, 7, 2, 1, 3] * 6)
+
+    def logpdf(p):
+        u, v = (p[:, :1], p[:, 1:]) if form == "on a batch" else p
+        a = np.exp(v) * special.expit(u)
+        b = np.exp(v) * special.expit(-u) if form == "on a batch" else np.exp(v) - a
+        terms = special.betaln(a + k, b + 20 - k) - special.betaln(a, b)
+        return terms.sum(axis=-1) + np.squeeze(np.log(a) + np.log(b) - 2.5 * v)
+
+    target = rs.Target.from_logpdf(logpdf, [(None, None)] * 2)
+    x = rs.RejectionSampler(target, require_proof=True, rng=0).sample(4000)
+    assert_mean(x[:, 0], -1.804)
+    assert_mean(x[:, 1], 3.352)

@@ -20,8 +20,6 @@ from .quiet import floating_point_events, quietly
 from .results import agree, has_mass, precision
 from .tally import Tally
 
-__all__ = ["Caller", "agree", "quietly"]
-
 TRIAL_POINTS = 8
 _REPEATED_POINTS = 4
 _DISTANT_POINTS = 24

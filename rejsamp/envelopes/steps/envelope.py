@@ -12,7 +12,7 @@ from ...arrays import EPS, TINY, Array, log_sum
 from ...density.density import Density
 from ...errors import Guarantee
 from ..base import Batch, Claim, Envelope
-from ..refine import economic_gap, quantile_cells, tighten
+from ..refine import economic_gap, tighten
 from .cells import Segments
 from .repair import repaired
 from .table import DRAWS_THAT_REPAY_SLOTS, Table
@@ -96,10 +96,6 @@ class StepEnvelope(Envelope):
 
     def log_squeeze(self, x: Array) -> Array:
         return self._level(self.cells.lower, x)
-
-    def typical_points(self, n: int) -> Array:
-        """Centres of cells at evenly spaced quantiles of the mass."""
-        return self.cells.centres[quantile_cells(self.cells.log_mass, n)]
 
     def log_integral(self) -> float:
         """By Gauss-Legendre quadrature on each cell whose bounds leave any doubt."""

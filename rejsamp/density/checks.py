@@ -39,21 +39,15 @@ def require_agreement(density: Density, x: Array) -> None:
         raise Mistraced(compared)
 
 
-def settle(density: Density, x: Array, point_bounds: tuple[Array, Array] | None = None) -> Density:
-    """The density, once log f is known to be precise and rightly read at these points.
-
-    ``point_bounds`` are the graph's bounds on log f at them, if those are at hand.
-    """
+def settle(density: Density, x: Array) -> Density:
+    """The density, once log f is known to be precise and rightly read at these points."""
     had_graph, density = density.graph is not None, density.confirmed(x)
     if had_graph and density.graph is None:
         raise Mistraced(density)
     with np.errstate(all="ignore"):
-        if point_bounds is not None and np.max(point_bounds[1] - point_bounds[0]) < MAX_NOISE:
-            log_f, noise = point_bounds[1], np.zeros(len(x))
-        else:
-            log_f = density.probe(x)
-            x, log_f = x[np.isfinite(log_f)], log_f[np.isfinite(log_f)]
-            noise = np.minimum(density.noise(x, in_graph=True), HUGE) / _OVERSTATED
+        log_f = density.probe(x)
+        x, log_f = x[np.isfinite(log_f)], log_f[np.isfinite(log_f)]
+        noise = np.minimum(density.noise(x, in_graph=True), HUGE) / _OVERSTATED
     noise = np.maximum(noise, density.caller.epsilon * np.abs(log_f))
     if noise.max(initial=0.0) > MAX_NOISE and (typical := np.median(noise)) > MAX_NOISE:
         raise imprecise(density, x[0], f"rounding noise in its log is about {typical:.2g}")

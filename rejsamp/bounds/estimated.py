@@ -29,11 +29,9 @@ class Floor:
         return np.asarray(step(x, self.edges, self.levels))
 
 
-@attrs.define(eq=False)
+@attrs.frozen(eq=False)
 class ProbeBounds(Bounds):
     """The extremes of all values ever seen in a cell, with a margin for how much they bend.
-
-    Each call adds to ``probes``, so cells that are split get a copy.
 
     Attributes
     ----------
@@ -57,9 +55,13 @@ class ProbeBounds(Bounds):
 
     is_rigorous = False
 
-    def __attrs_post_init__(self) -> None:
-        self.cost = float(len(_FRACTIONS) * self.window)
-        self.work = self.density.work * self.window**2
+    @cost.default
+    def _cost(self) -> float:
+        return float(len(_FRACTIONS) * self.window)
+
+    @work.default
+    def _work(self) -> int:
+        return self.density.work * self.window**2
 
     def values(self, x: Array) -> Array:
         y = self.density.probe(x)
@@ -73,11 +75,21 @@ class ProbeBounds(Bounds):
         return y.min(axis=-1), y.max(axis=-1)
 
     def __call__(self, low: Array, high: Array) -> Enclosure:
-        integer = self.density.support.integer
+        """Nothing is known of cells until they are `probed`."""
+        zero = np.full(len(low), -np.inf)
+        return Enclosure(zero, -zero, zero, np.zeros(len(low), np.int8))
+
+    def probed(self, low: Array, high: Array) -> tuple[ProbeBounds, Enclosure]:
+        """With a few more probes in each of these cells, and the bounds that they give."""
         x = np.minimum(low + (high - low) * _FRACTIONS, high)
-        x = np.round(x) if integer else x
-        y = self.values(x.T.ravel()).reshape(-1, len(_FRACTIONS)).T
-        self.probes = self.probes.joined(x.T.ravel(), y.T.ravel())
+        x = np.round(x) if self.density.support.integer else x
+        points = x.T.ravel()
+        values = self.values(points)
+        bounds = attrs.evolve(self, probes=self.probes.joined(points, values))
+        return bounds, bounds._enclosure(low, high, x, values.reshape(-1, len(_FRACTIONS)).T)
+
+    def _enclosure(self, low: Array, high: Array, x: Array, y: Array) -> Enclosure:
+        integer = self.density.support.integer
         first, last = np.searchsorted(self.probes.x, low), np.searchsorted(self.probes.x, high)
         least, most = extremes(self.probes.y, first, last)
         middle, complete = y[len(y) // 2], integer & (last - first == high - low)

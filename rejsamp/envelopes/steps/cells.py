@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import functools
 
 import attrs
@@ -10,6 +9,7 @@ import numpy as np
 
 from ...arrays import HUGE, Array
 from ...bounds.enclosure import Bounds, Enclosure
+from ...bounds.estimated import ProbeBounds
 from ...bounds.grids import between, distinct, within
 from ...support import Support
 
@@ -124,9 +124,11 @@ class Segments:
         changed = np.zeros(len(self.upper), bool)
         changed[cells] = True
         new = np.flatnonzero(changed[parent])
-        # Probing remembers what it sees, and samplers that share cells must not share that.
-        bounds = copy.copy(self.bounds)
-        enclosure = bounds(edges[new], _before(edges[new + 1], self.domain.integer))
+        bounds, ends = self.bounds, (edges[new], _before(edges[new + 1], self.domain.integer))
+        if isinstance(bounds, ProbeBounds):
+            bounds, enclosure = bounds.probed(*ends)
+        else:
+            enclosure = bounds(*ends)
         lower, upper, middle, state = (values[parent] for values in self.enclosure)
         if bounds.is_rigorous:
             enclosure = enclosure._replace(

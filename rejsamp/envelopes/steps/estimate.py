@@ -37,9 +37,10 @@ def estimate(
     bounds = ProbeBounds(density, probes, log_mass + _LOG_NEGLIGIBLE, window, floor)
     points = [grids.geometric(found.domain), floor.edges, _borders_of_failures(probes)]
     points += [probes.x[probes.peaks(0.0)]] if window == 1 else []
-    cells = Segments.cover(found.domain, bounds, np.concatenate(points), max(effort, 1.0))
+    blank = Segments.cover(found.domain, bounds, np.concatenate(points), max(effort, 1.0))
+    cells = blank.rebounded(np.arange(len(blank.upper)), np.empty(0))
     goal = _FIRST_GAP if density.work <= _COSTLY else _COSTLY_GAP
-    cover = tighten(Cover.of(cells), goal, log_mass)
+    cover = tighten(Cover.of(cells).with_budget(blank.budget), goal, log_mass)
     assert isinstance(cover.cells.bounds, ProbeBounds)
     strict = attrs.evolve(cover.cells.bounds, log_negligible=None)
     return attrs.evolve(cover, cells=attrs.evolve(cover.cells, bounds=strict))

@@ -12,7 +12,7 @@ from ..arguments import Size, as_count
 from ..diagnostics.snapshot import Diagnostics, snapshot
 from ..diagnostics.verify.conditional import verify
 from ..diagnostics.verify.report import Report
-from ..engine.conditional_state import ConditionalState
+from ..engine.conditional.state import ConditionalState
 from ..engine.streams import Streams
 from ..envelopes.conditional.family import Family, Request
 from ..errors import Guarantee

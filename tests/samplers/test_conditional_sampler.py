@@ -12,7 +12,7 @@ from scipy import integrate, stats
 
 import rejsamp as rs
 from rejsamp import ConditionalSampler, Target
-from rejsamp.engine.conditional import ConditionalRun
+from rejsamp.engine.conditional.run import ConditionalRun
 
 
 class GammaShape(Target):

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...calling.quiet import quietly
 from ...density.density import Density
-from ...engine.conditional_state import ConditionalState
+from ...engine.conditional.state import ConditionalState
 from ...envelopes.conditional.family import Request
 from ...envelopes.conditional.rows import HIGH, LOW, Rows, open_end
 from ...envelopes.options import Options
@@ -45,8 +45,8 @@ def verify(state: ConditionalState, request: Request, size: int) -> Report:
     else:
         counts = state.counts()
         detail = f"above the density at each of {counts.n_proposed:,} proposals"
-        assert state.envelope is not None
-        formula = state.envelope.joint.density.caller.formula
+        assert state.cache is not None
+        formula = state.cache.joint.density.caller.formula
         with quietly():
             by_row = [_checks(formula, rows, i, draws[i]) for i in range(rows.size)]
         checks = [Check("envelope", True, detail), *_worst(rows, by_row)]

@@ -12,11 +12,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...arrays import EPS, HUGE, Array
+from ...bounds.enclosure import is_flawed
 from ...graph.derivative import differentiate
-from ...graph.interval import UNDEFINED, Interval
+from ...graph.interval import UNDEFINED
 from ...graph.program import Program
 from ...graph.tape import Tape, Untraceable
-from .joint import Joint, flat
+from .joint import Joint
 from .rows import LOW, Boxes
 
 # Relative to the terms of a bound, for the few roundings in adding them up.
@@ -114,14 +115,14 @@ class IntervalBounds:
 
     def at_edges(self, x: Array, boxes: Boxes) -> AtEdges:
         centre = boxes.centre.parameters
-        shape, mask = self._bound(self._at_centres, x, x, centre, centre)
+        shape, mask = self.joint.bound(self._at_centres, x, x, centre, centre)
         on = (mask.lo + mask.hi) / 2
         if np.array_equal(boxes.lo[:LOW], boxes.hi[:LOW]):
             level = np.zeros(centre.shape)
             return AtEdges(
                 shape.lo, shape.hi, shape.hi, level, level, on, on, np.zeros(len(x), bool)
             )
-        over, mask, sign, *slopes = self._bound(
+        over, mask, sign, *slopes = self.joint.bound(
             self._at_edges, x, x, boxes.lo[:LOW], boxes.hi[:LOW]
         )
         slope_lo, slope_hi = np.array([s.lo for s in slopes]), np.array([s.hi for s in slopes])
@@ -134,11 +135,11 @@ class IntervalBounds:
         return AtEdges(shape.lo, shape.hi, over.hi, slope_lo, slope_hi, on, box_on, doubtful)
 
     def on_pieces(self, left: Array, right: Array, boxes: Boxes) -> OnPieces:
-        shape, mask, masked, slope = self._bound(
+        shape, mask, masked, slope = self.joint.bound(
             self._on_pieces, left, right, boxes.lo[:LOW], boxes.hi[:LOW]
         )
         # Across a jump the derivative says nothing of how far the function moves.
-        jumps = False if shape.flaw is None else shape.flaw > 0
+        jumps = is_flawed(shape)
         least, most = np.where(jumps, -np.inf, slope.lo), np.where(jumps, np.inf, slope.hi)
         width = (right - left) * (1 + ROUNDING)
         rise, fall = np.maximum(most, 0) * width, np.maximum(-least, 0) * width
@@ -150,28 +151,6 @@ class IntervalBounds:
         by_slope = np.fmin(raised(left, pieces.rise), raised(right, pieces.fall))
         floor = np.fmax(np.fmax(left - pieces.fall, right - pieces.rise), pieces.lo - lift)
         return np.fmin(by_slope, raised(pieces.hi, lift)), floor
-
-    def is_normalised(self, boxes: Boxes) -> Array:
-        """The boxes throughout which the terms that are free of x are finite."""
-        if self.joint.normaliser is None:
-            return np.ones(boxes.size, bool)
-        x = np.zeros(boxes.size)
-        (terms,) = self._bound(self.joint.normaliser, x, x, boxes.lo[:LOW], boxes.hi[:LOW])
-        finite: Array = (terms.lo > -np.inf) & (terms.hi < np.inf)
-        return finite if terms.flaw is None else finite & (terms.flaw == 0)
-
-    def _bound(
-        self, program: Program, left: Array, right: Array, lo: Array, hi: Array
-    ) -> list[Interval]:
-        n = len(left)
-        self.joint.density.tally.add(n)
-        # An interval holds an infinite parameter as "beyond the largest double".
-        lower = np.concatenate([left[None], np.minimum(lo, HUGE)])
-        upper = np.concatenate([right[None], np.maximum(hi, -HUGE)])
-        return [
-            Interval(flat(a.lo, n), flat(a.hi, n), None if a.flaw is None else flat(a.flaw, n))
-            for a in program.bound(Interval(lower, upper))
-        ]
 
 
 def raised(value: Array, by: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from . import decay
+from .joint import Joint
 from .rows import HIGH, LOW, open_end
 from .steps import Steps, shares
 
@@ -23,6 +24,8 @@ MOST_AXIS_LOSS = 50.0
 _DECAY_COST = 0.7
 # A suspect lies this share of a piece inside it, since a 0/0 on an edge would do no harm.
 _INSET = 0.01
+# A box without a hat is halved so many times before the next attempt.
+MOST_HALVINGS = 6
 
 
 class Pieces(NamedTuple):
@@ -40,6 +43,15 @@ class Hats(NamedTuple):
 
     Attributes
     ----------
+    centre : ndarray
+        The values of the row at the box's centre, by which the box is known.
+    halvings : ndarray
+        0 for a hat that can be used, and otherwise how often its box should be halved.
+    is_normalised : ndarray of bool
+        Whether the terms that are free of x are known to be finite for every row.
+    heaviest : ndarray
+        Arguments of the user's function, of shape ``(1 + parameters, points, boxes)``, at which the
+        centre has mass.
     log_area : ndarray
         Infinite if the box has no hat.
     log_floor : ndarray
@@ -65,6 +77,10 @@ class Hats(NamedTuple):
     pieces: Pieces
     tilt: Array
     centre: Array
+    halvings: Array
+    is_proven: Array
+    is_normalised: Array
+    heaviest: Array
     log_area: Array
     log_floor: Array
     top: Array
@@ -77,7 +93,7 @@ class Hats(NamedTuple):
     decay: Array
 
     @classmethod
-    def of(cls, steps: Steps, mask_axes: Array) -> Hats:
+    def of(cls, joint: Joint, steps: Steps) -> Hats:
         partition, box = steps.partition, steps.partition.box
         boxes, other = partition.boxes, steps.other
         width, hat, is_gap = _with_gaps(steps)
@@ -95,7 +111,8 @@ class Hats(NamedTuple):
         flat_area = top + np.log(own[HIGH] - own[LOW] + steps.integer)
         log_mass = partition.log_total(steps.areas_under(mean, steps.centre, steps.in_centre))
         stepless = partition.log_total(steps.areas_under(mean, steps.edge))
-        in_all = (boxes.hi[LOW][box] <= partition.x, partition.x[other] <= boxes.lo[HIGH][box])
+        # Above every row's lower limit, and below every row's upper.
+        above, below = boxes.hi[LOW][box] <= partition.x, partition.x[other] <= boxes.lo[HIGH][box]
         is_on = partition.edges.box_on == 1
         least = np.where(is_on, steps.centre - 2 * steps.drift.sum(axis=0), -np.inf)
 
@@ -104,22 +121,26 @@ class Hats(NamedTuple):
             return np.asarray(np.fmin(log_area - log_useful, MOST_AXIS_LOSS))
 
         axis_loss = _drift_loss(steps, shares(areas, log_area[box]))
-        if mask_axes.any():
+        if joint.terms is not None and (mask_axes := joint.terms.mask_axes).any():
             axis_loss += np.outer(mask_axes / mask_axes.sum(), wasted(is_on & is_on[other]))
         hats = cls(
-            pieces,
-            steps.tilt,
-            boxes.centre.parameters,
-            log_area,
-            partition.log_total(steps.areas_under(np.minimum, least, in_all[0] & in_all[1])),
-            top,
-            (partition.total(is_gap & kept) > 0) | _has_tail(steps, log_area),
-            _suspects(steps),
-            np.asarray((boxes.lo[LOW:] < boxes.hi[LOW:]).any(axis=0)),
-            np.fmax(np.fmin(log_area, flat_area) - log_mass, 0.0),
-            np.fmin(np.fmax(log_area - stepless, 0.0), 1.0),
-            np.vstack([axis_loss, *map(wasted, in_all)]) * (boxes.lo < boxes.hi),
-            np.zeros(boxes.size),
+            pieces=pieces,
+            tilt=steps.tilt,
+            centre=own,
+            halvings=np.zeros(boxes.size, np.intp),
+            is_proven=np.full(boxes.size, steps.proves),
+            is_normalised=joint.is_normalised(boxes),
+            heaviest=_heaviest(steps),
+            log_area=log_area,
+            log_floor=partition.log_total(steps.areas_under(np.minimum, least, above & below)),
+            top=top,
+            has_remainder=(partition.total(is_gap & kept) > 0) | _has_tail(steps, log_area),
+            suspects=_suspects(steps),
+            has_windows=np.asarray((boxes.lo[LOW:] < boxes.hi[LOW:]).any(axis=0)),
+            loss=np.fmax(np.fmin(log_area, flat_area) - log_mass, 0.0),
+            step_loss=np.fmin(np.fmax(log_area - stepless, 0.0), 1.0),
+            axis_loss=np.vstack([axis_loss, wasted(above), wasted(below)]) * (boxes.lo < boxes.hi),
+            decay=np.zeros(boxes.size),
         )
         return hats._with_decay(steps, log_mass) if hats.has_windows.any() else hats
 
@@ -157,6 +178,23 @@ def _with_gaps(steps: Steps) -> tuple[Array, Array, Array]:
     hat[starts] = np.fmin(np.fmax(*height) + math.log(_GAP_FACTOR), np.inf)
     is_gap[starts] = True
     return width, hat, is_gap
+
+
+def _heaviest(steps: Steps) -> Array:
+    partition, rows = steps.partition, steps.partition.boxes.centre
+    best = first_maxima(np.where(steps.width > 0, steps.masses, -np.inf), partition.box)
+    places = [partition.x[best] + steps.width[best] / 2]
+    if steps.integer:
+        # A mode is often at 0 or 1, where a power hides its base or its exponent.
+        places = [np.minimum(np.floor(places[0]) + k, rows.values[HIGH]) for k in (0, 2)]
+    return np.stack([rows.points(x, slice(None)).T for x in places], axis=1)
+
+
+def first_maxima(values: Array, box: Array) -> Array:
+    """For each box, the index of its first piece with the greatest value."""
+    numbers = np.arange(box[-1] + 1)
+    best = np.flatnonzero(values == np.maximum.reduceat(values, box.searchsorted(numbers))[box])
+    return best[box[best].searchsorted(numbers)]
 
 
 def _has_tail(steps: Steps, log_area: Array) -> Array:

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from ...arrays import HUGE, Array
+from ...bounds.enclosure import is_flawed
 from ...calling.caller import Caller
 from ...density.density import Density
 from ...graph.interval import Interval
@@ -18,7 +19,7 @@ from ...support import Support
 from ...tracing.trace import Graph, new_input
 from .family import Family
 from .location import centred
-from .rows import HIGH, LOW, Rows
+from .rows import HIGH, LOW, Boxes, Rows
 from .scalar import ScalarProgram
 from .terms import Terms, separate
 
@@ -99,9 +100,9 @@ class Joint:
         Of the parameters alone: see `free_of_x`.
     """
 
-    density: Density
+    family: Family
     region: Region
-    integer: bool
+    density: Density
     terms: Terms | None = None
     sign: int | None = None
     shape: ScalarProgram | None = None
@@ -130,7 +131,7 @@ class Joint:
                 raise
             density = bind(attrs.evolve(formula, function=_WithIntegers(formula.function, region)))
         if (graph := density.graph) is None:
-            return cls(density, region, integer)
+            return cls(family, region, density)
         tape, outputs, location = graph.tape, graph.outputs, None
         if may_centre and not integer and (found := centred(tape, outputs)) is not None:
             outputs, location = found.outputs, ScalarProgram(Program(tape, [found.location]))
@@ -141,13 +142,13 @@ class Joint:
         sign = outputs[1] if len(outputs) > 1 else None
         shape = ScalarProgram(Program(tape, [terms.masked, *outputs[1:]]))
         normaliser = None if tape.is_all(terms.normaliser, 0) else Program(tape, [terms.normaliser])
-        return cls(density, region, integer, terms, sign, shape, normaliser, location)
+        return cls(family, region, density, terms, sign, shape, normaliser, location)
 
     def confirmed(self, points: Array) -> Joint:
         """Checked at points with mass, which may cost it its graph."""
         density = self.density.confirmed(points)
         joint = attrs.evolve(self, density=density)
-        joint = joint if density.graph else Joint(density, self.region, self.integer)
+        joint = joint if density.graph else Joint(self.family, self.region, density)
         return attrs.evolve(joint, remembered=joint._at_sentinels())
 
     def _at_sentinels(self) -> list[Any]:
@@ -161,6 +162,10 @@ class Joint:
             self.density.check_unchanged()
 
     @property
+    def integer(self) -> bool:
+        return self.family.support.integer
+
+    @property
     def name(self) -> str:
         return self.density.name
 
@@ -171,7 +176,7 @@ class Joint:
             return self._written(points.T)
         n = points.shape[1]
         self.density.tally.add(n)
-        log_f, *sign = [flat(value, n) for value in self.shape.program.evaluate(points)]
+        log_f, *sign = [_flat(value, n) for value in self.shape.program.evaluate(points)]
         if not sign or sign[0].min() > 0:
             return Values(log_f, None)
         return Values(np.where(np.isnan(sign[0]), np.nan, log_f), sign[0] < 0)
@@ -183,13 +188,36 @@ class Joint:
             np.isnan(log_f) | (False if negative is None else negative), -np.inf, log_f
         )
         if self.shape is not None and len(far := np.flatnonzero(np.abs(x) > _CANCELS_BEYOND)):
-            points = np.concatenate([x[None, far], parameters[:, far]])
-            bounds = self.shape.program.bound(
-                Interval(np.minimum(points, HUGE), np.maximum(points, -HUGE))
-            )
-            lo, hi = flat(bounds[0].lo, len(far)), flat(bounds[0].hi, len(far))
+            x, parameters = x[far], parameters[:, far]
+            lo, hi, _ = self.bound(self.shape.program, x, x, parameters, parameters)[0]
             log_f[far] = np.where(hi - lo < 1, log_f[far], lo)
         return log_f
+
+    def bound(
+        self, program: Program, left: Array, right: Array, lo: Array, hi: Array
+    ) -> list[Interval]:
+        """Bounds on a program's outputs, for x from left to right and parameters from lo to hi."""
+        n = len(left)
+        self.density.tally.add(n)
+        # An interval holds an infinite parameter as "beyond the largest double".
+        lower = np.concatenate([left[None], np.minimum(lo, HUGE)])
+        upper = np.concatenate([right[None], np.maximum(hi, -HUGE)])
+        return [
+            Interval(_flat(a.lo, n), _flat(a.hi, n), None if a.flaw is None else _flat(a.flaw, n))
+            for a in program.bound(Interval(lower, upper))
+        ]
+
+    def is_normalised(self, boxes: Boxes) -> Array:
+        """The boxes throughout which the terms that are free of x are finite.
+
+        A point's are checked when its hat is built.
+        """
+        if self.normaliser is None or boxes.is_point.all():
+            return np.ones(boxes.size, bool)
+        x = np.zeros(boxes.size)
+        (terms,) = self.bound(self.normaliser, x, x, boxes.lo[:LOW], boxes.hi[:LOW])
+        is_finite = (terms.lo > -np.inf) & (terms.hi < np.inf) & ~is_flawed(terms)
+        return np.asarray(is_finite | boxes.is_point)
 
     def _written(self, points: Array) -> Values:
         caller = self.density.caller
@@ -203,10 +231,10 @@ class Joint:
 def free_of_x(program: Program, parameters: Array) -> Array:
     """The value of a normaliser or a location."""
     n = parameters.shape[1]
-    return flat(program.evaluate(np.concatenate([np.zeros((1, n)), parameters]))[0], n)
+    return _flat(program.evaluate(np.concatenate([np.zeros((1, n)), parameters]))[0], n)
 
 
-def flat(value: Array, n: int) -> Array:
+def _flat(value: Array, n: int) -> Array:
     """A program's output, with one value for each of n points."""
     return value.reshape(n) if value.size == n else np.full(n, value.item())
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import TypeVar
 
 import attrs
@@ -18,7 +19,7 @@ NEAR_ZERO = 2.0**-200
 # The first edges lie at every scale, and closest around 1.
 _SCALES = np.append(2.0 ** np.array([-48, -12, -4, -1, 0, 1, 2, 4, 8, 24, 96]), NEAR_ZERO)
 _SCALES = np.append(_SCALES, NEXT_TO_ZERO)
-FIRST_EDGES = np.concatenate([-_SCALES, [0.0], _SCALES])
+_FIRST_EDGES = np.concatenate([-_SCALES, [0.0], _SCALES])
 # A piece is cut geometrically if its ends' distances from zero, or from an end of the support,
 # differ by more than this factor.
 _WIDE = 8.0
@@ -26,7 +27,7 @@ _WIDE = 8.0
 Record = TypeVar("Record", AtEdges, OnPieces)
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Partition:
     """Edges, sorted by box and then by x. Piece i runs from edge i to the next of its box.
 
@@ -37,10 +38,6 @@ class Partition:
     ----------
     box : ndarray
         The number of each edge's box.
-    first : ndarray
-        The index of each box's first edge.
-    right : ndarray
-        The index of each piece's right edge.
     """
 
     boxes: Boxes
@@ -48,32 +45,34 @@ class Partition:
     x: Array
     edges: AtEdges
     pieces: OnPieces
-    first: Array = attrs.field(init=False)
-    right: Array = attrs.field(init=False)
-
-    def __attrs_post_init__(self) -> None:
-        first = np.searchsorted(self.box, np.arange(self.boxes.size))
-        object.__setattr__(self, "first", first)
-        object.__setattr__(self, "right", _right_edges(self.box))
 
     @classmethod
-    def start(cls, bounds: Bounds, boxes: Boxes, box: Array, x: Array) -> Partition:
-        """With the edges x, each for its box, and those at the ends of the supports."""
-        ends = np.concatenate(
-            [values[LOW:] for values in (boxes.lo, boxes.hi, boxes.centre.values)]
-        )
-        box = np.concatenate([box, np.tile(np.arange(boxes.size), len(ends))])
-        x = np.concatenate([np.round(x) if bounds.joint.integer else x, ends.ravel()]) + 0.0
+    def start(cls, bounds: Bounds, boxes: Boxes, *known: tuple[Array, Array]) -> Partition:
+        """With the usual edges, and the ``known`` ones, which are as `Boxes.edges` gives them."""
+        # Beside the ends of the supports: a parameter is often the place of a mode, pole or jump.
+        own = np.vstack([boxes.lo[LOW:], boxes.hi[LOW:], boxes.centre.values]).T
+        edges = zip(boxes.edges(_FIRST_EDGES), boxes.edges(own), *known, strict=True)
+        box, x = map(np.concatenate, edges)
+        x = (np.round(x) if bounds.joint.integer else x) + 0.0
         inside = (boxes.lo[LOW][box] <= x) & (x <= boxes.hi[HIGH][box])
         order = np.flatnonzero(inside)[np.lexsort((x[inside], box[inside]))]
         box, x = box[order], x[order]
         distinct = np.append(True, (box[1:] != box[:-1]) | (x[1:] != x[:-1]))
         box, x = box[distinct], x[distinct]
-        own = boxes.take(box)
-        edges, pieces = bounds.at_edges(x, own), bounds.on_pieces(x, x[_right_edges(box)], own)
-        return cls(boxes, box, x, edges, pieces)
+        each, right = boxes.take(box), x[_right_edges(box)]
+        return cls(boxes, box, x, bounds.at_edges(x, each), bounds.on_pieces(x, right, each))
 
-    @property
+    @functools.cached_property
+    def first(self) -> Array:
+        """The index of each box's first edge."""
+        return np.searchsorted(self.box, np.arange(self.boxes.size))
+
+    @functools.cached_property
+    def right(self) -> Array:
+        """The index of each piece's right edge."""
+        return _right_edges(self.box)
+
+    @functools.cached_property
     def counts(self) -> Array:
         return np.diff(self.first, append=len(self.x))
 

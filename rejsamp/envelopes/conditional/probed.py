@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import attrs
@@ -27,21 +28,27 @@ _MOST_FOR_ALL_CORNERS = 3
 _MOST_PEAKS = 32
 # So many runs of zeros between integers with mass make a pattern.
 _SCATTERED = 3
+# Probes start from every octave of the usual scales, and evenly over a finite support.
+_OCTAVES = np.outer([-1.3, 1.3], 2.0 ** np.arange(-10, 24)).ravel()
+_EVEN = (np.arange(32) + 0.618) / 32
 
 
 class Scan(NamedTuple):
-    """What a dense scan of one row shows.
+    """What a dense scan of one row shows, and what repairs have added.
 
     Attributes
     ----------
     peaks : ndarray
-        The highest local maxima, with their neighbours.
+        The highest local maxima, with their neighbours; and the places of violations.
     period : int
         If the mass lies at scattered integers, the longest step between them; otherwise 1.
+    caution : float
+        Multiplies the margins. Each repair doubles it.
     """
 
     peaks: Array
     period: int
+    caution: float = 1.0
 
     @classmethod
     def of(cls, joint: Joint, rows: Rows) -> Scan:
@@ -58,6 +65,14 @@ class Scan(NamedTuple):
         period = int(skips.max()) if len(skips) >= _SCATTERED else 1
         return cls(x[np.clip(peaks[:, None] + [-1, 0, 1], 0, len(x) - 1)].ravel(), period)
 
+    def repaired(self, violations: Array) -> Scan:
+        return Scan(np.append(self.peaks, violations), self.period, 2 * self.caution)
+
+    def edges(self, boxes: Boxes) -> Iterator[tuple[Array, Array]]:
+        """Those from which probes start."""
+        low, high = boxes.lo[LOW][:, None], boxes.hi[HIGH][:, None]
+        return map(boxes.edges, (_OCTAVES, self.peaks, low + (high - low) * _EVEN))
+
 
 @attrs.frozen(eq=False)
 class ProbedBounds:
@@ -65,15 +80,13 @@ class ProbedBounds:
 
     Attributes
     ----------
-    caution : float
-        Multiplies the margins. Each repair raises it.
-    period : int
-        A pmf that has mass only at scattered integers is probed at so many in a row.
+    caution, period
+        As in `Scan`. A pmf is probed at ``period`` integers in a row.
     """
 
     joint: Joint
-    caution: float = 1.0
-    period: int = 1
+    caution: float
+    period: int
     proves = False
 
     def at_edges(self, x: Array, boxes: Boxes) -> AtEdges:

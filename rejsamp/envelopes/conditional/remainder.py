@@ -7,7 +7,7 @@ since that is how its draws would round. A tail's is left out, and so must be sl
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,6 @@ from ...arrays import Array
 from ...errors import RejectionSamplingError
 from .joint import Joint
 from .rows import HIGH, LOW, Rows, open_end
-from .table import Table
 
 # The shares of a row's mass that may lie in a gap, and beyond the last double.
 _MOST_IN_GAP, MOST_BEYOND = 1e-3, 1e-6
@@ -44,20 +43,14 @@ class Remainder(NamedTuple):
     log_room: Array | float
 
 
-def of_rows(joint: Joint, table: Table, rows: Rows, hat: Array) -> Iterator[Remainder]:
-    """The tails, and then each row's first gap, its second, and so on."""
+def of_rows(joint: Joint, rows: Rows, gaps: Iterable[tuple[Array, ...]]) -> Iterator[Remainder]:
+    """The tails, and then ``gaps``: the rows' indices, and a left edge, width and hat for each."""
     mass, end = tail_mass(joint, rows)
     yield Remainder(np.arange(rows.size), end, mass, MOST_BEYOND, math.inf)
-    hats_of_gaps = table.hat_of(table.gaps)
-    first = np.searchsorted(hats_of_gaps, hat)
-    n_gaps = np.searchsorted(hats_of_gaps, hat, "right") - first
-    for k in range(n_gaps.max()):
-        i = np.flatnonzero(n_gaps > k)
-        gap = table.gaps[first[i] + k]
-        left, width = table.left[gap], table.width[gap]
+    for i, left, width, log_height in gaps:
         mass = gap_mass(joint, rows.take(i), left, left + width)
         x = np.where(np.abs(left) < 2 * width, 0.0, left)
-        yield Remainder(i, x, mass, _MOST_IN_GAP, table.log_height[gap] + np.log(width))
+        yield Remainder(i, x, mass, _MOST_IN_GAP, log_height + np.log(width))
 
 
 def gap_mass(joint: Joint, rows: Rows, left: Array, right: Array) -> Array:

@@ -137,6 +137,11 @@ class Boxes(NamedTuple):
         lo, hi = self.lo.take(indices, axis=1), self.hi.take(indices, axis=1)
         return Boxes(lo, hi, self.centre.take(indices))
 
+    def edges(self, x: Array) -> tuple[Array, Array]:
+        """The numbers of the boxes and the edges, flat, for x with a row for each or for all."""
+        x = np.broadcast_to(x, (self.size, x.shape[-1]))
+        return np.arange(self.size).repeat(x.shape[1]), x.ravel()
+
     def offsets(self) -> tuple[Array, Array]:
         """How far the parameters reach below and above the centre's. Neither is negative."""
         centre, lo, hi = self.centre.parameters, self.lo[:LOW], self.hi[:LOW]

@@ -6,7 +6,7 @@ from conditional_cases import CASES, assert_uniform
 from scipy import special
 
 import rejsamp as rs
-from rejsamp.envelopes.conditional import envelope, table
+from rejsamp.engine.conditional import cache, table
 from rejsamp.envelopes.conditional.rows import LOW
 
 # Terms of a log-density in x > 0, with a and b in (0.5, 3). With -x²/50 any sum is integrable.
@@ -35,7 +35,7 @@ def test_hat_is_above_all_rows_of_its_box(seed):
     sampler = rs.ConditionalSampler(rs.Target.from_logpdf(logpdf, (0, None)), rng=0)
     sampler.sample(*rng.uniform(0.5, 3, (2, 3000)))
     assert sampler.guarantee == "proven"
-    hats, tree = sampler._state.envelope.table, sampler._state.envelope.tree
+    hats, tree = sampler._state.cache.table, sampler._state.cache.tree
     leaf = rng.choice(np.flatnonzero(tree.hat[: tree.n_nodes] >= 0), 50_000)
     # Faces and corners are where a bound is tightest.
     shares = np.clip(rng.uniform(-0.5, 1.5, (2, len(leaf))), 0, 1)
@@ -49,7 +49,7 @@ def test_hat_is_above_all_rows_of_its_box(seed):
     # What no piece covers must be negligible.
     log_hat = np.where(covered, hats.log_height[piece], hats.log_area[tree.hat[leaf]] - 40)
     log_hat += hats.log_scale(tree.hat[leaf], parameters)
-    joint = sampler._state.envelope.joint
+    joint = sampler._state.cache.joint
     left_out = joint.normaliser.evaluate(np.array([x, a, b]))[0].ravel() if joint.normaliser else 0
     excess = logpdf(x, a, b) - left_out - log_hat
     assert -1 < excess.max() < 1e-9
@@ -57,13 +57,13 @@ def test_hat_is_above_all_rows_of_its_box(seed):
 
 def test_hats_and_boxes_stay_within_their_caps(monkeypatch):
     monkeypatch.setattr(table, "MOST_HATS", 32)
-    monkeypatch.setattr(envelope, "MOST_BOXES", 4)
+    monkeypatch.setattr(cache, "MOST_BOXES", 4)
     monkeypatch.setattr("rejsamp.envelopes.conditional.build.MOST_BOXES", 4)
-    monkeypatch.setattr(envelope, "MOST_NODES", 256)
+    monkeypatch.setattr(cache, "MOST_NODES", 256)
     case = CASES["moving mode"]
     sampler = rs.ConditionalSampler(case.target, rng=0)
     distance = np.repeat(np.arange(1e4, 1e6, 1e4), 20)
     assert_uniform(case.levels(sampler.sample(distance), distance), distance)
-    kept = sampler._state.envelope
+    kept = sampler._state.cache
     assert kept.table.n_hats <= 32
     assert kept.tree.n_nodes <= 2 * 256

@@ -11,15 +11,15 @@ import math
 import attrs
 import numpy as np
 
-from ..arrays import Array
-from ..envelopes.base import Batch
-from ..envelopes.conditional import decay, refusals, remainder
-from ..envelopes.conditional.envelope import ConditionalEnvelope
-from ..envelopes.conditional.plan import PATIENCE
-from ..envelopes.conditional.rows import HIGH, LOW, Rows
-from ..envelopes.conditional.table import Proposals
-from ..envelopes.conditional.tree import NO_HAT
-from ..errors import BudgetError, EnvelopeError
+from ...arrays import Array
+from ...envelopes.base import Batch
+from ...envelopes.conditional import decay, refusals, remainder
+from ...envelopes.conditional.rows import HIGH, LOW, Rows
+from ...errors import BudgetError, EnvelopeError
+from .cache import Cache
+from .plan import PATIENCE
+from .table import Proposals
+from .tree import NO_HAT
 
 # Proposals that are made together: few enough for their arrays to stay in cache.
 BATCH = 2**14
@@ -61,100 +61,98 @@ class ConditionalRun:
     n_evaluations: int = 0
     max_log_ratio: float = -math.inf
 
-    def try_once(self, envelope: ConditionalEnvelope, rows: Rows) -> Rows:
+    def try_once(self, cache: Cache, rows: Rows) -> Rows:
         """One proposal for each row that has a hat. Returns the rows that still want a draw."""
-        given, rows = rows, envelope.centred(rows)
-        leaf, inside = envelope.locate(rows)
-        hat = envelope.tree.hat.take(leaf)
+        given, rows = rows, cache.builder.centred(rows)
+        leaf, inside = cache.locate(rows)
+        hat = cache.tree.hat.take(leaf)
         ready = inside & (hat != NO_HAT)
-        if envelope.table.needs_checks:
-            ready &= ~envelope.unfit(rows, leaf, np.where(ready, hat, NO_HAT))
+        if cache.table.needs_checks:
+            ready &= ~cache.unfit(rows, leaf, np.where(ready, hat, NO_HAT))
         tried = rows
         if not ready.all():
             indices = np.flatnonzero(ready)
             tried, leaf, hat = rows.take(indices), leaf[indices], hat[indices]
         if tried.size:
-            x, accepted = self._judged(envelope, tried, hat)
+            x, accepted = self._judged(cache, tried, hat)
             # A rejected proposal is overwritten later.
             self.out[tried.places] = tried.as_given(x)
-            self._count(envelope, leaf, 1.0, accepted)
+            self._count(cache, leaf, 1.0, accepted)
             ready[ready] = accepted
         return given.take(np.flatnonzero(~ready))
 
-    def pilot(self, envelope: ConditionalEnvelope, rows: Rows, weight: float) -> None:
+    def pilot(self, cache: Cache, rows: Rows, weight: float) -> None:
         """Fit the boxes to a sample of the call's rows, each of which stands for ``weight``."""
-        given, rows, none = rows, envelope.centred(rows), np.zeros(rows.size, bool)
+        given, rows, none = rows, cache.builder.centred(rows), np.zeros(rows.size, bool)
         for round_number in range(_PILOT_ROUNDS):
             changed = False
-            while not (envelope.table.is_full or envelope.has_too_many_boxes) and envelope.improve(
-                rows, *envelope.locate(rows), none, weight
+            while not (cache.table.is_full or cache.has_too_many_boxes) and cache.improve(
+                rows, *cache.locate(rows), none, weight
             ):
                 changed = True
             if round_number and not changed:
                 return
-            ConditionalRun(self.rng, self.out).try_once(envelope, given)
+            ConditionalRun(self.rng, self.out).try_once(cache, given)
 
-    def finish(self, envelope: ConditionalEnvelope, rows: Rows) -> None:
+    def finish(self, cache: Cache, rows: Rows) -> None:
         """Draw for all these rows, building whatever hats they need."""
         if not rows.size:
             return
-        if envelope.has_too_many_boxes:
-            envelope.clear()
-        self._finish(envelope, envelope.centred(rows))
+        if cache.has_too_many_boxes:
+            cache.clear()
+        self._finish(cache, cache.builder.centred(rows))
 
-    def _finish(self, envelope: ConditionalEnvelope, rows: Rows) -> None:
+    def _finish(self, cache: Cache, rows: Rows) -> None:
         tries, earlier = np.zeros(rows.size), np.full(rows.size, NO_HAT)
         while rows.size:
-            tree = envelope.tree
-            leaf, inside = envelope.locate(rows)
+            tree = cache.tree
+            leaf, inside = cache.locate(rows)
             hat = np.where(inside, tree.hat[leaf], NO_HAT)
             tries, earlier = np.where(hat == earlier, tries, 0.0), hat
-            unfit = envelope.unfit(rows, leaf, hat)
+            unfit = cache.unfit(rows, leaf, hat)
             ready = np.flatnonzero((hat != NO_HAT) & ~unfit)
-            if envelope.table.is_full or envelope.has_too_many_boxes:
+            if cache.table.is_full or cache.has_too_many_boxes:
                 # The hats that there are serve the rows that they can, and then make way.
                 expected = np.maximum(tries[ready], tree.proposals_per_draw(leaf[ready]))
                 ready = ready[expected < PATIENCE]
-                if not len(ready) and envelope.has_too_many_boxes:
-                    self._finish_in_halves(envelope, rows.take(np.lexsort(tree.lo[:, leaf])))
+                if not len(ready) and cache.has_too_many_boxes:
+                    self._finish_in_halves(cache, rows.take(np.lexsort(tree.lo[:, leaf])))
                     return
                 if not len(ready):
-                    envelope.drop_hats()
+                    cache.drop_hats()
                     continue
-            elif envelope.improve(rows, leaf, inside, unfit | (tries > PATIENCE), 1.0):
+            elif cache.improve(rows, leaf, inside, unfit | (tries > PATIENCE), 1.0):
                 continue
             if tries.max() > _MOST_PROPOSALS:
                 text = f"none of {_MOST_PROPOSALS:,} proposals was accepted. Narrow the support."
                 raise rows.error(tries.argmax(), text, kind=BudgetError)
-            repeats = self._repeats(envelope, leaf[ready], tries[ready])
+            repeats = self._repeats(cache, leaf[ready], tries[ready])
             ready = ready[: len(repeats)]
             tries[ready] += repeats
             left = np.ones(rows.size, bool)
-            left[ready] = ~self._repeated(envelope, rows.take(ready), leaf[ready], repeats)
+            left[ready] = ~self._repeated(cache, rows.take(ready), leaf[ready], repeats)
             rows, tries, earlier = rows.take(np.flatnonzero(left)), tries[left], earlier[left]
 
-    def _finish_in_halves(self, envelope: ConditionalEnvelope, rows: Rows) -> None:
+    def _finish_in_halves(self, cache: Cache, rows: Rows) -> None:
         """For rows that need more boxes than are kept. Neighbours should be next to each other."""
         for half in np.array_split(np.arange(rows.size), 2):
-            envelope.clear()
-            self._finish(envelope, rows.take(half))
+            cache.clear()
+            self._finish(cache, rows.take(half))
 
-    def _repeats(self, envelope: ConditionalEnvelope, leaf: Array, tries: Array) -> Array:
+    def _repeats(self, cache: Cache, leaf: Array, tries: Array) -> Array:
         """How many proposals each row makes in the next round; later rows may have to wait."""
-        wanted = envelope.tree.proposals_per_draw(leaf)
-        if _is_vectorised(envelope):
+        wanted = cache.tree.proposals_per_draw(leaf)
+        if _is_vectorised(cache):
             wanted *= np.clip(4 * _FREE_PROPOSALS / wanted.sum(), 1.0, _TO_BE_SURE)
         repeats = np.clip(np.maximum(wanted, tries / 2), 1, BATCH).astype(np.intp)
         return repeats[np.cumsum(repeats) <= 8 * BATCH]
 
-    def _repeated(
-        self, envelope: ConditionalEnvelope, rows: Rows, leaf: Array, repeats: Array
-    ) -> Array:
+    def _repeated(self, cache: Cache, rows: Rows, leaf: Array, repeats: Array) -> Array:
         """Several proposals for each row, of which the first accepted is its draw."""
         owner = np.repeat(np.arange(rows.size), repeats)
-        hat = envelope.tree.hat[leaf]
+        hat = cache.tree.hat[leaf]
         parts = [owner[start : start + BATCH] for start in range(0, len(owner), BATCH)]
-        results = [self._judged(envelope, rows.take(part), hat[part]) for part in parts]
+        results = [self._judged(cache, rows.take(part), hat[part]) for part in parts]
         x, accepted = (np.concatenate(result) for result in zip(*results, strict=True))
         hits = np.flatnonzero(accepted)
         hits = hits[np.diff(owner[hits], prepend=-1) > 0]
@@ -163,78 +161,70 @@ class ConditionalRun:
         proposed, done = repeats.astype(float), np.zeros(rows.size, bool)
         proposed[winners] = hits + 1 - (np.cumsum(repeats) - repeats)[winners]
         done[winners] = True
-        self._count(envelope, leaf, proposed, done)
+        self._count(cache, leaf, proposed, done)
         return done
 
-    def _count(
-        self, envelope: ConditionalEnvelope, leaf: Array, proposed: Array | float, accepted: Array
-    ) -> None:
-        np.add.at(envelope.tree.proposed, leaf, proposed)
-        np.add.at(envelope.tree.accepted, leaf, accepted.astype(float))
+    def _count(self, cache: Cache, leaf: Array, proposed: Array | float, accepted: Array) -> None:
+        np.add.at(cache.tree.proposed, leaf, proposed)
+        np.add.at(cache.tree.accepted, leaf, accepted.astype(float))
         total = int(np.sum(proposed)) if np.ndim(proposed) else len(leaf)
         self.totals.append((total, int(np.count_nonzero(accepted))))
 
-    def _judged(self, envelope: ConditionalEnvelope, rows: Rows, hat: Array) -> tuple[Array, Array]:
+    def _judged(self, cache: Cache, rows: Rows, hat: Array) -> tuple[Array, Array]:
         """One proposal for each row, and whether it is accepted."""
-        proposals = envelope.table.propose(hat, rows.values, self.rng)
-        if envelope.table.has_decay and len(i := np.flatnonzero(envelope.table.decay[hat])):
-            rate = envelope.table.decay[hat[i]]
-            x, log_hat = decay.propose(envelope.joint, rate, rows.values[:, i], self.rng)
+        proposals = cache.table.propose(hat, rows.values, self.rng)
+        if cache.table.has_decay and len(i := np.flatnonzero(cache.table.decay[hat])):
+            rate = cache.table.decay[hat[i]]
+            x, log_hat = decay.propose(cache.joint, rate, rows.values[:, i], self.rng)
             self.n_evaluations += len(i)
             usable = np.isfinite(log_hat)
             proposals.x[i[usable]], proposals.log_hat[i[usable]] = x[usable], log_hat[usable]
-        return proposals.x, self.accepted(envelope, rows, hat, proposals)
+        return proposals.x, self.accepted(cache, rows, hat, proposals)
 
-    def accepted(
-        self, envelope: ConditionalEnvelope, rows: Rows, hat: Array, proposals: Proposals
-    ) -> Array:
+    def accepted(self, cache: Cache, rows: Rows, hat: Array, proposals: Proposals) -> Array:
         """The accept/reject step, with every value checked against its hat."""
         x, values = proposals.x, rows.values
         batch = Batch.of(x, proposals.log_hat, None, self.rng)
-        log_f, negative = envelope.joint(x, values[:LOW])
+        log_f, negative = cache.joint(x, values[:LOW])
         self.n_evaluations += len(x)
         log_ratio = log_f - batch.log_hat
-        if envelope.table.has_windows:
+        if cache.table.has_windows:
             log_ratio[(x < values[LOW]) | (x > values[HIGH])] = -np.inf
         if proposals.in_gap is not None and len(proposals.in_gap):
-            _settle_gaps(envelope, rows, proposals, log_ratio)
+            _settle_gaps(cache, rows, proposals, log_ratio)
         if negative is not None:
             if (wrong := negative & (log_ratio > refusals.LOG_SLIGHT)).any():
                 i = int(wrong.argmax())
-                raise refusals.negative(envelope.joint, rows, i, x[i])
+                raise refusals.negative(cache.joint, rows, i, x[i])
             log_ratio[negative] = -np.inf
         top = log_ratio.max()
         if not top <= TOLERANCE:
-            _audit(envelope, rows, hat, proposals, log_ratio)
+            _audit(cache, rows, hat, proposals, log_ratio)
             top = log_ratio.max()
         self.max_log_ratio = max(self.max_log_ratio, top)
         return batch.passes(log_ratio)
 
 
-def _is_vectorised(envelope: ConditionalEnvelope) -> bool:
-    density = envelope.joint.density
+def _is_vectorised(cache: Cache) -> bool:
+    density = cache.joint.density
     return density.graph is not None or density.caller.batched
 
 
-def _settle_gaps(
-    envelope: ConditionalEnvelope, rows: Rows, proposals: Proposals, log_ratio: Array
-) -> None:
+def _settle_gaps(cache: Cache, rows: Rows, proposals: Proposals, log_ratio: Array) -> None:
     """In a gap the density is its extrapolated mean, and the draw the nearest regular double."""
-    table, i = envelope.table, proposals.in_gap
+    table, i = cache.table, proposals.in_gap
     assert i is not None
     left, width = table.left[proposals.piece[i]], table.width[proposals.piece[i]]
     rows, right = rows.take(i), left + width
-    mass = remainder.gap_mass(envelope.joint, rows, left, right)
+    mass = remainder.gap_mass(cache.joint, rows, left, right)
     log_ratio[i] = mass - np.log(width) - proposals.log_hat[i]
     goes_left = (rows.values[LOW] < left) & ((rows.values[HIGH] <= right) | (i % 2 == 0))
     proposals.x[i] = np.where(goes_left, left, right)
 
 
-def _audit(
-    envelope: ConditionalEnvelope, rows: Rows, hat: Array, proposals: Proposals, log_ratio: Array
-) -> None:
+def _audit(cache: Cache, rows: Rows, hat: Array, proposals: Proposals, log_ratio: Array) -> None:
     """Raise for values that are NaN or above the hat, unless rounding or overflow explains them."""
-    joint, x = envelope.joint, proposals.x
+    joint, x = cache.joint, proposals.x
     for i in np.flatnonzero(np.isnan(log_ratio)).tolist():
         if not refusals.overflows_at(joint, rows, i, x[i]):
             raise refusals.undefined(joint, rows, i, x[i])
@@ -252,7 +242,7 @@ def _audit(
             f"at x = {{x}} the {joint.name} is {math.exp(min(log_ratio[i], 700)):.4g} times "
             "its hat."
         )
-        if envelope.table.is_proven[hat[i]]:
+        if cache.table.is_proven[hat[i]]:
             text += " That hat was proven, so NumPy or SciPy is less accurate here than is assumed."
             raise rows.error(i, text, x[i], EnvelopeError)
         raise Violation(rows.error(i, text, x[i], EnvelopeError), x[above])

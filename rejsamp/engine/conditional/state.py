@@ -6,18 +6,19 @@ import copy
 
 import numpy as np
 
-from ..arrays import Array
-from ..calling.quiet import quietly
-from ..envelopes.conditional.envelope import ConditionalEnvelope, Misread
-from ..envelopes.conditional.family import Family, Request
-from ..envelopes.conditional.joint import Region
-from ..envelopes.conditional.rows import Rows
-from ..errors import EnvelopeWarning, RejectionSamplingError, warn
-from .conditional import BATCH, ConditionalRun, Violation
-from .conditional_row import try_row
-from .counts import Counts
-from .shared import Shared
-from .streams import Streams
+from ...arrays import Array
+from ...calling.quiet import quietly
+from ...envelopes.conditional.build import Builder, Restart
+from ...envelopes.conditional.family import Family, Request
+from ...envelopes.conditional.joint import Joint, Region
+from ...envelopes.conditional.rows import Rows
+from ...errors import EnvelopeWarning, RejectionSamplingError, warn
+from ..counts import Counts
+from ..shared import Shared
+from ..streams import Streams
+from .cache import Cache
+from .row import try_row
+from .run import BATCH, ConditionalRun, Violation
 
 # Rows that were rejected, or have no hat yet, wait until there are so many.
 _BACKLOG = 4 * BATCH
@@ -43,9 +44,9 @@ class ConditionalState(Shared):
     def __init__(self, family: Family, require_proof: bool, streams: Streams) -> None:
         super().__init__(streams)
         self.family, self.require_proof = family, require_proof
-        self.envelope: ConditionalEnvelope | None = None
+        self.cache: Cache | None = None
         self.reason = ""
-        # Evaluations that this call made with envelopes that it has since replaced.
+        # Evaluations that this call made with graphs that it has since replaced.
         self._spent = 0
         self.reset_counts()
 
@@ -63,19 +64,19 @@ class ConditionalState(Shared):
     def sibling(self, streams: Streams) -> ConditionalState:
         """With a copy of the hats, so that neither's draws depend on the other's calls."""
         other = ConditionalState(self.family, self.require_proof, streams)
-        other.envelope, other.reason = copy.copy(self.envelope), self.reason
+        other.cache, other.reason = copy.copy(self.cache), self.reason
         return other
 
     def try_single(self, values: list[float]) -> float | None:
         """A draw for one row, if the hats that there are give it at once."""
         with self.lock, np.errstate(all="ignore"):
-            envelope = self.envelope
-            if envelope is None or len(values) != len(envelope.tree.whole):
+            cache = self.cache
+            if cache is None or len(values) != len(cache.tree.whole):
                 return None
             if self.family.may_change:
-                envelope.joint.check_unchanged()
+                cache.joint.check_unchanged()
             run = ConditionalRun(self.streams.generator, _NO_DRAWS)
-            draw = try_row(run, envelope, values)
+            draw = try_row(run, cache, values)
             self._count(run)
             return draw
 
@@ -89,15 +90,12 @@ class ConditionalState(Shared):
             if draw is not None:
                 return np.full(1, draw, out.dtype)
         with self.lock:
-            envelope = self.envelope
-            builder = None if envelope is None else envelope.builder
+            cache = self.cache
             try:
                 violation = self._fill_until_right(request, out, repairs)
             except RejectionSamplingError:
                 # A bad row may have cost the graph its proofs, which other rows should not pay for.
-                self.envelope = envelope
-                if envelope is not None and builder is not None and envelope.builder is not builder:
-                    envelope.replace_builder(builder)
+                self.cache = cache
                 raise
         if violation is not None:
             warn(
@@ -113,30 +111,36 @@ class ConditionalState(Shared):
         while True:
             try:
                 self._fill(request, out)
-            except Misread:
-                continue
+            except Restart as restart:
+                self._start_again(restart.builder)
             except Violation as violation:
                 violations.append(violation.error)
                 if not repairs or len(violations) > _MOST_REPAIRS:
                     raise violation.error from None
-                assert self.envelope is not None
-                self.envelope.repair(violation.x)
+                assert self.cache is not None
+                self._start_again(self.cache.builder.repaired(violation.x))
             else:
                 return violations[-1] if violations else None
+
+    def _start_again(self, builder: Builder) -> None:
+        assert self.cache is not None
+        # `draw` holds on to the old cache in case of an error, but need not hold its memory.
+        self.cache.clear()
+        self.cache = Cache(builder)
 
     def _fill(self, request: Request, out: Array) -> None:
         run, n = ConditionalRun(self.streams.generator, out), request.size
         self._spent, before = 0, self._tally()
         with quietly():
-            if self.envelope is not None and self.family.may_change:
-                self.envelope.joint.check_unchanged()
+            if self.cache is not None and self.family.may_change:
+                self.cache.joint.check_unchanged()
             if n <= _FEW_ROWS:
                 rows = request.rows(0, n)
-                run.finish(self._envelope_for(rows), rows)
+                run.finish(self._cache_for(rows), rows)
             else:
                 self._fill_many(request, run)
-        assert self.envelope is not None
-        self.reason = self.reason or self.envelope.builder.reason
+        assert self.cache is not None
+        self.reason = self.reason or self.cache.builder.reason
         self._counts.add_setup(self._spent + self._tally() - before - run.n_evaluations)
         self._count(run)
 
@@ -150,31 +154,28 @@ class ConditionalState(Shared):
         n = request.size
         if n > BATCH:
             pilot = request.scattered(_PILOT_ROWS)
-            run.pilot(self._envelope_for(pilot), pilot, n / pilot.size)
+            run.pilot(self._cache_for(pilot), pilot, n / pilot.size)
         backlog: list[Rows] = []
         for start in range(0, n, BATCH):
             rows = request.rows(start, start + BATCH)
-            envelope = self._envelope_for(rows)
-            backlog.append(run.try_once(envelope, rows))
+            cache = self._cache_for(rows)
+            backlog.append(run.try_once(cache, rows))
             if start + BATCH >= n or sum(rows.size for rows in backlog) >= _BACKLOG:
-                run.finish(envelope, Rows.joined(backlog))
+                run.finish(cache, Rows.joined(backlog))
                 backlog = []
 
-    def _envelope_for(self, rows: Rows) -> ConditionalEnvelope:
+    def _cache_for(self, rows: Rows) -> Cache:
         """The present one, or a new one if its graph does not hold for these rows."""
-        envelope, parameters = self.envelope, rows.parameters
-        region = None
-        if envelope is not None and len(envelope.region.lo) == len(parameters):
-            if envelope.region.holds(parameters):
-                return envelope
-            region = envelope.region
-        region = Region.around(parameters, region)
-        wider = ConditionalEnvelope(self.family, region, rows, self.require_proof)
+        cache, parameters, earlier = self.cache, rows.parameters, None
+        if cache is not None and len(cache.joint.region.lo) == len(parameters):
+            earlier = cache.joint.region
+            if earlier.holds(parameters):
+                return cache
+        joint = Joint.of(self.family, Region.around(parameters, earlier), rows, may_centre=True)
+        builder = Builder.of(joint, self.require_proof, cache.builder.reason if cache else "")
         self._spent += self._tally()
-        if envelope is not None and envelope.builder.reason:
-            wider.builder.reason = wider.builder.reason or envelope.builder.reason
-        self.envelope = wider
-        return wider
+        self.cache = Cache(builder)
+        return self.cache
 
     def _tally(self) -> int:
-        return 0 if self.envelope is None else self.envelope.joint.density.tally.in_this_thread
+        return 0 if self.cache is None else self.cache.joint.density.tally.in_this_thread

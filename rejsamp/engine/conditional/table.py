@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import HUGE, Array
-from .bounds import raised
-from .hats import Hats
-from .rows import HIGH, LOW
+from ...envelopes.conditional.bounds import raised
+from ...envelopes.conditional.hats import Hats, first_maxima
+from ...envelopes.conditional.rows import HIGH, LOW
 
 # The most that are kept: 35 MB of pieces, and 20 MB of guide tables.
 MOST_PIECES, MOST_HATS = 2**20, 2**15
@@ -22,6 +23,11 @@ _SPARE = 2**16
 _GUIDE_BITS = 7
 # For fewer proposals than this, one binary search is quicker.
 _FEW = 256
+# The fields of `Hats` that are stored as they are.
+_KEPT = (
+    "log_area", "log_floor", "top", "decay", "has_remainder", "is_normalised", "is_proven", "tilt",
+    "suspects",
+)  # fmt: skip
 
 
 class Proposals(NamedTuple):
@@ -49,12 +55,10 @@ class Table:
     ----------
     left, width, log_height, is_gap : ndarray
         For each piece.
-    log_area, log_floor, top, has_remainder, suspects, tilt, centre, decay : ndarray
-        For each hat, as in `Hats`.
-    is_normalised : ndarray of bool
-        Whether the terms that are free of x are known to be finite for every row.
-    is_proven, is_checked : ndarray of bool
-        The second says that the hat vouches for a row of its box only after a check.
+    log_area, log_floor, top, decay, has_remainder, is_normalised, is_proven : ndarray
+        For each hat, as in `Hats`; so are ``tilt``, ``centre`` and ``suspects``.
+    is_checked : ndarray of bool
+        Whether the hat vouches for a row of its box only after a check.
     """
 
     def __init__(self, n_parameters: int, integer: bool) -> None:
@@ -79,40 +83,32 @@ class Table:
         """Whether a further batch of hats might not fit."""
         return self.n_pieces > MOST_PIECES * 5 // 8 or self.n_hats > MOST_HATS * 7 // 8
 
-    def add(self, hats: Hats, is_normalised: Array, is_proven: bool) -> Array:
+    def add(self, hats: Hats) -> Array:
         """Returns their numbers."""
-        pieces, n = hats.pieces, len(hats.log_area)
-        first = np.searchsorted(pieces.box, np.arange(n))
-        log_unit = (hats.log_area - np.log(2.0**_BITS - _SPARE))[pieces.box]
-        log_width = np.log(pieces.width)
-        shares = np.exp(pieces.hat - log_unit + log_width)
-        # With a large log, rounding would leave the shares' sum off by more than the spare units.
-        scale = ((2**_BITS - _SPARE) / np.add.reduceat(shares, first))[pieces.box]
-        units = np.ceil(shares * scale).astype(np.int64)
-        largest = np.flatnonzero(units == np.maximum.reduceat(units, first)[pieces.box])
-        largest = largest[np.searchsorted(pieces.box[largest], np.arange(n))]
-        units[largest] += 2**_BITS - np.add.reduceat(units, first)
+        pieces, numbers = hats.pieces, self.n_hats + np.arange(len(hats.log_area))
+        units, log_height = _in_units(hats)
         ends = (self.n_hats << _BITS) + np.cumsum(units)
-        starts = np.arange(self.n_hats << _GUIDE_BITS, (self.n_hats + n) << _GUIDE_BITS)
-        guide = self.n_pieces + np.searchsorted(ends, starts << (_BITS - _GUIDE_BITS), "right")
-        log_height = raised(log_unit, np.zeros(1)) + (np.log(units / scale) - log_width)
+        entries = np.arange(self.n_hats << _GUIDE_BITS, (numbers[-1] + 1) << _GUIDE_BITS)
+        guide = self.n_pieces + np.searchsorted(ends, entries << (_BITS - _GUIDE_BITS), "right")
+        is_checked = hats.has_remainder | ~hats.is_normalised | ~np.isnan(hats.suspects[0])
         self._write(self.n_hats << _GUIDE_BITS, _guide=guide)
         self._write(self.n_pieces, left=pieces.left, width=pieces.width, is_gap=pieces.is_gap)
         self._write(self.n_pieces, log_height=log_height, _ends=ends)
-        self._write(self.n_hats, log_area=hats.log_area, log_floor=hats.log_floor, top=hats.top)
-        self._write(self.n_hats, tilt=hats.tilt, centre=np.where(hats.tilt, hats.centre, 0.0))
-        self._write(self.n_hats, has_remainder=hats.has_remainder, is_normalised=is_normalised)
-        self._write(self.n_hats, is_proven=np.full(n, is_proven), suspects=hats.suspects)
+        self._write(self.n_hats, **{name: getattr(hats, name) for name in _KEPT})
+        centre = np.where(hats.tilt, hats.centre[:LOW], 0.0)
+        self._write(self.n_hats, centre=centre, is_checked=is_checked)
         self._tilted = sorted({*self._tilted, *np.flatnonzero(hats.tilt.any(axis=1)).tolist()})
-        self._write(self.n_hats, decay=hats.decay)
         self.has_decay |= bool(hats.decay.any())
         self.has_windows |= bool(hats.has_windows.any())
-        needs_checks = hats.has_remainder | ~is_normalised | ~np.isnan(hats.suspects[0])
-        self._write(self.n_hats, is_checked=needs_checks)
-        self.needs_checks |= bool(needs_checks.any())
+        self.needs_checks |= bool(is_checked.any())
         gaps = np.append(self.gaps, self.n_pieces + np.flatnonzero(pieces.is_gap))
-        self.gaps, self.n_pieces, self.n_hats = gaps, self.n_pieces + len(units), self.n_hats + n
-        return np.arange(self.n_hats - n, self.n_hats)
+        # In one statement, so that an interruption leaves the hats either all added or none.
+        self.gaps, self.n_pieces, self.n_hats = (
+            gaps,
+            self.n_pieces + len(ends),
+            int(numbers[-1]) + 1,
+        )
+        return numbers
 
     def _write(self, start: int, **columns: Array) -> None:
         for name, values in columns.items():
@@ -123,6 +119,15 @@ class Table:
 
     def hat_of(self, piece: Array) -> Array:
         return np.asarray((self._ends.take(piece) - 1) >> _BITS)
+
+    def gaps_of(self, hat: Array) -> Iterator[tuple[Array, ...]]:
+        """Each hat's first gap, then its second, and so on, as `remainder.of_rows` takes them."""
+        owners = self.hat_of(self.gaps)
+        first, stop = owners.searchsorted(hat), owners.searchsorted(hat, "right")
+        for k in range((stop - first).max()):
+            i = np.flatnonzero(first + k < stop)
+            gap = self.gaps[first[i] + k]
+            yield i, self.left[gap], self.width[gap], self.log_height[gap]
 
     def log_scale(self, hat: Array, values: Array) -> Array | float:
         """The tilt of each row, by which its hat is multiplied."""
@@ -161,11 +166,8 @@ class Table:
         piece = self._guide.item(unit >> (_BITS - _GUIDE_BITS))
         while self._ends.item(piece) <= unit:
             piece += 1
-        left, width, log_hat = (
-            values[LOW],
-            values[HIGH] - values[LOW] + self.integer,
-            self.top.item(hat),
-        )
+        left, log_hat = values[LOW], self.top.item(hat)
+        width = values[HIGH] - left + self.integer
         if not (self.has_windows and log_hat + math.log(width) < self.log_area.item(hat)):
             left, width = self.left.item(piece), self.width.item(piece)
             log_hat = self.log_height.item(piece)
@@ -183,3 +185,16 @@ class Table:
         further = np.flatnonzero(ends.take(piece) <= unit)
         piece[further] = ends.searchsorted(unit[further], "right")
         return piece
+
+
+def _in_units(hats: Hats) -> tuple[Array, Array]:
+    """Each piece's area, rounded up to whole units, and the log of the height that this gives."""
+    pieces, box = hats.pieces, hats.pieces.box
+    first = np.searchsorted(box, np.arange(len(hats.log_area)))
+    log_unit, log_width = (hats.log_area - np.log(2.0**_BITS - _SPARE))[box], np.log(pieces.width)
+    shares = np.exp(pieces.hat - log_unit + log_width)
+    # With a large log, rounding would leave the shares' sum off by more than the spare units.
+    scale = ((2**_BITS - _SPARE) / np.add.reduceat(shares, first))[box]
+    units = np.ceil(shares * scale).astype(np.int64)
+    units[first_maxima(units, box)] += 2**_BITS - np.add.reduceat(units, first)
+    return units, raised(log_unit, np.zeros(1)) + (np.log(units / scale) - log_width)

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import HUGE, Array
-from .build import MOST_HALVINGS
-from .hats import MOST_AXIS_LOSS
-from .rows import Boxes, Rows
+from ...envelopes.conditional.hats import MOST_AXIS_LOSS, MOST_HALVINGS
+from ...envelopes.conditional.rows import Boxes, Rows
 from .tree import NO_HAT, Tree
 
 # A row that has made so many proposals under one hat gets a narrower box.
@@ -189,8 +188,8 @@ def _predict(tree: Tree, leaves: Array, lo: Array, hi: Array, halved: Array | No
     tree.halvings[leaves] *= wide.any(axis=0)
 
 
-def unbuilt_boxes(tree: Tree, rows: Rows, leaf: Array) -> tuple[Array, Boxes]:
-    """The leaves of these rows that await a hat, and their boxes."""
+def unbuilt_boxes(tree: Tree, rows: Rows, leaf: Array) -> Boxes:
+    """The boxes of these rows that await a hat."""
     waiting = np.flatnonzero(tree.hat[leaf] == NO_HAT)
     rows, groups = rows.take(waiting), Groups.of(leaf[waiting])
     lo, hi = tree.lo[:, groups.leaves], tree.hi[:, groups.leaves]
@@ -200,4 +199,4 @@ def unbuilt_boxes(tree: Tree, rows: Rows, leaf: Array) -> tuple[Array, Boxes]:
     np.minimum.at(nearest, groups.group, distance)
     candidates = np.flatnonzero(distance == nearest[groups.group])[::-1]
     central[groups.group[candidates]] = candidates
-    return groups.leaves, Boxes(lo, hi, rows.take(central))
+    return Boxes(lo, hi, rows.take(central))

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from ..envelopes.conditional import decay
-from ..envelopes.conditional.envelope import ConditionalEnvelope
-from ..envelopes.conditional.location import keeps_digits
-from ..envelopes.conditional.rows import HIGH, LOW
-from ..envelopes.conditional.table import Proposals
-from .conditional import TOLERANCE, ConditionalRun
+from ...envelopes.conditional import decay
+from ...envelopes.conditional.location import keeps_digits
+from ...envelopes.conditional.rows import HIGH, LOW
+from .cache import Cache
+from .run import TOLERANCE, ConditionalRun
+from .table import Proposals
 
 # After so many rejections the row goes the usual way, which may improve its hat.
 _MOST_PROPOSALS = 32
@@ -19,32 +19,32 @@ _MOST_PROPOSALS = 32
 _WEIGHT = 8.0
 
 
-def try_row(run: ConditionalRun, envelope: ConditionalEnvelope, given: list[float]) -> float | None:
+def try_row(run: ConditionalRun, cache: Cache, given: list[float]) -> float | None:
     """A draw for the row with these values, or None if it must go the usual way."""
-    if envelope.joint.location is None:
-        return _try_centred(run, envelope, given, given)
+    if cache.joint.location is None:
+        return _try_centred(run, cache, given, given)
     *parameters, low, high = given
-    location = float(envelope.joint.location([0.0, *parameters])[0])
+    location = float(cache.joint.location([0.0, *parameters])[0])
     if not keeps_digits(location, low, high):
         return None
-    draw = _try_centred(run, envelope, [*parameters, low - location, high - location], given)
+    draw = _try_centred(run, cache, [*parameters, low - location, high - location], given)
     return None if draw is None else min(max(draw + location, low), high)
 
 
 def _try_centred(
-    run: ConditionalRun, envelope: ConditionalEnvelope, values: list[float], given: list[float]
+    run: ConditionalRun, cache: Cache, values: list[float], given: list[float]
 ) -> float | None:
-    tree, table = envelope.tree, envelope.table
+    tree, table = cache.tree, cache.table
     leaf = tree.leaf_with_hat(values)
     if leaf is None or not table.is_proven.item(hat := tree.hat.item(leaf)):
         return None
     if table.is_checked.item(hat):
-        row = envelope.centred(envelope.family.row_of(given))
-        if envelope.unfit(row, np.array([leaf]), np.array([hat]))[0]:
+        row = cache.builder.centred(cache.joint.family.row_of(given))
+        if cache.unfit(row, np.array([leaf]), np.array([hat]))[0]:
             return None
     draw, proposed = None, 0
     while draw is None and proposed < _MOST_PROPOSALS:
-        draw, proposed = _proposal(run, envelope, hat, values, given), proposed + 1
+        draw, proposed = _proposal(run, cache, hat, values, given), proposed + 1
     found = draw is not None
     tree.proposed[leaf] += proposed
     tree.accepted[leaf] += found
@@ -55,18 +55,18 @@ def _try_centred(
 
 def _proposal(
     run: ConditionalRun,
-    envelope: ConditionalEnvelope,
+    cache: Cache,
     hat: int,
     values: list[float],
     given: list[float],
 ) -> float | None:
     """One proposal: its x if it is accepted."""
-    table, shape = envelope.table, envelope.joint.shape
+    table, shape = cache.table, cache.joint.shape
     assert shape is not None
     choice, place, level = run.rng.random(3).tolist()
     piece, log_hat = 0, math.nan
     if rate := table.decay.item(hat):
-        x, log_hat = decay.propose_one(envelope.joint, rate, values, place)
+        x, log_hat = decay.propose_one(cache.joint, rate, values, place)
         run.n_evaluations += 1
     if not math.isfinite(log_hat):
         x, log_hat, piece = table.propose_one(hat, values, choice, place)
@@ -81,5 +81,5 @@ def _proposal(
     # Whatever is out of the ordinary is judged as it is in bulk.
     gaps = np.flatnonzero([in_gap])
     proposals = Proposals(np.array([x]), np.array([log_hat]), np.array([piece]), gaps)
-    row = envelope.centred(envelope.family.row_of(given))
-    return proposals.x.item() if run.accepted(envelope, row, np.array([hat]), proposals) else None
+    row = cache.builder.centred(cache.joint.family.row_of(given))
+    return proposals.x.item() if run.accepted(cache, row, np.array([hat]), proposals) else None

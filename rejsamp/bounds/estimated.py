@@ -90,7 +90,7 @@ class ProbeBounds(Bounds):
 
     def _enclosure(self, low: Array, high: Array, x: Array, y: Array) -> Enclosure:
         integer = self.density.support.integer
-        first, last = np.searchsorted(self.probes.x, low), np.searchsorted(self.probes.x, high)
+        first, last = self.probes.x.searchsorted(low), self.probes.x.searchsorted(high)
         least, most = extremes(self.probes.y, first, last)
         middle, complete = y[len(y) // 2], integer & (last - first == high - low)
         if self.window > 1:
@@ -115,10 +115,10 @@ class ProbeBounds(Bounds):
     def _margin(self, fractions: Array, y: Array, least: Array, most: Array) -> Array:
         """How far f may pass the values seen, as a share of the greatest."""
         height = np.exp(y - most)
-        chords = height[0] + (height[-1] - height[0]) * np.nan_to_num(fractions)
+        chords = height[0] + (height[-1] - height[0]) * np.fmax(fractions, 0.0)
         bend = np.abs(height - chords).max(axis=0)
         # Values that rise and fall within a cell may do so again between the probes.
-        steps = np.diff(height, axis=0)
+        steps = height[1:] - height[:-1]
         turns = (steps[1:] * steps[:-1] < 0).sum(axis=0)
         margin = bend * (1 + 2 * turns) - _LEAST_MARGIN * np.expm1(least - most)
         return np.asarray(self.caution * margin)

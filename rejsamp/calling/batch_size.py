@@ -51,7 +51,10 @@ def batch_size(caller: Caller) -> tuple[int, int]:
         return size, 0
     n = max(_FEWEST_TIMED, min(size, _TIMED_POINTS))
     x = np.resize(caller.trial[0], (n, *caller.support.shape))
-    one, several = seconds_for(caller, x[:1]), seconds_for(caller, x)
+    cheap = n * _COSTLY_SECONDS if size == LARGEST_BATCH else 0.0
+    if (several := seconds_for(caller, x, cheap)) < cheap:
+        return size, 0
+    one = seconds_for(caller, x[:1])
     if one > _LOOP_SECONDS and several < 2 * one:
         return LARGEST_BATCH, 0  # it loops over its data, with one row at a time in memory
     seconds = (several - one) / (n - 1)
@@ -64,8 +67,8 @@ def batch_size(caller: Caller) -> tuple[int, int]:
     return size, 0
 
 
-def seconds_for(caller: Caller, x: Array) -> float:
-    """The time for these points, at best. A long one is measured well enough by a single call."""
+def seconds_for(caller: Caller, x: Array, short: float = 0.0) -> float:
+    """The time for these points, at best. A long or ``short`` one needs no second call."""
     evaluate = caller.convention.batch if caller.batched else caller.convention.each
     best = math.inf
     for _ in range(_TIMINGS):
@@ -73,7 +76,7 @@ def seconds_for(caller: Caller, x: Array) -> float:
         with quietly(), contextlib.suppress(*NOT_A_BATCH):
             evaluate(x)
         best = min(best, _clock() - start)
-        if best > _LONG_SECONDS:
+        if not short < best < _LONG_SECONDS:
             break
     return best
 

@@ -81,7 +81,7 @@ def survey(density: Density, domain: Support, hints: Array, effort: float) -> Su
 
 
 def _search(density: Density, domain: Support, hints: Array, effort: float) -> Probes:
-    x = np.union1d(grids.geometric(domain), hints[domain.interior().contains(hints)])
+    x = grids.distinct(np.append(grids.geometric(domain), hints[domain.interior().contains(hints)]))
     probes = Probes(x, density.probe(x))
     for attempt, fineness in enumerate(_FINENESS[density.caller.batched]):
         x = grids.dense(domain, fineness * max(effort, 1.0) * _CHEAP / max(density.work, _CHEAP))
@@ -90,7 +90,7 @@ def _search(density: Density, domain: Support, hints: Array, effort: float) -> P
             # Of a very fine grid, only the points with mass and their neighbours are kept.
             kept = np.convolve(np.isfinite(y), np.ones(3), "same") > 0
             x, y = x[kept], y[kept]
-        probes = probes.joined(x, y)
+        probes = Probes(x, y).joined(probes.x, probes.y)
         if np.isfinite(probes.y).any():
             break
     else:
@@ -129,12 +129,11 @@ def _climbed(density: Density, probes: Probes) -> Probes:
 
 
 def _has_remote_mass(probes: Probes, domain: Support) -> bool:
-    x, mass = probes.x, probes.log_masses()
-    room = np.minimum(x - domain.low, domain.high - x)
-    remote = (np.abs(x) > _SUSPECT_DISTANCE) | (
-        (room < 1 / _SUSPECT_DISTANCE) & (not domain.integer)
-    )
-    return bool(mass[remote].max(initial=-np.inf) >= mass.max() + _LOG_SUSPECT_SHARE)
+    masses = probes.log_masses()
+    ends = probes.x[masses >= masses.max() + _LOG_SUSPECT_SHARE][[0, -1]]
+    room = np.minimum(ends - domain.low, domain.high - ends).min()
+    is_at_an_end = room < 1 / _SUSPECT_DISTANCE and not domain.integer
+    return bool(is_at_an_end or np.abs(ends).max() > _SUSPECT_DISTANCE)
 
 
 def _before_remote_zeros(density: Density, probes: Probes, domain: Support) -> Support:
@@ -151,8 +150,7 @@ def _before_remote_zeros(density: Density, probes: Probes, domain: Support) -> S
 def _looked_again(density: Density, probes: Probes, n: int) -> tuple[Probes, bool]:
     """Where there are many modes, n more probes among them; and whether those found more."""
     peaks, masses = probes.peaks(0.0), probes.log_masses()
-    log_mass = log_sum(masses)
-    if len(peaks) < _MANY_MODES or not math.isfinite(log_mass):
+    if len(peaks) < _MANY_MODES or not math.isfinite(log_mass := log_sum(masses)):
         return probes, False
     # A mode's mass is that of the probes nearer to it than to the next.
     starts = probes.x.searchsorted(
@@ -166,8 +164,9 @@ def _looked_again(density: Density, probes: Probes, n: int) -> tuple[Probes, boo
     x = grids.within(x, probes.x[0], probes.x[-1], density.support.integer)
     finer = _climbed(density, probes.joined(x, density.probe(x)))
     # What the old probes on either side led one to expect.
-    known, after = probes.known(), probes.x.searchsorted(finer.x).clip(1, len(probes.x) - 1)
-    unexpected = finer.known() > np.maximum(known[after - 1], known[after]) + 1
+    alive = np.flatnonzero(finer.y > -np.inf)
+    known, after = probes.known(), probes.x.searchsorted(finer.x[alive]).clip(1, len(probes.x) - 1)
+    unexpected = alive[finer.y[alive] > np.maximum(known[after - 1], known[after]) + 1]
     masses = finer.log_masses()
     return finer, log_sum(masses[unexpected]) > log_sum(masses) + math.log(_NEW_SHARE)
 

@@ -13,7 +13,7 @@ from ...bounds.estimated import Floor, ProbeBounds
 from ...bounds.probes import Probes
 from ...density.density import Density
 from ...search.survey import Survey
-from ..refine import tighten
+from ..refine import quantile_cells, tighten
 from .cells import Segments
 from .cover import Cover
 from .envelope import FIRST_GAP
@@ -22,8 +22,10 @@ from .envelope import FIRST_GAP
 _FIRST_GAP = FIRST_GAP / 3
 # But not for a function of more operations than this.
 _COSTLY, _COSTLY_GAP = 10**6, 0.2
-# Beside a failed point, less of the mass than this, in logs, is not worth following.
+# Less of the mass than this, in logs, is not worth following, even beside a failed point.
 _LOG_NEGLIGIBLE = -40.0
+# f is divided by this power of itself to place the first edges: tails need more than their share.
+_TEMPERING = 1 / 3
 # The share of the proposals that goes to cells which a failed proof left open.
 _LOG_DEFENSIVE_SHARE = math.log(1e-3)
 
@@ -32,14 +34,19 @@ def estimate(
     density: Density, found: Survey, window: int, proven: Segments | None, effort: float
 ) -> Cover:
     """``proven`` are the cells of a proof that did not close."""
-    probes, log_mass = found.probes, log_sum(found.probes.log_masses())
+    probes, masses = found.probes, found.probes.log_masses()
+    heavy = np.flatnonzero(masses >= masses.max() + _LOG_NEGLIGIBLE)
+    log_mass = log_sum(masses[heavy])
     floor = Floor() if proven is None else _floor(proven, log_mass)
     bounds = ProbeBounds(density, probes, log_mass + _LOG_NEGLIGIBLE, window, floor)
     points = [grids.geometric(found.domain), floor.edges, _borders_of_failures(probes)]
     points += [probes.x[probes.peaks(0.0)]] if window == 1 else []
+    goal = _FIRST_GAP if density.work <= _COSTLY else _COSTLY_GAP
+    # First edges at quantiles of the mass, as many as the goal calls for, spare a round of splits.
+    tempered = masses[heavy] - _TEMPERING * probes.y[heavy]
+    points.append(probes.x[heavy[quantile_cells(tempered, round(2 / goal))]])
     blank = Segments.cover(found.domain, bounds, np.concatenate(points), max(effort, 1.0))
     cells = blank.rebounded(np.arange(len(blank.upper)), np.empty(0))
-    goal = _FIRST_GAP if density.work <= _COSTLY else _COSTLY_GAP
     cover = tighten(Cover.of(cells).with_budget(blank.budget), goal, log_mass)
     assert isinstance(cover.cells.bounds, ProbeBounds)
     strict = attrs.evolve(cover.cells.bounds, log_negligible=None)

@@ -100,6 +100,14 @@ class Mode:
         return np.asarray(np.hypot.reduce(z, axis=0))
 
 
+def values_inside(box: Support, function: Function, x: Array, outside: float = -np.inf) -> Array:
+    """A function at any array of points. It is not evaluated at those outside the box."""
+    flat = x.reshape(-1, *box.shape)
+    inside, y = box.contains(flat), np.full(len(flat), outside)
+    y[inside] = function(flat[inside])
+    return y.reshape(x.shape[: x.ndim - len(box.shape)])
+
+
 @attrs.frozen
 class Objective:
     """A function to maximise. It counts as -inf outside the support, and where it is NaN."""
@@ -108,11 +116,7 @@ class Objective:
     support: Support
 
     def __call__(self, x: Array) -> Array:
-        flat = x.reshape(-1, x.shape[-1])
-        inside = self.support.contains(flat)
-        y = np.full(len(flat), -np.inf)
-        y[inside] = np.fmax(self.function(flat[inside]), -np.inf)
-        return y.reshape(x.shape[:-1])
+        return np.asarray(np.fmax(values_inside(self.support, self.function, x), -np.inf))
 
     def at(self, x: Array) -> float:
         return float(self(x[None])[0])

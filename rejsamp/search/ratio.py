@@ -14,13 +14,19 @@ from ..bounds.probes import ZOOM_STEPS, Probes
 from ..density.density import Density
 from ..graph.cancel import difference
 from ..graph.interval import Interval
-from ..graph.tape import Untraceable
+from ..graph.lookup import Steps
+from ..graph.pieces import Pieces
+from ..graph.tape import MAX_NODES, Tape
 from ..support import Support
 from ..tracing.trace import Graph
-from .objective import Objective
+from .objective import Objective, values_inside
 
 # A peak is climbed until its neighbours are this close to it, in logs.
 _FLAT = 1e-7
+# A peak within this of the highest, in logs, is tied with it. So many such are looked for.
+_TIED, _MOST_TIES = 1e-3, 3
+# Points that are this close, relative to their size, differ by a few roundings.
+_SAME_POINT = 4 * EPS
 # With so few operations to a value, a zoom takes this many points a side and needs fewer rounds.
 _CHEAP, _CHEAP_ZOOM = 200, 48
 # The best so many points are climbed by their gradients, which cost too much with more axes.
@@ -38,11 +44,18 @@ _FROM_POLE = (31.0, 1023.0)
 
 
 class Peak(NamedTuple):
-    """The highest log-ratio found, which is infinite if it has no bound, and its rounding error."""
+    """The highest log-ratio found, which is infinite if it has no bound, and its rounding error.
+
+    Attributes
+    ----------
+    ties : ndarray
+        On one axis, the places of other peaks that are as high, as by symmetry.
+    """
 
     x: Array
     value: float
     noise: float = 0.0
+    ties: Array = np.empty(0)
 
 
 @attrs.frozen(eq=False)
@@ -56,9 +69,8 @@ class Ratio:
 
     def __call__(self, x: Array) -> Array:
         """NaN where rounding, underflow or overflow has left the ratio unknown."""
-        above, below = self.above.exact(x), np.full(len(x), -np.inf)
+        above, below = self.above.exact(x), values_inside(self.below.support, self.below.exact, x)
         declared = self.below.support.contains(x)
-        below[declared] = self.below.exact(x[declared])
         ratio = above - below
         epsilon = max(self.above.caller.epsilon, self.below.caller.epsilon)
         error = epsilon * (np.abs(above) + np.abs(below))
@@ -75,9 +87,7 @@ class Ratio:
         return np.where(above == -np.inf, -np.inf, np.where(unknown, np.nan, ratio))
 
     def noise(self, x: Array) -> Array:
-        declared = self.below.support.contains(x)
-        noise = self.above.noise(x)
-        noise[declared] += self.below.noise(x[declared])
+        noise = self.above.noise(x) + values_inside(self.below.support, self.below.noise, x, 0.0)
         if self.above.graph is None and not self.domain.shape and not self.domain.integer:
             # Near zero, terms like exp(x) - 1 move in stairs too long for small steps to see.
             small = np.flatnonzero(
@@ -85,19 +95,19 @@ class Ratio:
             )
             step = np.clip(0.7 * EPS / np.abs(x[small]), 1e-14, 0.3)
             noise[small] += self.above.roughness(x[small], step)
-        return noise + _LEAST_NOISE
+        return np.asarray(noise + _LEAST_NOISE)
 
     def expression(self) -> Expression:
-        """Raises `Untraceable` with the reason. Valid only inside the support of ``below``."""
-        graph = self.above.graph
-        if graph is None or self.below.graph is None:
-            raise Untraceable(self.above.obstacle or self.below.obstacle)
-        other = Graph(self.below.caller, graph.input)
+        """Of two traced densities. It is valid only inside the support of ``below``."""
+        above, below, tape = self.above.graph, self.below.graph, Tape()
+        assert above is not None and below is not None
+        tape.capacity = len(above.program.nodes) + len(below.program.nodes) + MAX_NODES
+        (size, *sign), (other, *_) = _copied(above, tape), _copied(below, tape)
         inner, declared = self.domain.interior(), self.below.support.interior()
         low, high = np.maximum(inner.low, declared.low), np.minimum(inner.high, declared.high)
         shared = Interval(low.reshape(-1, 1), high.reshape(-1, 1))
-        value = difference(graph.tape, graph.size, other.size, shared)
-        return Expression(graph.tape, value, graph.size, graph.sign, self.above)
+        value = difference(tape, size, other, shared)
+        return Expression(tape, value, size, sign[0] if sign else None, self.above)
 
     def highest(self, x: Array) -> Peak:
         """Search from these points."""
@@ -106,11 +116,15 @@ class Ratio:
         peak = self._best(x, y)
         if math.isfinite(peak.value) and not _is_enclosed(peak, x, y):
             return peak._replace(value=peak.value + self._still_to_rise(peak))
-        return peak
+        return peak if self.domain.shape else peak._replace(ties=_ties(peak, x, y))
 
     def _search_univariate(self, x: Array) -> tuple[Array, Array]:
         x = np.unique(x)
-        probes = Probes(x, self(x))
+        y = self(x)
+        # Two points that differ only by rounding, and have one value, would pass for a peak.
+        is_new = np.ones(len(x), bool)
+        is_new[1:] = (y[1:] != y[:-1]) | (np.diff(x) > _SAME_POINT * np.abs(x[1:]))
+        probes = Probes(x[is_new], y[is_new])
         if len(x) and not np.any(probes.y == np.inf):
             is_cheap = max(self.above.work, self.below.work) <= _CHEAP and self.above.graph
             steps = _CHEAP_ZOOM if is_cheap else ZOOM_STEPS
@@ -160,10 +174,7 @@ class Ratio:
         x, inner = peak.x, self.domain.interior()
 
         def values(points: Array) -> Array:
-            points = np.round(points) if inner.integer else points
-            y = np.full(len(points), np.nan)
-            y[inner.contains(points)] = self(points[inner.contains(points)])
-            return y
+            return values_inside(inner, self, np.round(points) if inner.integer else points, np.nan)
 
         def remaining(points: Array) -> float:
             """From points one and two steps back, in a geometric series of distances."""
@@ -194,6 +205,24 @@ class Ratio:
             sides = [side for side in sides if np.isfinite(values(side)).all()]
             rise = max(rise, min((remaining(side) for side in sides), default=0.0))
         return rise
+
+
+def _copied(graph: Graph, tape: Tape) -> list[int]:
+    """A graph's outputs on another tape, where what equals an earlier node or table shares it."""
+    copies: dict[int, int] = {}
+    for number, (op, args, shape, data) in graph.program.nodes.items():
+        if isinstance(data, Steps | Pieces):
+            values = data.values if isinstance(data, Steps) else data.coefficients
+            data = tape.table(type(data), data.knots, values)
+        copies[number] = tape.record(op, tuple([copies[arg] for arg in args]), shape, data)
+    return [copies[number] for number in graph.outputs]
+
+
+def _ties(peak: Peak, x: Array, y: Array) -> Array:
+    """The highest of each run of sorted probes that are near the top, but for the peak's own."""
+    near = np.flatnonzero(y > peak.value - _TIED)
+    runs = np.split(near, np.flatnonzero(np.diff(near) > 1)[: _MOST_TIES + 1] + 1)
+    return np.array([x[run[y[run].argmax()]] for run in runs if len(run) and peak.x not in x[run]])
 
 
 def _is_enclosed(peak: Peak, x: Array, y: Array) -> bool:

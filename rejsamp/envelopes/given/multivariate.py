@@ -12,7 +12,6 @@ from ...bounds.taylor import TaylorBounds
 from ...density.checks import settle
 from ...density.density import Density
 from ...errors import BudgetError
-from ...graph.tape import Untraceable
 from ...search.modes import first_modes
 from ...search.objective import Objective
 from ...search.overflow import knowing_modes
@@ -67,12 +66,10 @@ def find_mass(density: Density, options: Options) -> Mass:
     return Mass(density, points, mode.x, domain.box, unresolved_mass=domain.unresolved_mass)
 
 
-def ratio_boxes(ratio: Ratio, expression: Expression, peak: Array) -> Boxes:
+def ratio_boxes(ratio: Ratio, expression: Expression, peak: Array, effort: float) -> Boxes:
     """Boxes over the ratio's domain, framed around its highest known point."""
-    if len(peak) > MOST_AXES:
-        raise Untraceable(f"M is not proven in more than {MOST_AXES} dimensions")
     objective = Objective(ratio, ratio.domain.interior())
     covariance = objective.mode(peak, objective.scale(peak)).covariance
     frame = Frame.whitened(ratio.domain, ratio.domain, peak, covariance)
-    effort = _RATIO_EFFORT if len(peak) <= _MOST_AXES_TO_CUT else _RATIO_EFFORT**2
+    effort *= _RATIO_EFFORT if len(peak) <= _MOST_AXES_TO_CUT else _RATIO_EFFORT**2
     return Boxes.cover(TaylorBounds(expression, frame), effort)

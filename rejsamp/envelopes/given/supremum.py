@@ -22,12 +22,12 @@ from ..refine import maximise, quantile_cells
 from ..steps.cells import UNBOUNDED, Segments
 from .envelope import HAIR, SEARCH_MARGIN
 from .mass import Mass
-from .multivariate import ratio_boxes
+from .multivariate import MOST_AXES, ratio_boxes
 
 # A proven M may be this much, in logs, above the highest ratio; it is then tightened if cheap.
 _TOLERANCE = 8e-4
 _POLISHED, _POLISH_BUDGET = 1e-6, 3000
-# The first cells: so many through the mass, and ever smaller ones towards the peak, in its widths.
+# The first cells: so many through the mass, and ever smaller ones towards each peak, in its widths.
 _TYPICAL_EDGES = 64
 _GRADED = np.append(0.0, np.outer([-1, 1], np.geomspace(1e-5, 1, 64)))
 _MOST_LISTED, _LISTED_ROUNDING = 2**16, 1e-12
@@ -54,7 +54,7 @@ class Supremum(NamedTuple):
 class _Open(Exception):
     """The proof did not close. Carries the points at which it saw the highest values."""
 
-    def __init__(self, reason: str, points: Array | None = None) -> None:
+    def __init__(self, reason: str, points: Array) -> None:
         super().__init__(reason)
         self.points = points
 
@@ -70,11 +70,10 @@ def supremum(ratio: Ratio, x: Array, mass: Mass, level: float | None, effort: fl
         return Supremum(peak, peak.value + _LISTED_ROUNDING, mass.obstacle, domain)
     if not domain.shape:
         x = np.concatenate([x, grids.geometric(domain), _beside_ends(ratio.below.support)])
-    peak, obstacle = ratio.highest(x), SKIPPED_PROOF
-    if peak.value - peak.noise > (UNBOUNDED if level is None else level):
-        return Supremum(peak, peak.value, "", domain)
-    more = x[:0]
-    if effort:
+    if not (obstacle := _obstacle(ratio, effort)):
+        peak = ratio.highest(x)
+        if peak.value - peak.noise > (UNBOUNDED if level is None else level):
+            return Supremum(peak, peak.value, "", domain)
         try:
             bound, proven, seen = _prove(ratio, peak, mass, level, effort)
             if np.any(ratio(seen) > peak.value + _TOLERANCE):
@@ -83,11 +82,24 @@ def supremum(ratio: Ratio, x: Array, mass: Mass, level: float | None, effort: fl
         except Untraceable as error:
             obstacle = str(error)
         except _Open as error:
-            obstacle, more = str(error), more if error.points is None else error.points
-    more = more if domain.shape else np.append(more, grids.dense(domain, 1))
-    if len(more):
-        peak = ratio.highest(np.concatenate([x, more, peak.x[None]]))
+            obstacle, x = str(error), np.concatenate([x, error.points, peak.x[None]])
+    # With no proof to find what the search misses, it looks harder.
+    peak = ratio.highest(x if domain.shape else np.append(x, grids.dense(domain, 1)))
     return Supremum(peak, peak.value + SEARCH_MARGIN, obstacle, domain)
+
+
+def _obstacle(ratio: Ratio, effort: float) -> str:
+    """Why no proof can be tried, if none can."""
+    domain, declared = ratio.domain, ratio.below.support
+    if not effort:
+        return SKIPPED_PROOF
+    if ratio.above.graph is None or ratio.below.graph is None:
+        return ratio.above.obstacle or ratio.below.obstacle
+    if domain.shape and not declared.contains_all(np.stack([domain.low, domain.high])):
+        return "the target's support reaches beyond the proposal's: declare it"
+    if domain.low.size > MOST_AXES:
+        return f"M is not proven in more than {MOST_AXES} dimensions"
+    return ""
 
 
 def _beside_ends(support: Support) -> Array:
@@ -104,10 +116,7 @@ def _prove(
     expression = ratio.expression()
     domain, declared = ratio.domain, ratio.below.support
     if mass.envelope is None:
-        if np.any(domain.low < declared.low) or np.any(domain.high > declared.high):
-            raise _Open("the target's support reaches beyond the proposal's: declare it")
-        boxes = ratio_boxes(ratio, expression, peak.x)
-        boxes = attrs.evolve(boxes, budget=int(effort * boxes.budget))
+        boxes = ratio_boxes(ratio, expression, peak.x, effort)
         bound, seen = _closed_bound(ratio, boxes, peak, level)
         return bound, domain, seen
 
@@ -122,7 +131,7 @@ def _prove(
         limit = max(peak.value, -UNBOUNDED) if level is None else level
         shared = _computable(bounds, shared, limit + _TOLERANCE, mass.envelope.cells)
     x = mass.envelope.cells.centres[quantile_cells(mass.envelope.cells.log_mass, _TYPICAL_EDGES)]
-    graded = peak.x + (x[-1] - x[0]) * _GRADED
+    graded = np.add.outer(np.append(peak.x, peak.ties), (x[-1] - x[0]) * _GRADED).ravel()
     points = np.concatenate([grids.geometric(shared), x, graded])
     cells = Segments.cover(shared, bounds, points, effort / 2)
     bound, seen = _closed_bound(ratio, cells, peak, level)
@@ -147,22 +156,15 @@ def _prove_zero_outside(ratio: Ratio, declared: Support) -> None:
 def _computable(bounds: IntervalBounds, domain: Support, limit: float, mass: Segments) -> Support:
     """The domain, less any ends without mass at which rounding or overflow swamps the ratio."""
     x = grids.geometric(domain)
-    usable = np.flatnonzero(bounds.at_points(x)[1] <= limit)
-    ends = [domain.low, domain.high]
-    log_total = log_sum(mass.log_squeeze)
+    usable = x[bounds.at_points(x)[1] <= limit]
+    low, high, slight = domain.low, domain.high, log_sum(mass.log_squeeze) + _LOG_NEGLIGIBLE
     if len(usable) > 1:
-        first, last = x[usable[0]], x[usable[-1]]
-        if (
-            usable[0] > 0
-            and log_sum(mass.log_hat[mass.edges[:-1] < first]) < log_total + _LOG_NEGLIGIBLE
-        ):
-            ends[0] = np.array(first)
-        if (
-            usable[-1] < len(x) - 1
-            and log_sum(mass.log_hat[mass.last > last]) < log_total + _LOG_NEGLIGIBLE
-        ):
-            ends[1] = np.array(last)
-    return Support(ends[0], ends[1], domain.integer)
+        first, last = usable[0], usable[-1]
+        if first > x[0] and log_sum(mass.log_hat[mass.edges[:-1] < first]) < slight:
+            low = np.array(first)
+        if last < x[-1] and log_sum(mass.log_hat[mass.last > last]) < slight:
+            high = np.array(last)
+    return Support(low, high, domain.integer)
 
 
 def _closed_bound(ratio: Ratio, cells: C, peak: Peak, level: float | None) -> tuple[float, Array]:
@@ -185,19 +187,12 @@ def _closed_bound(ratio: Ratio, cells: C, peak: Peak, level: float | None) -> tu
         )
         bound = min(bound, progress()[1])
     # A single number that intervals leave in doubt is settled by evaluating the ratio there.
-    doubtful = ~cells.splittable & ~(
-        np.maximum(cells.top, getattr(cells, "upper", -np.inf)) <= bound
-    )
-    seen = points(
-        np.concatenate(
-            [np.argsort(-cells.middle)[:_HIGHEST], np.flatnonzero(doubtful)[:_MOST_DOUBTFUL]]
-        )
-    )
+    upper = cells.top if isinstance(cells, Boxes) else cells.upper
+    doubtful = np.flatnonzero(~cells.splittable & ~(upper <= bound))
+    seen = points(np.append(np.argsort(-cells.middle)[:_HIGHEST], doubtful[:_MOST_DOUBTFUL]))
     seen = seen[ratio.domain.interior().contains(seen)]
-    if not closed or doubtful.sum() > _MOST_DOUBTFUL:
-        loosest = points(np.argmax(np.where(cells.splittable, cells.top, -np.inf), keepdims=True))[
-            0
-        ]
+    if not closed or len(doubtful) > _MOST_DOUBTFUL:
+        (loosest,) = points(np.argsort(np.where(cells.splittable, cells.top, -np.inf))[-1:])
         reason = f"the interval bounds did not close near x = {show(loosest)} within their budget"
         raise _Open(reason, seen)
     return bound, seen

@@ -140,6 +140,13 @@ def test_M_at_a_spike_at_infinity_and_in_rounding_noise(target, proposal, M):
     assert M * (1 - 1e-6) <= rs.RejectionSampler(target, proposal).M <= M * 1.001
 
 
+def test_a_table_that_target_and_proposal_share_cancels_in_the_proof():
+    table = rs.Tabulated(np.linspace(0, 1, 100_000), np.random.default_rng(0).random(100_000))
+    target = rs.Target.from_logpdf(lambda x: table.logpdf(x) + 1, (0, 1))
+    sampler = rs.RejectionSampler(target, table)
+    assert (sampler.guarantee, sampler.M) == ("proven", pytest.approx(math.e, rel=1e-5))
+
+
 @pytest.mark.parametrize("disguise", [lambda target: target, hidden])
 @pytest.mark.parametrize(
     ("target", "proposal", "message"),

@@ -127,8 +127,13 @@ def test_bad_arguments(call, error, match):
         (lambda x, a: x ** (-1 - a), (1, None), 0, "not integrable.* nears inf"),
         (lambda x, a: x ** (a - 1), (0, 1), 0, "not integrable.* nears 0"),
         (lambda x, a: (1 - x) ** (a - 1), (0, 1), -0.5, "not integrable.* nears 1"),
-        (lambda x, a: (1 - x) ** (a - 1), (0, 1), 0.1, r"about 0.02\d of the mass lies at x = 1"),
-        (lambda x, a: x ** (-1 - a), (1, None), 0.01, "of the mass lies beyond"),
+        (
+            lambda x, a: (1 - x) ** (a - 1),
+            (0, 1),
+            0.1,
+            r"about 0.02\d of the mass lies at .*x = 1,",
+        ),
+        (lambda x, a: x ** (-1 - a), (1, None), 0.01, r"mass lies .*beyond x = 1.07\d*e\+301"),
         (lambda x, a: np.maximum(a - x, 0), (0, 5), -1, "zero everywhere"),
         (lambda x, a: a * np.exp(-x), (0, 5), 0, "zero everywhere"),
         (lambda x, a: np.exp(-((x / a) ** 2)), (None, None), 0, "zero|NaN"),
@@ -245,6 +250,22 @@ def test_verify_passes_a_right_sampler_and_fails_a_wrong_one(monkeypatch):
     assert sampler.diagnostics.n_proposed == 0
     monkeypatch.setattr(ConditionalRun, "accepted", lambda *args: np.ones(args[2].size, bool))
     assert not sampler.verify(shape, size=40_000)["Kolmogorov-Smirnov"].passed
+
+
+@pytest.mark.parametrize(
+    "pdf",
+    [
+        lambda x, a: np.exp(-a[:, None] * x[:, None] * np.arange(1, 3)).sum(axis=1),
+        lambda x, a: np.array([math.exp(-p * q) for p, q in zip(x, a, strict=True)]),
+        lambda x, a: np.exp(-x * a.astype(float)),
+        lambda x, a: np.exp(-x) * (1 + np.exp(-1 / (a - 1))),
+    ],
+)
+def test_verify_passes_parameters_as_sampling_does(pdf):
+    report = ConditionalSampler(Target.from_pdf(pdf, (0, None)), rng=0).verify([1, 2], size=4000)
+    assert report["Kolmogorov-Smirnov"].passed
+    assert report.passed
+    assert not report.unchecked
 
 
 def test_verify_reports_a_bad_row():

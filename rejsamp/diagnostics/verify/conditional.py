@@ -10,11 +10,11 @@ from ...calling.quiet import quietly
 from ...density.density import Density
 from ...engine.conditional.state import ConditionalState
 from ...envelopes.conditional.family import Request
-from ...envelopes.conditional.rows import HIGH, LOW, Rows, open_end
+from ...envelopes.conditional.joint import Joint
+from ...envelopes.conditional.rows import LOW, Rows
 from ...envelopes.options import Options
 from ...envelopes.steps.build import step_envelope
 from ...errors import DensityError, EnvelopeError
-from ...formula import Formula
 from ...target import Target
 from ..quadrature import Quadrature
 from . import univariate
@@ -46,9 +46,8 @@ def verify(state: ConditionalState, request: Request, size: int) -> Report:
         counts = state.counts()
         detail = f"above the density at each of {counts.n_proposed:,} proposals"
         assert state.cache is not None
-        formula = state.cache.joint.density.caller.formula
         with quietly():
-            by_row = [_checks(formula, rows, i, draws[i]) for i in range(rows.size)]
+            by_row = [_checks(state.cache.joint, rows, i, draws[i]) for i in range(rows.size)]
         checks = [Check("envelope", True, detail), *_worst(rows, by_row)]
     return Report(state.family.name, size, against, tuple(checks))
 
@@ -61,9 +60,8 @@ def _chosen(rows: Rows) -> Array:
     return np.asarray(order[np.sort(first)])
 
 
-def _checks(joint: Formula, rows: Rows, i: int, draws: Array) -> list[Check]:
-    formula = attrs.evolve(joint, names=()).given(*rows.parameters[:, i].tolist())
-    ends = [None if abs(x) == open_end(joint.integer) else x for x in rows.values[[LOW, HIGH], i]]
+def _checks(joint: Joint, rows: Rows, i: int, draws: Array) -> list[Check]:
+    formula, ends = joint.formula_at(rows.parameters[:, i]), rows.support(i).pairs()
     target = getattr(Target, f"from_{formula.name}")(formula.function, ends, args=formula.args)
     try:
         mesh = step_envelope(Density.of(target), Options(draws[:_LEAST_DRAWS]))

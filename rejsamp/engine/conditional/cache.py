@@ -152,4 +152,4 @@ class Cache:
         if log_remainder < math.inf:
             results, _ = self.builder.build(Boxes.points(row))
             log_remainder -= max(mass for hats in results for mass in hats.log_floor)
-        raise remainder.refusal(self.joint, row, 0, x, log_remainder)
+        raise refusals.too_heavy(self.joint, row, 0, x, log_remainder)

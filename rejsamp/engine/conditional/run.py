@@ -11,7 +11,8 @@ import math
 import attrs
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, exp
+from ...density.rounding import Rounding
 from ...envelopes.base import Batch
 from ...envelopes.conditional import decay, refusals, remainder
 from ...envelopes.conditional.rows import HIGH, LOW, Rows
@@ -31,8 +32,10 @@ _FREE_PROPOSALS = 512
 _TO_BE_SURE = 6.0
 # Rounds of proposals for a pilot, after each of which the boxes are looked at again.
 _PILOT_ROUNDS = 3
-# A density this far above its hat, in logs and over its rounding, is a violation.
-TOLERANCE = 1e-9
+# Measuring the noise costs evaluations, so only the worst points of a batch are examined.
+_MOST_SUSPECTS = 32
+# In log f. No density is held to less error than this, so a smaller excess needs no second look.
+TOLERANCE = Rounding().floor
 
 
 class Violation(Exception):
@@ -232,16 +235,13 @@ def _audit(cache: Cache, rows: Rows, hat: Array, proposals: Proposals, log_ratio
     log_ratio[~(log_ratio < np.inf)] = -np.inf
     allowed = joint.density.rounding(log_ratio + proposals.log_hat)
     above = np.flatnonzero(log_ratio > allowed)
-    above = above[np.argsort(-log_ratio[above])[:32]]
+    above = above[np.argsort(-log_ratio[above])[:_MOST_SUSPECTS]]
     if len(above):
         points = rows.points(x[above], above)
         above = above[log_ratio[above] > joint.density.noise(points)]
     if len(above):
         i = above[0]
-        text = (
-            f"at x = {{x}} the {joint.name} is {math.exp(min(log_ratio[i], 700)):.4g} times "
-            "its hat."
-        )
+        text = f"at x = {{x}} the {joint.name} is {exp(log_ratio[i]):.4g} times its hat."
         if cache.table.is_proven[hat[i]]:
             text += " That hat was proven, so NumPy or SciPy is less accurate here than is assumed."
             raise rows.error(i, text, x[i], EnvelopeError)

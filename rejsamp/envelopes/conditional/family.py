@@ -20,7 +20,7 @@ from ...distributions import as_target
 from ...errors import show
 from ...formula import Formula
 from ...support import Support
-from .rows import HIGH, LOW, InvalidRowError, Layout, Rows, open_end
+from .rows import HIGH, LOW, InvalidRowError, Layout, Rows, open_end, opened
 
 _NUMBER = (float, int, np.floating, np.integer)
 _GOLDEN = (5**0.5 - 1) / 2
@@ -140,7 +140,7 @@ class Family:
             raise TypeError(
                 f"got {n_parameters} parameters, but after x the {self.formula.name} takes {wanted}"
             )
-        return self._arguments(n_parameters)
+        return (*names, *(f"parameters[{i}]" for i in range(len(names), n_parameters)))
 
     def _takes(self, n_parameters: int) -> bool:
         try:
@@ -152,10 +152,6 @@ class Family:
         except TypeError:
             return False
         return True
-
-    def _arguments(self, n_parameters: int) -> tuple[str, ...]:
-        names = self.names or ()
-        return (*names, *(f"parameters[{i}]" for i in range(len(names), n_parameters)))
 
 
 @attrs.frozen(eq=False)
@@ -214,7 +210,6 @@ class Request:
             axis, i = np.argwhere(np.isnan(values.T))[0, ::-1]
             name = (*self.layout.names, "support[0]", "support[1]")[axis]
             raise rows.error(i, f"{name} is NaN.", kind=InvalidRowError)
-        far = open_end(integer)
         least: Any
         most: Any
         least, most = family.ends
@@ -231,8 +226,7 @@ class Request:
         empty = low > high if integer else low >= high
         if empty.any():
             i = empty.argmax()
-            own = tuple(np.broadcast_to(end, rows.size)[i] for end in (least, most))
-            own = tuple(end * np.inf if abs(end) >= far else end for end in own)
+            own = opened([np.broadcast_to(end, rows.size)[i] for end in (least, most)], integer)
             text = f"the support is empty, or lies outside the target's, which is {show(own)}."
             raise rows.error(i, text, kind=InvalidRowError)
         values[LOW], values[HIGH] = low, high

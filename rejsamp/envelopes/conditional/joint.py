@@ -13,6 +13,7 @@ from ...arrays import HUGE, Array
 from ...bounds.enclosure import is_flawed
 from ...calling.caller import Caller
 from ...density.density import Density
+from ...formula import Formula
 from ...graph.interval import Interval
 from ...graph.program import Program
 from ...support import Support
@@ -168,6 +169,20 @@ class Joint:
     @property
     def name(self) -> str:
         return self.density.name
+
+    def formula_at(self, parameters: Array) -> Formula:
+        """The function of x alone, which gets one row's parameters in the form that it takes."""
+        convention = self.density.caller.convention
+        formula = attrs.evolve(convention.formula, names=())
+        if not convention.in_array:
+            return formula.given(*(parameters.tolist() if convention.python_floats else parameters))
+
+        def on_arrays(x: Any, *args: Any) -> Any:
+            return formula.function(
+                x, *(np.full(np.shape(x), value) for value in parameters), *args
+            )
+
+        return attrs.evolve(formula, function=on_arrays)
 
     def __call__(self, x: Array, parameters: Array) -> Values:
         """With NaN where the density cannot be computed."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...bounds import grids
+from ...bounds.probes import Probes
 from ...support import Support
 from .bounds import AtEdges, OnPieces
 from .joint import Joint
@@ -30,7 +31,7 @@ _MOST_PEAKS = 32
 _SCATTERED = 3
 # Probes start from every octave of the usual scales, and evenly over a finite support.
 _OCTAVES = np.outer([-1.3, 1.3], 2.0 ** np.arange(-10, 24)).ravel()
-_EVEN = (np.arange(32) + 0.618) / 32
+_EVEN = grids.evenly(0, 1, 32)
 
 
 class Scan(NamedTuple):
@@ -56,10 +57,10 @@ class Scan(NamedTuple):
         low, high = rows.values[LOW:, 0]
         x = grids.dense(Support(np.array(low), np.array(high), joint.integer), 1)
         y = joint.probe(x, np.repeat(rows.parameters[:, :1], len(x), axis=1))
-        y = np.pad(np.where(y < np.inf, y, -np.inf), 1, constant_values=-np.inf)
-        peaks = np.flatnonzero((y[1:-1] > y[:-2]) & (y[1:-1] >= y[2:]))
-        peaks = peaks[np.argsort(-y[peaks + 1])[:_MOST_PEAKS]]
-        with_mass = np.flatnonzero(y[1:-1] > -np.inf)
+        y = np.where(y < np.inf, y, -np.inf)
+        peaks = Probes(x, y).peaks(joint.density.rounding.floor)
+        peaks = peaks[np.argsort(-y[peaks])[:_MOST_PEAKS]]
+        with_mass = np.flatnonzero(y > -np.inf)
         steps = np.diff(with_mass)
         skips = steps[(steps > 1) & (steps == np.diff(x[with_mass])) & joint.integer]
         period = int(skips.max()) if len(skips) >= _SCATTERED else 1

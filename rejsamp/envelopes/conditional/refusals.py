@@ -1,44 +1,71 @@
-"""What a partition shows to be wrong with the real row at the centre of each box."""
+"""What is wrong with a row: at a point, or as a partition shows of the centre of a box."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
+import attrs
 import numpy as np
+from scipy import special
 
 from ...arrays import Array
-from ...density.rounding import LOG_UNDERFLOW
-from ...errors import RejectionSamplingError
+from ...bounds import refusals
+from ...bounds.remainder import MAX_UNRESOLVED
+from ...density import invalid
+from ...density.density import Density
+from ...density.rounding import LOG_UNDERFLOW, MAX_NOISE
+from ...errors import DensityError, RejectionSamplingError
 from . import remainder
 from .joint import Joint, free_of_x
-from .rows import HIGH, LOW, Rows
+from .rows import HIGH, LOW, Rows, opened
 from .steps import Steps
 
 # A value is rounding if it would hold under this share of the mass, and overflow is harmless if
 # the density has fallen so far before it.
 LOG_SLIGHT = math.log(1e-9)
-# The width of the bounds on log f at a point, beyond which draws are no longer right. It overstates
-# the usual rounding error about twentyfold.
-_MOST_NOISE = 0.02
+# The width of the bounds on log f at a point, beyond which draws are no longer right. It is about
+# so many times the usual rounding error.
+_OVERSTATED = 20
+_MOST_NOISE = _OVERSTATED * MAX_NOISE
 # Where the width is more than this, the value is lost, as it is beyond the last double.
 _ALL_DIGITS = 0.5
-# The share of the mass that may lie between two neighbouring doubles at which f differs.
-_MOST_IN_ONE_DOUBLE = 1e-3
 # A pdf whose peak is within this of underflow has no digits left in its tails.
 _LOG_TAIL_DEPTH = 20.0
 
 
-def undefined(joint: Joint, rows: Rows, i: int, x: float) -> RejectionSamplingError:
-    cause = joint.density.caller.exception_at(rows.points(x, i))
-    symptom = "is NaN" if cause is None else f"raised {type(cause).__name__} ({cause})"
-    error = rows.error(
-        i,
-        f"the {joint.name} {symptom} at x = {{x}}. Check the parameters. If the density does "
-        "not live there, narrow the support; if a term overflows, write it in logarithms.",
-        x,
-    )
-    error.__cause__ = cause
+def _worded(
+    joint: Joint, rows: Rows, i: int, x: float | None, wording: Callable[[Density], DensityError]
+) -> RejectionSamplingError:
+    """The error that row i would meet as a target of its own, with the row named."""
+    caller = joint.density.caller
+    convention = attrs.evolve(caller.convention, formula=joint.formula_at(rows.parameters[:, i]))
+    caller = caller.replace(convention=convention, support=rows.support(i))
+    own = wording(attrs.evolve(joint.density, caller=caller))
+    error = rows.error(i, f"{str(own)[0].lower()}{str(own)[1:]} Check the parameters too.", x)
+    error.__cause__ = own.__cause__
     return error
+
+
+def undefined(joint: Joint, rows: Rows, i: int, x: float) -> RejectionSamplingError:
+    given = np.array([rows.as_given(x, i)])
+    return _worded(joint, rows, i, x, lambda row: invalid.undefined(row.caller, row.name, given))
+
+
+def zero(joint: Joint, rows: Rows, i: int, proven: bool) -> RejectionSamplingError:
+    return _worded(joint, rows, i, None, lambda row: refusals.zero_everywhere(row, proven))
+
+
+def too_heavy(
+    joint: Joint, rows: Rows, i: int, x: float, log_odds: float
+) -> RejectionSamplingError:
+    """For a remainder at x whose mass is ``exp(log_odds)`` times that of the rest."""
+    given = rows.as_given(x, i)
+    if log_odds == math.inf:
+        end = given if np.isfinite(opened(x, joint.integer)) else x * math.inf
+        return _worded(joint, rows, i, x, lambda row: refusals.not_integrable(row, end))
+    share = float(special.expit(log_odds))
+    return _worded(joint, rows, i, x, lambda row: refusals.unresolved(row, given, share))
 
 
 def negative(joint: Joint, rows: Rows, i: int, x: float) -> RejectionSamplingError:
@@ -47,16 +74,6 @@ def negative(joint: Joint, rows: Rows, i: int, x: float) -> RejectionSamplingErr
         f"If it is a log-density, give it as log{joint.name}."
     )
     return rows.error(i, text, x)
-
-
-def zero(joint: Joint, rows: Rows, i: int, proven: bool) -> RejectionSamplingError:
-    if proven:
-        return rows.error(i, f"the {joint.name} is zero everywhere on the support.")
-    text = (
-        f"the {joint.name} is zero at every point tried. If it has mass, narrow the support around "
-        "it; if it underflows, give its logarithm."
-    )
-    return rows.error(i, text)
 
 
 def overflows_at(joint: Joint, rows: Rows, i: int, x: float) -> bool:
@@ -126,21 +143,20 @@ def require_integrable(joint: Joint, rows: Rows) -> None:
     mass, end = remainder.tail_mass(joint, rows)
     if mass.max() == np.inf:
         i = int(mass.argmax())
-        raise remainder.refusal(joint, rows, i, end[i], math.inf)
+        raise too_heavy(joint, rows, i, end[i], math.inf)
 
 
 def imprecise(joint: Joint, steps: Steps) -> Array:
     """The boxes at whose centres doubles cannot resolve the density. At a point it is an error."""
     partition, edges, other = steps.partition, steps.partition.edges, steps.other
     epsilon = joint.density.caller.epsilon
-    noise = (
-        edges.centre_hi - edges.centre_lo if steps.proves else 20 * epsilon * np.abs(steps.centre)
-    )
+    guess = _OVERSTATED * epsilon * np.abs(steps.centre)
+    noise = edges.centre_hi - edges.centre_lo if steps.proves else guess
     noise = np.where(steps.weights > 0, np.minimum(noise, noise[other]), 0.0)
     blurred = partition.total(steps.weights * noise) > _MOST_NOISE
-    blurred |= partition.total(steps.weights * (noise > _ALL_DIGITS)) > remainder.MOST_BEYOND
+    blurred |= partition.total(steps.weights * (noise > _ALL_DIGITS)) > MAX_UNRESOLVED
     most = steps.areas_under(np.maximum, steps.centre, steps.in_centre)
-    heavy = most > steps.log_mass[partition.box] + math.log(_MOST_IN_ONE_DOUBLE)
+    heavy = most > steps.log_mass[partition.box] + math.log(MAX_NOISE)
     coarse = steps.is_loose & steps.is_indivisible & heavy & (steps.hat < np.inf)
     peak = partition.most(np.where(steps.in_centre, steps.centre, -np.inf))
     underflows = joint.density.rounding.underflows & (peak > -np.inf)

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...errors import RejectionSamplingError
+from ...bounds.remainder import MAX_UNRESOLVED
 from .joint import Joint
 from .rows import HIGH, LOW, Rows, open_end
 
-# The shares of a row's mass that may lie in a gap, and beyond the last double.
-_MOST_IN_GAP, MOST_BEYOND = 1e-3, 1e-6
+# The share of a row's mass that may lie in a gap.
+_MOST_IN_GAP = 1e-3
 # The power is read between these multiples of the distance, clear of the last doubles' rounding.
 _NEARER, _FURTHER = 2.0**6, 2.0**12
 # A mass that falls more slowly than this power of the distance is not falling.
@@ -46,7 +46,7 @@ class Remainder(NamedTuple):
 def of_rows(joint: Joint, rows: Rows, gaps: Iterable[tuple[Array, ...]]) -> Iterator[Remainder]:
     """The tails, and then ``gaps``: the rows' indices, and a left edge, width and hat for each."""
     mass, end = tail_mass(joint, rows)
-    yield Remainder(np.arange(rows.size), end, mass, MOST_BEYOND, math.inf)
+    yield Remainder(np.arange(rows.size), end, mass, MAX_UNRESOLVED, math.inf)
     for i, left, width, log_height in gaps:
         mass = gap_mass(joint, rows.take(i), left, left + width)
         x = np.where(np.abs(left) < 2 * width, 0.0, left)
@@ -90,22 +90,3 @@ def _extrapolated(joint: Joint, rows: Rows, origin: Array, reach: Array, outward
     mass = nearer - decay * np.abs(log_distance[0] - np.log(np.abs(reach))) - np.log(decay)
     mass = np.where((decay < _LEAST_DECAY) | (nearer == np.inf), np.inf, mass)
     return np.where(nearer == -np.inf, -np.inf, mass)
-
-
-def refusal(joint: Joint, rows: Rows, i: int, x: float, log_odds: float) -> RejectionSamplingError:
-    """For a remainder at x whose mass is ``exp(log_odds)`` times that of the rest."""
-    is_tail = abs(x) == open_end(joint.integer)
-    if log_odds == math.inf:
-        text = (
-            f"the {joint.name} is not integrable: its mass keeps growing as x nears "
-            f"{x * math.inf if is_tail else '{x}'}. Check the parameters, or give a support that "
-            "leaves that part out."
-        )
-    else:
-        share = 1 / (1 + math.exp(-max(log_odds, -700.0)))
-        text = (
-            f"about {share:.2g} of the mass lies {'beyond' if is_tail else 'at'} x = {{x}}, "
-            "where doubles cannot resolve it. Narrow the support, or draw a transformed variable, "
-            "such as the log of the distance from that end."
-        )
-    return rows.error(i, text, x)

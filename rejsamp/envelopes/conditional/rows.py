@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import DensityError, RejectionSamplingError, show
-from ...support import LARGEST_INTEGER
+from ...support import LARGEST_INTEGER, Support
 
 # A row's axes are its parameters, and then the two ends of its support.
 LOW, HIGH = -2, -1
@@ -20,6 +20,12 @@ _FAR = 2.0**1000
 def open_end(integer: bool) -> float:
     """The largest x that is ever drawn. A row whose support reaches it has a tail beyond."""
     return LARGEST_INTEGER if integer else _FAR
+
+
+def opened(ends: Any, integer: bool) -> Array:
+    """With an infinity in place of `open_end`."""
+    is_open = np.abs(ends) >= open_end(integer)
+    return np.asarray(np.where(is_open, np.copysign(np.inf, ends), ends))
 
 
 class InvalidRowError(DensityError, ValueError):
@@ -91,15 +97,16 @@ class Rows(NamedTuple):
         place, shape = int(self.places[i]), self.layout.shape
         return tuple(map(int, np.unravel_index(place, shape))) if len(shape) > 1 else place
 
+    def support(self, i: int) -> Support:
+        """Of row i, as the user measures it."""
+        values = self.values if self.frame is None else self.frame
+        low, high = opened(values[LOW:, i], self.layout.integer)
+        return Support(np.array(low), np.array(high), self.layout.integer)
+
     def describe(self, i: int) -> str:
         """As in "3 (a = 0.5, b = 2, support (0, inf))"."""
-        *parameters, low, high = self.values[:, i]
-        if self.frame is not None:
-            _, low, high = self.frame[:, i]
-        named = zip(self.layout.names, parameters, strict=True)
-        far = open_end(self.layout.integer)
-        ends = [end * np.inf if abs(end) >= far else end for end in (low, high)]
-        parts = [f"{name} = {show(value)}" for name, value in named]
+        named = zip(self.layout.names, self.parameters[:, i], strict=True)
+        parts, ends = [f"{name} = {show(value)}" for name, value in named], self.support(i).pairs()
         if not np.isinf(ends).all() or not parts:
             parts.append(f"support {show(ends)}")
         return f"{self.row(i)} ({', '.join(parts)})"

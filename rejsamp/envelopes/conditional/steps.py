@@ -10,6 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...bounds.enclosure import LOG_ZERO
+from ...bounds.remainder import HORIZON
 from .bounds import ROUNDING, Bounds, raised
 from .partition import NEAR_ZERO, NEXT_TO_ZERO, Partition
 from .rows import HIGH, LOW, open_end
@@ -21,8 +22,9 @@ _SLACK = 0.005
 _CENTRE_SLACK = 0.1
 # The mass that was found lies in the pieces with more than this share of it.
 _FOUND = 1e-3
-# A tail is left to its probes only this many times further out than that mass and its width,
-_FAR = 2e6
+# A tail is left to its probes only beyond the horizon, where the mass's width is taken to be its
+# distance from zero,
+_FAR = 2 * HORIZON
 # once so many of its pieces remain loose that cutting plainly does not help,
 _MANY = 64
 # and where they show less than this share of the mass.

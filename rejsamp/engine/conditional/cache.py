@@ -20,6 +20,8 @@ from .tree import MOST_NODES, NO_HAT, Tree
 
 # What it costs to build any hats at all, in arithmetic operations, and in calls of scalar code.
 _BUILD_WORK, _BUILD_CALLS = 2e6, 2e3
+# The operations that a proposal costs, however cheap the density.
+_LEAST_WORK = 20
 # The hats that are built between looks at the rows.
 _MOST_AT_ONCE = 8 * MOST_BOXES
 
@@ -90,9 +92,8 @@ class Cache:
     @property
     def _overhead(self) -> float:
         """In proposals."""
-        density = self.joint.density
-        is_scalar = density.graph is None and not density.caller.batched
-        return _BUILD_CALLS if is_scalar else _BUILD_WORK / max(density.work, 20)
+        work = max(self.joint.density.work, _LEAST_WORK)
+        return _BUILD_WORK / work if self.joint.is_vectorised else _BUILD_CALLS
 
     @property
     def has_too_many_boxes(self) -> bool:
@@ -138,7 +139,8 @@ class Cache:
         # A row with less mass than this will be given a narrower box before it has a draw.
         floor = np.maximum(table.log_floor[hat] + scale, area - math.log(plan.PATIENCE))
         heavy = np.zeros(rows.size, bool)
-        for i, x, mass, share, room in remainder.of_rows(self.joint, rows, table.gaps_of(hat)):
+        singular = table.singular_cells(hat)
+        for i, x, mass, share, room in remainder.of_rows(self.joint, rows, singular):
             over = mass > np.minimum(floor[i] + math.log(share), room + scale[i])
             if over.any():
                 heavy[i] |= over

@@ -28,6 +28,10 @@ _DEEP = 11
 _TOWARDS_END = 0.75
 # A range whose ends differ by more than this factor is halved in its logarithm.
 _WIDE = 4.0
+# A value beyond this is infinite, or stands for an open end.
+_OPEN = 1e300
+# Every axis with width is given so much loss, so that one of them can be chosen for halving.
+_LEAST_AXIS_LOSS = 1e-3
 
 
 class Groups(NamedTuple):
@@ -96,7 +100,8 @@ def _axis_loss(tree: Tree, leaves: Array, loss: Array) -> Array:
     matters = wide & tree.matters[:, None]
     wide = np.where(matters.any(axis=0), matters, wide)
     axis_loss = tree.axis_loss[:, leaves] * wide
-    unexplained = np.maximum(np.minimum(loss, MOST_AXIS_LOSS) / 4 - axis_loss.sum(axis=0), 1e-3)
+    unexplained = np.minimum(loss, MOST_AXIS_LOSS) / 4 - axis_loss.sum(axis=0)
+    unexplained = np.maximum(unexplained, _LEAST_AXIS_LOSS)
     # The axes take turns, where nothing else tells them apart.
     turns = (tree.level[leaves] - np.cumsum(wide, axis=0)) % np.maximum(wide.sum(axis=0), 1)
     return np.asarray(axis_loss + wide * unexplained * (1 + (turns == 0)) / len(wide))
@@ -157,7 +162,7 @@ def _threshold(
     middle = np.where(geometric, np.sign(hi) * np.sqrt(abs(lo)) * np.sqrt(abs(hi)), lo / 2 + hi / 2)
     threshold = np.where(many & np.isfinite(mean), mean, middle)
     # An infinite value or an open end is set apart first.
-    is_open = np.abs([least, most]) > 1e300
+    is_open = np.abs([least, most]) > _OPEN
     threshold = np.where(is_open[1] & ~is_open[0], most, threshold)
     threshold = np.where(is_open[0] & ~is_open[1], least, threshold)
     return np.asarray(np.clip(threshold, least, np.nextafter(most, -np.inf)))

@@ -64,22 +64,23 @@ def _proposal(
     table, shape = cache.table, cache.joint.shape
     assert shape is not None
     choice, place, level = run.rng.random(3).tolist()
-    piece, log_hat = 0, math.nan
+    cell, log_hat = 0, math.nan
     if rate := table.decay.item(hat):
         x, log_hat = decay.propose_one(cache.joint, rate, values, place)
         run.n_evaluations += 1
     if not math.isfinite(log_hat):
-        x, log_hat, piece = table.propose_one(hat, values, choice, place)
+        x, log_hat, cell = table.propose_one(hat, values, choice, place)
     if not values[LOW] <= x <= values[HIGH]:
         return None
     log_f, *sign = shape([x, *values[:LOW]])
     run.n_evaluations += 1
-    in_gap = not rate and table.is_gap.item(piece)
-    if (log_ratio := log_f - log_hat) <= TOLERANCE and not in_gap and (not sign or sign[0] > 0):
+    is_singular = not rate and table.is_singular.item(cell)
+    log_ratio = log_f - log_hat
+    if log_ratio <= TOLERANCE and not is_singular and (not sign or sign[0] > 0):
         run.max_log_ratio = max(run.max_log_ratio, log_ratio)
         return x if level < math.exp(log_ratio) else None
     # Whatever is out of the ordinary is judged as it is in bulk.
-    gaps = np.flatnonzero([in_gap])
-    proposals = Proposals(np.array([x]), np.array([log_hat]), np.array([piece]), gaps)
+    singular = np.flatnonzero([is_singular])
+    proposals = Proposals(np.array([x]), np.array([log_hat]), np.array([cell]), singular)
     row = cache.builder.centred(cache.joint.family.row_of(given))
     return proposals.x.item() if run.accepted(cache, row, np.array([hat]), proposals) else None

@@ -26,8 +26,10 @@ from .tree import NO_HAT
 BATCH = 2**14
 # The proposals that one row may make under a hat that is its own.
 _MOST_PROPOSALS = 10**7
-# Fewer proposals than this cost no more than the calls that make them.
-_FREE_PROPOSALS = 512
+# A round of so many proposals costs little more than the calls that make them.
+_FREE_PROPOSALS = 2048
+# The most in one round, which bounds its memory.
+_LARGEST_ROUND = 8 * BATCH
 # Lone rows get so many times the proposals that they should need, to be done in one round.
 _TO_BE_SURE = 6.0
 # Rounds of proposals for a pilot, after each of which the boxes are looked at again.
@@ -145,10 +147,10 @@ class ConditionalRun:
     def _repeats(self, cache: Cache, leaf: Array, tries: Array) -> Array:
         """How many proposals each row makes in the next round; later rows may have to wait."""
         wanted = cache.tree.proposals_per_draw(leaf)
-        if _is_vectorised(cache):
-            wanted *= np.clip(4 * _FREE_PROPOSALS / wanted.sum(), 1.0, _TO_BE_SURE)
+        if cache.joint.is_vectorised:
+            wanted *= np.clip(_FREE_PROPOSALS / wanted.sum(), 1.0, _TO_BE_SURE)
         repeats = np.clip(np.maximum(wanted, tries / 2), 1, BATCH).astype(np.intp)
-        return repeats[np.cumsum(repeats) <= 8 * BATCH]
+        return repeats[np.cumsum(repeats) <= _LARGEST_ROUND]
 
     def _repeated(self, cache: Cache, rows: Rows, leaf: Array, repeats: Array) -> Array:
         """Several proposals for each row, of which the first accepted is its draw."""
@@ -193,8 +195,8 @@ class ConditionalRun:
         log_ratio = log_f - batch.log_hat
         if cache.table.has_windows:
             log_ratio[(x < values[LOW]) | (x > values[HIGH])] = -np.inf
-        if proposals.in_gap is not None and len(proposals.in_gap):
-            _settle_gaps(cache, rows, proposals, log_ratio)
+        if proposals.singular is not None and len(proposals.singular):
+            _settle_singular(cache, rows, proposals, log_ratio)
         if negative is not None:
             if (wrong := negative & (log_ratio > refusals.LOG_SLIGHT)).any():
                 i = int(wrong.argmax())
@@ -208,18 +210,13 @@ class ConditionalRun:
         return batch.passes(log_ratio)
 
 
-def _is_vectorised(cache: Cache) -> bool:
-    density = cache.joint.density
-    return density.graph is not None or density.caller.batched
-
-
-def _settle_gaps(cache: Cache, rows: Rows, proposals: Proposals, log_ratio: Array) -> None:
-    """In a gap the density is its extrapolated mean, and the draw the nearest regular double."""
-    table, i = cache.table, proposals.in_gap
+def _settle_singular(cache: Cache, rows: Rows, proposals: Proposals, log_ratio: Array) -> None:
+    """In a singular cell the density is its extrapolated mean, and the draw one of its edges."""
+    table, i = cache.table, proposals.singular
     assert i is not None
-    left, width = table.left[proposals.piece[i]], table.width[proposals.piece[i]]
+    left, width = table.left[proposals.cell[i]], table.width[proposals.cell[i]]
     rows, right = rows.take(i), left + width
-    mass = remainder.gap_mass(cache.joint, rows, left, right)
+    mass = remainder.singular_mass(cache.joint, rows, left, right)
     log_ratio[i] = mass - np.log(width) - proposals.log_hat[i]
     goes_left = (rows.values[LOW] < left) & ((rows.values[HIGH] <= right) | (i % 2 == 0))
     proposals.x[i] = np.where(goes_left, left, right)

@@ -13,11 +13,11 @@ from ...envelopes.conditional.bounds import raised
 from ...envelopes.conditional.hats import Hats, first_maxima
 from ...envelopes.conditional.rows import HIGH, LOW
 
-# The most that are kept: 35 MB of pieces, and 20 MB of guide tables.
-MOST_PIECES, MOST_HATS = 2**20, 2**15
-# A hat's area is this many bits' worth of units, and each piece has a whole number of them.
+# The most that are kept: 35 MB of cells, and 20 MB of guide tables.
+MOST_CELLS, MOST_HATS = 2**20, 2**15
+# A hat's area is this many bits' worth of units, and each cell has a whole number of them.
 _BITS = 44
-# The units that are held back, so that every piece can be rounded up.
+# The units that are held back, so that every cell can be rounded up.
 _SPARE = 2**16
 # The leading bits of a unit's number index a table of where to start looking (Chen and Asau 1974).
 _GUIDE_BITS = 7
@@ -31,12 +31,12 @@ _KEPT = (
 
 
 class Proposals(NamedTuple):
-    """``log_hat`` is on each row's own scale. ``in_gap`` has the indices of those in gaps."""
+    """``log_hat`` is on each row's own scale. ``singular`` indexes those in such cells."""
 
     x: Array
     log_hat: Array
-    piece: Array
-    in_gap: Array | None
+    cell: Array
+    singular: Array | None
 
 
 def reserved(array: Array, n: int) -> Array:
@@ -53,8 +53,8 @@ class Table:
 
     Attributes
     ----------
-    left, width, log_height, is_gap : ndarray
-        For each piece.
+    left, width, log_height, is_singular : ndarray
+        For each cell.
     log_area, log_floor, top, decay, has_remainder, is_normalised, is_proven : ndarray
         For each hat, as in `Hats`; so are ``tilt``, ``centre`` and ``suspects``.
     is_checked : ndarray of bool
@@ -63,16 +63,16 @@ class Table:
 
     def __init__(self, n_parameters: int, integer: bool) -> None:
         self.integer = integer
-        self.n_pieces = self.n_hats = 0
+        self.n_cells = self.n_hats = 0
         self.left, self.width, self.log_height = np.empty((3, 0))
         self.log_area, self.log_floor, self.top, self.decay = np.empty((4, 0))
-        self.is_gap, self.has_remainder, self.is_normalised = np.empty((3, 0), bool)
+        self.is_singular, self.has_remainder, self.is_normalised = np.empty((3, 0), bool)
         self.is_proven, self.is_checked = np.empty((2, 0), bool)
         self.tilt, self.centre = np.empty((2, n_parameters, 0))
         self.suspects = np.empty((2, 0))
-        self.gaps = np.empty(0, np.intp)
+        self.singular = np.empty(0, np.intp)
         self.needs_checks = False
-        # The units up to the end of each piece, counted through all hats.
+        # The units up to the end of each cell, counted through all hats.
         self._ends = np.empty(0, np.int64)
         self._guide = np.empty(0, np.int32)
         self._tilted: list[int] = []
@@ -81,19 +81,19 @@ class Table:
     @property
     def is_full(self) -> bool:
         """Whether a further batch of hats might not fit."""
-        return self.n_pieces > MOST_PIECES * 5 // 8 or self.n_hats > MOST_HATS * 7 // 8
+        return self.n_cells > MOST_CELLS * 5 // 8 or self.n_hats > MOST_HATS * 7 // 8
 
     def add(self, hats: Hats) -> Array:
         """Returns their numbers."""
-        pieces, numbers = hats.pieces, self.n_hats + np.arange(len(hats.log_area))
+        cells, numbers = hats.cells, self.n_hats + np.arange(len(hats.log_area))
         units, log_height = _in_units(hats)
         ends = (self.n_hats << _BITS) + np.cumsum(units)
         entries = np.arange(self.n_hats << _GUIDE_BITS, (numbers[-1] + 1) << _GUIDE_BITS)
-        guide = self.n_pieces + np.searchsorted(ends, entries << (_BITS - _GUIDE_BITS), "right")
+        guide = self.n_cells + np.searchsorted(ends, entries << (_BITS - _GUIDE_BITS), "right")
         is_checked = hats.has_remainder | ~hats.is_normalised | ~np.isnan(hats.suspects[0])
         self._write(self.n_hats << _GUIDE_BITS, _guide=guide)
-        self._write(self.n_pieces, left=pieces.left, width=pieces.width, is_gap=pieces.is_gap)
-        self._write(self.n_pieces, log_height=log_height, _ends=ends)
+        self._write(self.n_cells, left=cells.left, width=cells.width, is_singular=cells.is_singular)
+        self._write(self.n_cells, log_height=log_height, _ends=ends)
         self._write(self.n_hats, **{name: getattr(hats, name) for name in _KEPT})
         centre = np.where(hats.tilt, hats.centre[:LOW], 0.0)
         self._write(self.n_hats, centre=centre, is_checked=is_checked)
@@ -101,13 +101,10 @@ class Table:
         self.has_decay |= bool(hats.decay.any())
         self.has_windows |= bool(hats.has_windows.any())
         self.needs_checks |= bool(is_checked.any())
-        gaps = np.append(self.gaps, self.n_pieces + np.flatnonzero(pieces.is_gap))
+        singular = np.append(self.singular, self.n_cells + np.flatnonzero(cells.is_singular))
+        n_cells, n_hats = self.n_cells + len(ends), self.n_hats + len(numbers)
         # In one statement, so that an interruption leaves the hats either all added or none.
-        self.gaps, self.n_pieces, self.n_hats = (
-            gaps,
-            self.n_pieces + len(ends),
-            int(numbers[-1]) + 1,
-        )
+        self.singular, self.n_cells, self.n_hats = singular, n_cells, n_hats
         return numbers
 
     def _write(self, start: int, **columns: Array) -> None:
@@ -117,17 +114,17 @@ class Table:
             array[..., start:stop] = values
             setattr(self, name, array)
 
-    def hat_of(self, piece: Array) -> Array:
-        return np.asarray((self._ends.take(piece) - 1) >> _BITS)
+    def hat_of(self, cell: Array) -> Array:
+        return np.asarray((self._ends.take(cell) - 1) >> _BITS)
 
-    def gaps_of(self, hat: Array) -> Iterator[tuple[Array, ...]]:
-        """Each hat's first gap, then its second, and so on, as `remainder.of_rows` takes them."""
-        owners = self.hat_of(self.gaps)
+    def singular_cells(self, hat: Array) -> Iterator[tuple[Array, ...]]:
+        """Each hat's first singular cell, then its second, and so on, for `remainder.of_rows`."""
+        owners = self.hat_of(self.singular)
         first, stop = owners.searchsorted(hat), owners.searchsorted(hat, "right")
         for k in range((stop - first).max()):
             i = np.flatnonzero(first + k < stop)
-            gap = self.gaps[first[i] + k]
-            yield i, self.left[gap], self.width[gap], self.log_height[gap]
+            cell = self.singular[first[i] + k]
+            yield i, self.left[cell], self.width[cell], self.log_height[cell]
 
     def log_scale(self, hat: Array, values: Array) -> Array | float:
         """The tilt of each row, by which its hat is multiplied."""
@@ -144,9 +141,9 @@ class Table:
         """One proposal for each row of ``values``, from the hat of that number."""
         n = len(hat)
         unit = (rng.bit_generator.random_raw(n) >> np.uint64(64 - _BITS)).view(np.int64)
-        piece = self._pieces(unit | (hat << _BITS))
-        left, width, log_hat = (a.take(piece) for a in (self.left, self.width, self.log_height))
-        in_gap = self.is_gap[piece] if len(self.gaps) else None
+        cell = self._cells(unit | (hat << _BITS))
+        left, width, log_hat = (a.take(cell) for a in (self.left, self.width, self.log_height))
+        singular = self.is_singular[cell] if len(self.singular) else None
         if self.has_windows:
             # A row whose support is a narrow window does better under one flat step of its own.
             window = values[HIGH] - values[LOW] + self.integer
@@ -156,43 +153,43 @@ class Table:
         width *= rng.random(n)
         x = left + (np.floor(width) if self.integer else width)
         log_hat += self.log_scale(hat, values)
-        return Proposals(x, log_hat, piece, None if in_gap is None else np.flatnonzero(in_gap))
+        return Proposals(x, log_hat, cell, None if singular is None else np.flatnonzero(singular))
 
     def propose_one(
         self, hat: int, values: list[float], choice: float, place: float
     ) -> tuple[float, float, int]:
-        """The same in plain Python, from two uniforms: x, the log of the hat, and the piece."""
+        """The same in plain Python, from two uniforms: x, the log of the hat, and the cell."""
         unit = (hat << _BITS) + int(choice * 2**_BITS)
-        piece = self._guide.item(unit >> (_BITS - _GUIDE_BITS))
-        while self._ends.item(piece) <= unit:
-            piece += 1
+        cell = self._guide.item(unit >> (_BITS - _GUIDE_BITS))
+        while self._ends.item(cell) <= unit:
+            cell += 1
         left, log_hat = values[LOW], self.top.item(hat)
         width = values[HIGH] - left + self.integer
         if not (self.has_windows and log_hat + math.log(width) < self.log_area.item(hat)):
-            left, width = self.left.item(piece), self.width.item(piece)
-            log_hat = self.log_height.item(piece)
+            left, width = self.left.item(cell), self.width.item(cell)
+            log_hat = self.log_height.item(cell)
         for axis in self._tilted:
             if tilt := self.tilt.item(axis, hat):
                 log_hat += tilt * (values[axis] - self.centre.item(axis, hat))
-        return left + (width * place // 1 if self.integer else width * place), log_hat, piece
+        return left + (width * place // 1 if self.integer else width * place), log_hat, cell
 
-    def _pieces(self, unit: Array) -> Array:
-        ends = self._ends[: self.n_pieces]
+    def _cells(self, unit: Array) -> Array:
+        ends = self._ends[: self.n_cells]
         if len(unit) < _FEW:
             return ends.searchsorted(unit, "right")
-        piece: Array = self._guide.take(unit >> (_BITS - _GUIDE_BITS)).astype(np.intp)
-        piece += ends.take(piece) <= unit
-        further = np.flatnonzero(ends.take(piece) <= unit)
-        piece[further] = ends.searchsorted(unit[further], "right")
-        return piece
+        cell: Array = self._guide.take(unit >> (_BITS - _GUIDE_BITS)).astype(np.intp)
+        cell += ends.take(cell) <= unit
+        further = np.flatnonzero(ends.take(cell) <= unit)
+        cell[further] = ends.searchsorted(unit[further], "right")
+        return cell
 
 
 def _in_units(hats: Hats) -> tuple[Array, Array]:
-    """Each piece's area, rounded up to whole units, and the log of the height that this gives."""
-    pieces, box = hats.pieces, hats.pieces.box
+    """Each cell's area, rounded up to whole units, and the log of the height that this gives."""
+    cells, box = hats.cells, hats.cells.box
     first = np.searchsorted(box, np.arange(len(hats.log_area)))
-    log_unit, log_width = (hats.log_area - np.log(2.0**_BITS - _SPARE))[box], np.log(pieces.width)
-    shares = np.exp(pieces.hat - log_unit + log_width)
+    log_unit, log_width = (hats.log_area - np.log(2.0**_BITS - _SPARE))[box], np.log(cells.width)
+    shares = np.exp(cells.hat - log_unit + log_width)
     # With a large log, rounding would leave the shares' sum off by more than the spare units.
     scale = ((2**_BITS - _SPARE) / np.add.reduceat(shares, first))[box]
     units = np.ceil(shares * scale).astype(np.int64)

@@ -51,7 +51,7 @@ class AtEdges(NamedTuple):
     doubtful: Array
 
 
-class OnPieces(NamedTuple):
+class OnCells(NamedTuple):
     """What is known between two edges, over the whole box.
 
     Attributes
@@ -76,7 +76,7 @@ class OnPieces(NamedTuple):
 
 
 class Bounds(Protocol):
-    """A source of bounds. ``boxes`` has one box for each edge or piece."""
+    """A source of bounds. ``boxes`` has one box for each edge or cell."""
 
     proves: bool
 
@@ -85,12 +85,12 @@ class Bounds(Protocol):
 
     def at_edges(self, x: Array, boxes: Boxes) -> AtEdges: ...
 
-    def on_pieces(self, left: Array, right: Array, boxes: Boxes) -> OnPieces: ...
+    def on_cells(self, left: Array, right: Array, boxes: Boxes) -> OnCells: ...
 
     def heights(
-        self, left: Array, right: Array, pieces: OnPieces, lift: Array
+        self, left: Array, right: Array, cells: OnCells, lift: Array
     ) -> tuple[Array, Array]:
-        """The hat on pieces, and how low it might go were they cut up.
+        """The hat on cells, and how low it might go were they cut up.
 
         ``left`` and ``right`` bound the tilted shape at their edges; the tilt is at most ``lift``.
         """
@@ -111,7 +111,7 @@ class IntervalBounds:
         sign = tape.constant(1.0) if joint.sign is None else joint.sign
         self._at_centres = Program(tape, [terms.shape, mask])
         self._at_edges = Program(tape, [terms.shape, mask, sign, *slopes[1:]])
-        self._on_pieces = Program(tape, [terms.shape, mask, terms.masked, slopes[0]])
+        self._on_cells = Program(tape, [terms.shape, mask, terms.masked, slopes[0]])
 
     def at_edges(self, x: Array, boxes: Boxes) -> AtEdges:
         centre = boxes.centre.parameters
@@ -134,23 +134,23 @@ class IntervalBounds:
         doubtful &= box_on > 0
         return AtEdges(shape.lo, shape.hi, over.hi, slope_lo, slope_hi, on, box_on, doubtful)
 
-    def on_pieces(self, left: Array, right: Array, boxes: Boxes) -> OnPieces:
+    def on_cells(self, left: Array, right: Array, boxes: Boxes) -> OnCells:
         shape, mask, masked, slope = self.joint.bound(
-            self._on_pieces, left, right, boxes.lo[:LOW], boxes.hi[:LOW]
+            self._on_cells, left, right, boxes.lo[:LOW], boxes.hi[:LOW]
         )
         # Across a jump the derivative says nothing of how far the function moves.
         jumps = is_flawed(shape)
         least, most = np.where(jumps, -np.inf, slope.lo), np.where(jumps, np.inf, slope.hi)
         width = (right - left) * (1 + ROUNDING)
         rise, fall = np.maximum(most, 0) * width, np.maximum(-least, 0) * width
-        return OnPieces(shape.lo, masked.hi, rise, fall, least, most, (mask.lo + mask.hi) / 2)
+        return OnCells(shape.lo, masked.hi, rise, fall, least, most, (mask.lo + mask.hi) / 2)
 
     def heights(
-        self, left: Array, right: Array, pieces: OnPieces, lift: Array
+        self, left: Array, right: Array, cells: OnCells, lift: Array
     ) -> tuple[Array, Array]:
-        by_slope = np.fmin(raised(left, pieces.rise), raised(right, pieces.fall))
-        floor = np.fmax(np.fmax(left - pieces.fall, right - pieces.rise), pieces.lo - lift)
-        return np.fmin(by_slope, raised(pieces.hi, lift)), floor
+        by_slope = np.fmin(raised(left, cells.rise), raised(right, cells.fall))
+        floor = np.fmax(np.fmax(left - cells.fall, right - cells.rise), cells.lo - lift)
+        return np.fmin(by_slope, raised(cells.hi, lift)), floor
 
 
 def raised(value: Array, by: Array) -> Array:

@@ -22,14 +22,14 @@ from .refine import refined
 from .rows import LOW, Boxes, Rows
 from .steps import Steps
 
-# Boxes that are built together, and the pieces that each may have. Their product bounds memory.
-MOST_BOXES, _PIECES = 192, 1024
+# Boxes that are built together, and the cells that each may have. Their product bounds memory.
+MOST_BOXES, _CELLS = 192, 1024
 # A single row that needs more gets so many, with correspondingly fewer rows built together.
 _LONG_PROOF = 2**14
-_MOST_LONG_PROOFS = MOST_BOXES * _PIECES // _LONG_PROOF
-# The pieces that such long proofs may take in all, unless rows share them: a second's work.
+_MOST_LONG_PROOFS = MOST_BOXES * _CELLS // _LONG_PROOF
+# The cells that such long proofs may take in all, unless rows share them: a second's work.
 _MOST_UNSHARED = 2**19
-# Once the finished hats have so many pieces, the other boxes wait until those have been stored.
+# Once the finished hats have so many cells, the other boxes wait until those have been stored.
 _MOST_FINISHED = 2**17
 # If more boxes than this fail together, the fault may lie with every row in them.
 _MANY_FAILURES = 16
@@ -56,7 +56,7 @@ class Builder:
     scan : Scan or None
         Of the first row that may need probes.
     n_unshared : int
-        The pieces of long proofs that failed, or served a single row.
+        The cells of long proofs that failed, or served a single row.
     """
 
     joint: Joint
@@ -97,7 +97,7 @@ class Builder:
         for hats, n_unshared in builder._attempts(boxes):
             builder = builder._charged(n_unshared)
             results.append(hats)
-            if sum(len(hats.pieces.box) for hats in results) > _MOST_FINISHED:
+            if sum(len(hats.cells.box) for hats in results) > _MOST_FINISHED:
                 break
         return results, builder._confirmed(results)
 
@@ -107,7 +107,7 @@ class Builder:
         if (bounds := self.intervals) is None:
             yield from self._by_probes(boxes)
             return
-        for hats, steps in refined(Partition.start(bounds, boxes), bounds, _PIECES):
+        for hats, steps in refined(Partition.start(bounds, boxes), bounds, _CELLS):
             failed, done = hats.halvings > 0, steps.partition.boxes
             # A narrower box is the usual remedy, unless single rows have failed like this.
             again = failed & (done.is_point | bool(self.n_unshared or self.reason))
@@ -158,7 +158,7 @@ class Builder:
         assert self.scan is not None
         bounds = ProbedBounds(self.joint, self.scan.caution, self.scan.period)
         partition = Partition.start(bounds, boxes, *self.scan.edges(boxes), *edges)
-        for hats, steps in refined(partition, bounds, 2 * _PIECES):
+        for hats, steps in refined(partition, bounds, 2 * _CELLS):
             again = (hats.halvings > 0) & steps.partition.boxes.is_point
             yield hats.only(~again), 0
             for i in np.flatnonzero(again)[:, None]:

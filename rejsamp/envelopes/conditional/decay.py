@@ -27,11 +27,11 @@ def rates(steps: Steps) -> tuple[Array, Array]:
     The rate is positive from the lower limit and negative from the upper. If there is none it is
     0, and the area infinite.
     """
-    partition, pieces = steps.partition, steps.partition.pieces
+    partition, cells = steps.partition, steps.partition.cells
     box, own = partition.box, partition.boxes.centre.values
     spans = partition.right > np.arange(len(box))
-    falls = -partition.most(np.where(spans, pieces.slope_hi, -np.inf))
-    rises = -partition.most(np.where(spans, -pieces.slope_lo, -np.inf))
+    falls = -partition.most(np.where(spans, cells.slope_hi, -np.inf))
+    rises = -partition.most(np.where(spans, -cells.slope_lo, -np.inf))
     rate = np.where(falls > 0, falls, np.where(rises > 0, -rises, 0.0)) * (1 - ROUNDING)
     start = np.where(rate > 0, own[LOW], own[HIGH])
     at_start = (partition.x == start[box]) & (partition.edges.centre_on > 0)

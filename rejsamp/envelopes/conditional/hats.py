@@ -13,29 +13,29 @@ from .joint import Joint
 from .rows import HIGH, LOW, open_end
 from .steps import Steps, shares
 
-# Pieces and remainders with less than this share of a hat are left out. A row tries one hat at
+# Cells and remainders with less than this share of a hat are left out. A row tries one hat at
 # most 10⁷ times, so it would have met one of them with probability under 10⁻¹⁶.
 _LOG_NEGLIGIBLE = -55.0
-# A gap's hat is this many times the height beside it, which covers a pole up to x^-0.99.
-_GAP_FACTOR = 128.0
+# A singular cell's hat is this many times the height beside it, which covers a pole up to x^-0.99.
+_POLE_FACTOR = 128.0
 # More drift than this says only that a box is far too wide.
 MOST_AXIS_LOSS = 50.0
 # The log of what a proposal from an exponential hat costs, beside one from steps.
 _DECAY_COST = 0.7
-# A suspect lies this share of a piece inside it, since a 0/0 on an edge would do no harm.
+# A suspect lies this share of a cell inside it, since a 0/0 on an edge would do no harm.
 _INSET = 0.01
 # A box without a hat is halved so many times before the next attempt.
 MOST_HALVINGS = 6
 
 
-class Pieces(NamedTuple):
-    """A gap is the last doubles beside a pole or a 0/0, on which there are no bounds."""
+class Cells(NamedTuple):
+    """A singular cell is the last doubles beside a pole or a 0/0, on which there are no bounds."""
 
     box: Array
     left: Array
     width: Array
     hat: Array
-    is_gap: Array
+    is_singular: Array
 
 
 class Hats(NamedTuple):
@@ -59,7 +59,7 @@ class Hats(NamedTuple):
     top : ndarray
         A height that holds for every x; infinite if there is none.
     has_remainder : ndarray of bool
-        Whether a gap, or a tail beyond the last double, may hold mass.
+        Whether a singular cell, or a tail beyond the last double, may hold mass.
     suspects : ndarray
         Two values of x at which some rows of the box may be NaN or negative; NaN if none may.
     has_windows : ndarray of bool
@@ -74,7 +74,7 @@ class Hats(NamedTuple):
         The rate of the exponential that serves in place of the steps, or 0.
     """
 
-    pieces: Pieces
+    cells: Cells
     tilt: Array
     centre: Array
     halvings: Array
@@ -96,13 +96,13 @@ class Hats(NamedTuple):
     def of(cls, joint: Joint, steps: Steps) -> Hats:
         partition, box = steps.partition, steps.partition.box
         boxes, other = partition.boxes, steps.other
-        width, hat, is_gap = _with_gaps(steps)
+        width, hat, is_singular = _with_singular_cells(steps)
         hat = np.where(steps.is_left_to_probes, -np.inf, hat)
         areas = np.where(width > 0, hat + np.log(width), -np.inf)
         log_area = partition.log_total(areas)
         kept = (areas >= log_area[box] + _LOG_NEGLIGIBLE) & (areas > -np.inf)
-        pieces = Pieces(*(part[kept] for part in (box, partition.x, width, hat, is_gap)))
-        top = partition.most(np.where(is_gap | steps.is_left_to_probes, np.inf, hat))
+        cells = Cells(*(part[kept] for part in (box, partition.x, width, hat, is_singular)))
+        top = partition.most(np.where(is_singular | steps.is_left_to_probes, np.inf, hat))
 
         def mean(a: Array, b: Array) -> Array:
             return np.asarray((a + b) / 2)
@@ -124,7 +124,7 @@ class Hats(NamedTuple):
         if joint.terms is not None and (mask_axes := joint.terms.mask_axes).any():
             axis_loss += np.outer(mask_axes / mask_axes.sum(), wasted(is_on & is_on[other]))
         hats = cls(
-            pieces=pieces,
+            cells=cells,
             tilt=steps.tilt,
             centre=own,
             halvings=np.zeros(boxes.size, np.intp),
@@ -134,7 +134,7 @@ class Hats(NamedTuple):
             log_area=log_area,
             log_floor=partition.log_total(steps.areas_under(np.minimum, least, above & below)),
             top=top,
-            has_remainder=(partition.total(is_gap & kept) > 0) | _has_tail(steps, log_area),
+            has_remainder=(partition.total(is_singular & kept) > 0) | _has_tail(steps, log_area),
             suspects=_suspects(steps),
             has_windows=np.asarray((boxes.lo[LOW:] < boxes.hi[LOW:]).any(axis=0)),
             loss=np.fmax(np.fmin(log_area, flat_area) - log_mass, 0.0),
@@ -160,24 +160,24 @@ class Hats(NamedTuple):
 
     def only(self, kept: Array) -> Hats:
         """Those at which ``kept`` is true."""
-        pieces = Pieces(*(part[kept[self.pieces.box]] for part in self.pieces))
-        pieces = pieces._replace(box=(np.cumsum(kept) - 1)[pieces.box])
-        return Hats(pieces, *(part[..., kept] for part in self[1:]))
+        cells = Cells(*(part[kept[self.cells.box]] for part in self.cells))
+        cells = cells._replace(box=(np.cumsum(kept) - 1)[cells.box])
+        return Hats(cells, *(part[..., kept] for part in self[1:]))
 
 
-def _with_gaps(steps: Steps) -> tuple[Array, Array, Array]:
-    """The widths and heights, with each run of unbounded last doubles as one piece."""
+def _with_singular_cells(steps: Steps) -> tuple[Array, Array, Array]:
+    """The widths and heights, with each run of unbounded last doubles as one cell."""
     unbounded = (steps.hat == np.inf) & steps.is_indivisible & (not steps.integer)
-    width, hat, is_gap = steps.width.copy(), steps.hat.copy(), np.zeros(len(unbounded), bool)
-    # A box's last piece is empty, so no run goes on into the next box.
+    width, hat, is_singular = steps.width.copy(), steps.hat.copy(), np.zeros(len(unbounded), bool)
+    # A box's last cell is empty, so no run goes on into the next box.
     starts, stops = np.flatnonzero(np.diff(unbounded, prepend=False)).reshape(-1, 2).T
     beside = steps.top[np.array([starts, stops])]
     height = np.where(beside < np.inf, beside, np.nan)
     width[unbounded], hat[unbounded] = 0.0, -np.inf
     width[starts] = steps.partition.x[stops] - steps.partition.x[starts]
-    hat[starts] = np.fmin(np.fmax(*height) + math.log(_GAP_FACTOR), np.inf)
-    is_gap[starts] = True
-    return width, hat, is_gap
+    hat[starts] = np.fmin(np.fmax(*height) + math.log(_POLE_FACTOR), np.inf)
+    is_singular[starts] = True
+    return width, hat, is_singular
 
 
 def _heaviest(steps: Steps) -> Array:
@@ -191,7 +191,7 @@ def _heaviest(steps: Steps) -> Array:
 
 
 def first_maxima(values: Array, box: Array) -> Array:
-    """For each box, the index of its first piece with the greatest value."""
+    """For each box, the index of its first cell with the greatest value."""
     numbers = np.arange(box[-1] + 1)
     best = np.flatnonzero(values == np.maximum.reduceat(values, box.searchsorted(numbers))[box])
     return best[box[best].searchsorted(numbers)]

@@ -167,6 +167,10 @@ class Joint:
         return self.family.support.integer
 
     @property
+    def is_vectorised(self) -> bool:
+        return self.shape is not None or self.density.caller.batched
+
+    @property
     def name(self) -> str:
         return self.density.name
 

@@ -1,4 +1,4 @@
-"""The edges that cut x into pieces, for many boxes at once."""
+"""The edges that cut x into cells, for many boxes at once."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from ...arrays import Array
-from .bounds import AtEdges, Bounds, OnPieces
+from .bounds import AtEdges, Bounds, OnCells
 from .rows import HIGH, LOW, Boxes
 
 # Within this of zero, nothing is cut further: 1/x would soon overflow.
@@ -20,19 +20,19 @@ NEAR_ZERO = 2.0**-200
 _SCALES = np.append(2.0 ** np.array([-48, -12, -4, -1, 0, 1, 2, 4, 8, 24, 96]), NEAR_ZERO)
 _SCALES = np.append(_SCALES, NEXT_TO_ZERO)
 _FIRST_EDGES = np.concatenate([-_SCALES, [0.0], _SCALES])
-# A piece is cut geometrically if its ends' distances from zero, or from an end of the support,
+# A cell is cut geometrically if its ends' distances from zero, or from an end of the support,
 # differ by more than this factor.
 _WIDE = 8.0
 
-Record = TypeVar("Record", AtEdges, OnPieces)
+Record = TypeVar("Record", AtEdges, OnCells)
 
 
 @attrs.frozen(eq=False, slots=False)
 class Partition:
-    """Edges, sorted by box and then by x. Piece i runs from edge i to the next of its box.
+    """Edges, sorted by box and then by x. Cell i runs from edge i to the next of its box.
 
-    On the integers a piece leaves out its right edge, and a box's last piece is one integer. For
-    continuous x that piece is empty.
+    On the integers a cell leaves out its right edge, and a box's last cell is one integer. For
+    continuous x that cell is empty.
 
     Attributes
     ----------
@@ -44,7 +44,7 @@ class Partition:
     box: Array
     x: Array
     edges: AtEdges
-    pieces: OnPieces
+    cells: OnCells
 
     @classmethod
     def start(cls, bounds: Bounds, boxes: Boxes, *known: tuple[Array, Array]) -> Partition:
@@ -60,7 +60,7 @@ class Partition:
         distinct = np.append(True, (box[1:] != box[:-1]) | (x[1:] != x[:-1]))
         box, x = box[distinct], x[distinct]
         each, right = boxes.take(box), x[_right_edges(box)]
-        return cls(boxes, box, x, bounds.at_edges(x, each), bounds.on_pieces(x, right, each))
+        return cls(boxes, box, x, bounds.at_edges(x, each), bounds.on_cells(x, right, each))
 
     @functools.cached_property
     def first(self) -> Array:
@@ -69,7 +69,7 @@ class Partition:
 
     @functools.cached_property
     def right(self) -> Array:
-        """The index of each piece's right edge."""
+        """The index of each cell's right edge."""
         return _right_edges(self.box)
 
     @functools.cached_property
@@ -96,14 +96,14 @@ class Partition:
         """That of the boxes at which ``kept`` is true."""
         indices = np.flatnonzero(kept[self.box])
         box = (np.cumsum(kept) - 1)[self.box[indices]]
-        edges, pieces = _take(self.edges, indices), _take(self.pieces, indices)
-        return Partition(self.boxes.take(np.flatnonzero(kept)), box, self.x[indices], edges, pieces)
+        edges, cells = _take(self.edges, indices), _take(self.cells, indices)
+        return Partition(self.boxes.take(np.flatnonzero(kept)), box, self.x[indices], edges, cells)
 
     def cut(self, bounds: Bounds, chosen: Array, n_parts: int) -> Partition:
-        """With each of the pieces at the indices ``chosen`` in about so many parts."""
+        """With each of the cells at the indices ``chosen`` in about so many parts."""
         left, right = self.x[chosen], self.x[chosen + 1]
         fractions = np.arange(n_parts) / n_parts
-        unbounded = self.pieces.hi[chosen] == np.inf
+        unbounded = self.cells.hi[chosen] == np.inf
         cuts = between(left, right, fractions, self.boxes.take(self.box[chosen]), unbounded)
         cuts = np.round(cuts) + 0.0 if bounds.joint.integer else cuts
         is_new = (cuts[:, 1:] > np.maximum.accumulate(cuts, axis=1)[:, :-1]) & (
@@ -116,18 +116,18 @@ class Partition:
         added = np.flatnonzero(source[1:] == source[:-1]) + 1
         x[added] = cuts[:, 1:][is_new]
         changed = np.flatnonzero(copies[source] > 1)
-        edges, pieces = _take(self.edges, source), _take(self.pieces, source)
+        edges, cells = _take(self.edges, source), _take(self.cells, source)
         if len(added):
             _put(edges, added, bounds.at_edges(x[added], self.boxes.take(box[added])))
             own = self.boxes.take(box[changed])
-            _put(pieces, changed, bounds.on_pieces(x[changed], x[changed + 1], own))
-        return Partition(self.boxes, box, x, edges, pieces)
+            _put(cells, changed, bounds.on_cells(x[changed], x[changed + 1], own))
+        return Partition(self.boxes, box, x, edges, cells)
 
 
 def between(left: Array, right: Array, fractions: Array, boxes: Boxes, unbounded: Array) -> Array:
-    """For each piece, points at these fractions of the way across it.
+    """For each cell, points at these fractions of the way across it.
 
-    They are evenly spaced, or geometrically from zero or from an end of the support. A piece that
+    They are evenly spaced, or geometrically from zero or from an end of the support. A cell that
     touches one of those is cut geometrically only if it is ``unbounded``, as at a pole.
     """
     origins = np.array([np.zeros(len(left)), boxes.lo[LOW], boxes.hi[HIGH]])

@@ -14,12 +14,12 @@ from ...arrays import Array
 from ...bounds import grids
 from ...bounds.probes import Probes
 from ...support import Support
-from .bounds import AtEdges, OnPieces
+from .bounds import AtEdges, OnCells
 from .joint import Joint
 from .partition import between
 from .rows import HIGH, LOW, Boxes, Rows
 
-# Where a piece is probed. The points beside its ends show a peak that lies close to one, and the
+# Where a cell is probed. The points beside its ends show a peak that lies close to one, and the
 # rest are unevenly spaced, so that no period can hide between them.
 _FRACTIONS = np.array([0.0, 0.02, 0.27, 0.5, 0.76, 0.98, 1.0])
 # Margins on log f: everywhere, and where the support moves within a box, so that no slope is known.
@@ -124,20 +124,20 @@ class ProbedBounds:
         box_hi = np.where(smooth, np.inf, most + self.caution * _MARGIN_WITHOUT_SLOPE)
         return value + np.where(smooth, self.caution * interaction, 0.0), box_hi, slope_lo, slope_hi
 
-    def on_pieces(self, left: Array, right: Array, boxes: Boxes) -> OnPieces:
+    def on_cells(self, left: Array, right: Array, boxes: Boxes) -> OnCells:
         x = between(left, right, _FRACTIONS, boxes, np.zeros(len(left), bool))
         x = np.round(x) if self.joint.integer else x
         parameters = np.repeat(boxes.centre.parameters, len(_FRACTIONS), axis=1)
         y = self._values(x.ravel(), parameters).reshape(x.shape).T
         most, at_ends = y.max(axis=0), np.maximum(y[0], y[-1])
         # A concave function stays under each secant outside that secant's own span.
-        gaps = np.diff(_FRACTIONS)[:, None]
+        spans = np.diff(_FRACTIONS)[:, None]
         steps = np.diff(y, axis=0)
-        slopes = np.where(np.isfinite(steps), steps / gaps, 0.0)
-        reach = np.maximum(slopes[:-1] * gaps[1:], -slopes[1:] * gaps[:-1])
+        slopes = np.where(np.isfinite(steps), steps / spans, 0.0)
+        reach = np.maximum(slopes[:-1] * spans[1:], -slopes[1:] * spans[:-1])
         is_peak = (steps[:-1] > 0) & (steps[1:] <= 0)
         peak = np.where(is_peak, y[1:-1] + self.caution * reach, -np.inf).max(axis=0)
-        # Values that fall and rise within a piece may do so again between the probes.
+        # Values that fall and rise within a cell may do so again between the probes.
         dip = np.nan_to_num(np.minimum(y[0], y[-1]) - y.min(axis=0), nan=0.0, posinf=1.0)
         margin = self.caution * (_MARGIN + np.minimum(dip, 1.0))
         hi = np.maximum(most, peak)
@@ -148,13 +148,13 @@ class ProbedBounds:
                 singular = (end == 0) | (end == boxes.lo[LOW]) | (end == boxes.hi[HIGH])
                 hi = np.where(singular & (at == -np.inf) & (beside > y[len(y) // 2]), np.inf, hi)
         unknown, on = np.full(len(left), np.inf), np.ones(len(left))
-        return OnPieces(y.min(axis=0), hi + margin, bulge, dip, -unknown, unknown, on)
+        return OnCells(y.min(axis=0), hi + margin, bulge, dip, -unknown, unknown, on)
 
     def heights(
-        self, left: Array, right: Array, pieces: OnPieces, lift: Array
+        self, left: Array, right: Array, cells: OnCells, lift: Array
     ) -> tuple[Array, Array]:
-        hat = np.fmax(np.maximum(left, right) + pieces.rise, pieces.hi)
-        return hat, np.minimum(left, right) - pieces.fall + self.caution * _MARGIN
+        hat = np.fmax(np.maximum(left, right) + cells.rise, cells.hi)
+        return hat, np.minimum(left, right) - cells.fall + self.caution * _MARGIN
 
     def _values(self, x: Array, parameters: Array) -> Array:
         ahead = (np.minimum(x + k, self.joint.density.support.high[0]) for k in range(self.period))

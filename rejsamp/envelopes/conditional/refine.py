@@ -1,4 +1,4 @@
-"""Cut the loose pieces of many boxes at once, and judge the hats that result."""
+"""Cut the loose cells of many boxes at once, and judge the hats that result."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ from .steps import Steps
 
 # Enough to reach any double by cutting in four.
 _MOST_ROUNDS = 64
-# While fewer pieces than this are cut, a round's time goes to NumPy's calls: finer cuts are free.
-_FEW_PIECES = 200
+# While fewer cells than this are cut, a round's time goes to NumPy's calls: finer cuts are free.
+_FEW_CELLS = 200
 # A single row's hat must accept at least one proposal in so many.
 _LOG_MOST_PROPOSALS = math.log(4096)
 # A log beyond this has no digits left after the point.
@@ -29,17 +29,17 @@ _MEAN_DRIFT, _LOCAL_DRIFT, _SOME_MASS = 1.0, 6.0, 1e-3
 
 
 def refined(partition: Partition, bounds: Bounds, budget: int) -> Iterator[tuple[Hats, Steps]]:
-    """Boxes are yielded as they are finished, or would need more than ``budget`` pieces."""
+    """Boxes are yielded as they are finished, or would need more than ``budget`` cells."""
     for rounds_left in range(_MOST_ROUNDS, -1, -1):
         steps = Steps(partition, bounds)
         wanted = partition.total(steps.to_cut)
-        n_parts = 8 if wanted.sum() < _FEW_PIECES else 4
+        n_parts = 8 if wanted.sum() < _FEW_CELLS else 4
         going = (wanted > 0) & (partition.counts + 3 * wanted <= budget) & (rounds_left > 0)
         if not going.any():
             yield _finished(bounds.joint, steps), steps
             return
         to_cut = steps.to_cut & going[partition.box]
-        if partition.counts[~going].sum() > max(len(partition.x) // 2, 8 * _FEW_PIECES):
+        if partition.counts[~going].sum() > max(len(partition.x) // 2, 8 * _FEW_CELLS):
             done = Steps(partition.only(~going), bounds)
             yield _finished(bounds.joint, done), done
             to_cut, partition = to_cut[going[partition.box]], partition.only(going)

@@ -160,7 +160,7 @@ def imprecise(joint: Joint, steps: Steps) -> Array:
     coarse = steps.is_loose & steps.is_indivisible & heavy & (steps.hat < np.inf)
     peak = partition.most(np.where(steps.in_centre, steps.centre, -np.inf))
     underflows = joint.density.rounding.underflows & (peak > -np.inf)
-    # Beside a gap, it is the pole's remainder that has the last word.
+    # Beside a singular cell, it is the pole's remainder that has the last word.
     coarse &= ~partition.most((steps.hat == np.inf) & steps.is_indivisible)[partition.box]
     causes = {
         "rounding blurs its log": blurred,

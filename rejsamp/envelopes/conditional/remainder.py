@@ -1,7 +1,7 @@
-"""Each row's mass where doubles cannot follow: in a gap beside a pole, or beyond the last double.
+"""Each row's mass where doubles cannot follow: in a singular cell, or beyond the last double.
 
-It is extrapolated as a power of the distance. A gap's mass is drawn, as the doubles nearest to it,
-since that is how its draws would round. A tail's is left out, and so must be slight.
+It is extrapolated as a power of the distance. A singular cell's mass is drawn, as the doubles
+nearest to it, since that is how its draws would round. A tail's is left out, and so must be slight.
 """
 
 from __future__ import annotations
@@ -17,8 +17,8 @@ from ...bounds.remainder import MAX_UNRESOLVED
 from .joint import Joint
 from .rows import HIGH, LOW, Rows, open_end
 
-# The share of a row's mass that may lie in a gap.
-_MOST_IN_GAP = 1e-3
+# The share of a row's mass that may lie in a singular cell.
+_MOST_SINGULAR = 1e-3
 # The power is read between these multiples of the distance, clear of the last doubles' rounding.
 _NEARER, _FURTHER = 2.0**6, 2.0**12
 # A mass that falls more slowly than this power of the distance is not falling.
@@ -43,17 +43,17 @@ class Remainder(NamedTuple):
     log_room: Array | float
 
 
-def of_rows(joint: Joint, rows: Rows, gaps: Iterable[tuple[Array, ...]]) -> Iterator[Remainder]:
-    """The tails, and then ``gaps``: the rows' indices, and a left edge, width and hat for each."""
+def of_rows(joint: Joint, rows: Rows, singular: Iterable[tuple[Array, ...]]) -> Iterator[Remainder]:
+    """The tails, and then ``singular`` cells: indices of rows, left edges, widths and hats."""
     mass, end = tail_mass(joint, rows)
     yield Remainder(np.arange(rows.size), end, mass, MAX_UNRESOLVED, math.inf)
-    for i, left, width, log_height in gaps:
-        mass = gap_mass(joint, rows.take(i), left, left + width)
+    for i, left, width, log_height in singular:
+        mass = singular_mass(joint, rows.take(i), left, left + width)
         x = np.where(np.abs(left) < 2 * width, 0.0, left)
-        yield Remainder(i, x, mass, _MOST_IN_GAP, log_height + np.log(width))
+        yield Remainder(i, x, mass, _MOST_SINGULAR, log_height + np.log(width))
 
 
-def gap_mass(joint: Joint, rows: Rows, left: Array, right: Array) -> Array:
+def singular_mass(joint: Joint, rows: Rows, left: Array, right: Array) -> Array:
     """The log of each row's mass between its ``left`` and ``right``."""
     low, high = rows.values[LOW], rows.values[HIGH]
     below, above = (low < left) & (left < high), (low < right) & (right < high)

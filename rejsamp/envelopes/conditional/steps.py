@@ -1,4 +1,4 @@
-"""The step hats that a partition's bounds give, and the pieces that are worth cutting."""
+"""The step hats that a partition's bounds give, and the cells that are worth cutting."""
 
 from __future__ import annotations
 
@@ -15,17 +15,17 @@ from .bounds import ROUNDING, Bounds, raised
 from .partition import NEAR_ZERO, NEXT_TO_ZERO, Partition
 from .rows import HIGH, LOW, open_end
 
-# A piece is cut while that might take this share of the area off the hat. About 40 pieces result,
+# A cell is cut while that might take this share of the area off the hat. About 40 cells result,
 # and they waste about a tenth of the proposals.
 _SLACK = 0.005
 # The same for the centre's mass, which need only be located.
 _CENTRE_SLACK = 0.1
-# The mass that was found lies in the pieces with more than this share of it.
+# The mass that was found lies in the cells with more than this share of it.
 _FOUND = 1e-3
 # A tail is left to its probes only beyond the horizon, where the mass's width is taken to be its
 # distance from zero,
 _FAR = 2 * HORIZON
-# once so many of its pieces remain loose that cutting plainly does not help,
+# once so many of its cells remain loose that cutting plainly does not help,
 _MANY = 64
 # and where they show less than this share of the mass.
 _NOTHING = 1e-9
@@ -34,7 +34,7 @@ _MUCH_WIDER = 1e30
 
 
 class Steps:
-    """Heights are logs, and have the tilt taken off. Arrays run over pieces unless said otherwise.
+    """Heights are logs, and have the tilt taken off. Arrays run over cells unless said otherwise.
 
     Attributes
     ----------
@@ -74,13 +74,13 @@ class Steps:
     def areas_under(
         self, choose: Callable[[Array, Array], Array], heights: Array, counted: Array | bool = True
     ) -> Array:
-        """Log areas of the pieces, each with a height chosen from those at its edges."""
+        """Log areas of the cells, each with a height chosen from those at its edges."""
         areas = choose(heights, heights[self.other]) + self.log_width
         return np.where(counted & (areas < np.inf), areas, -np.inf)
 
     def _bound(self, bounds: Bounds) -> None:
         partition, other = self.partition, self.other
-        box, edges, pieces = partition.box, partition.edges, partition.pieces
+        box, edges, cells = partition.box, partition.edges, partition.cells
         below, above = partition.boxes.offsets()
         self.tilt = self._tilt((below + above > 0) & (below + above < np.inf))
         lift = np.fmax(self.tilt * below, -self.tilt * above)
@@ -90,8 +90,8 @@ class Steps:
         drift = np.fmax((edges.slope_hi - tilt) * above, (tilt - edges.slope_lo) * below)
         self.drift = np.fmax(drift, 0.0)
         top = np.fmin(raised(edges.centre_hi, self.drift.sum(axis=0)), raised(edges.box_hi, lift))
-        hat, floor = bounds.heights(top, top[other], pieces, lift)
-        may_be_on = pieces.on > 0
+        hat, floor = bounds.heights(top, top[other], cells, lift)
+        may_be_on = cells.on > 0
         if self.integer:
             single = self.width == 1
             hat, floor = np.where(single, top, hat), np.where(single, top, floor)
@@ -107,7 +107,7 @@ class Steps:
         # No cut in x removes what the parameters add, be it to the shape or to the mask.
         added = np.fmax(top - edges.centre_hi, 0.0)
         moving_mask = (edges.box_on == 0.5) | (edges.box_on[other] == 0.5)
-        floor = np.where((pieces.on == 1) | moving_mask, floor, -np.inf)
+        floor = np.where((cells.on == 1) | moving_mask, floor, -np.inf)
         floor = floor + 2 * np.minimum(added, added[other])
         self._floor = np.fmin(floor, np.minimum(self.edge, self.edge[other]))
 
@@ -142,13 +142,13 @@ class Steps:
 
     @functools.cached_property
     def distances(self) -> tuple[Array, Array]:
-        """Of each piece's nearer and further edge from zero."""
+        """Of each cell's nearer and further edge from zero."""
         ends = np.abs(self.partition.x), np.abs(self.partition.x[self.other])
         return np.minimum(*ends), np.maximum(*ends)
 
     @functools.cached_property
     def extent(self) -> Array:
-        """How far from zero the mass of each piece's box reaches; inf if none was found."""
+        """How far from zero the mass of each cell's box reaches; inf if none was found."""
         partition, box = self.partition, self.partition.box
         in_box = shares(self.areas_under(np.minimum, self.edge), self.log_ideal[box])
         found = np.where(np.maximum(self.weights, in_box) > _FOUND, self.distances[1], 0.0)
@@ -170,7 +170,7 @@ class Steps:
 
     @functools.cached_property
     def is_left_to_probes(self) -> Array:
-        """A far piece that intervals cannot bound, and at whose edges nothing shows."""
+        """A far cell that intervals cannot bound, and at whose edges nothing shows."""
         partition = self.partition
         if np.count_nonzero(self.is_loose) <= _MANY:
             return np.zeros(len(partition.x), bool)

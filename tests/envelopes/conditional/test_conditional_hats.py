@@ -43,11 +43,11 @@ def test_hat_is_above_all_rows_of_its_box(seed):
     a, b = parameters = np.clip(lo + shares * (hi - lo), lo, hi)
     x = np.exp(rng.uniform(-6, 3, len(leaf)))
 
-    owner = hats.hat_of(np.arange(hats.n_pieces))
-    piece = np.searchsorted(owner + 1j * hats.left[: hats.n_pieces], tree.hat[leaf] + 1j * x) - 1
-    covered = (owner[piece] == tree.hat[leaf]) & (x <= hats.left[piece] + hats.width[piece])
-    # What no piece covers must be negligible.
-    log_hat = np.where(covered, hats.log_height[piece], hats.log_area[tree.hat[leaf]] - 40)
+    owner = hats.hat_of(np.arange(hats.n_cells))
+    cell = np.searchsorted(owner + 1j * hats.left[: hats.n_cells], tree.hat[leaf] + 1j * x) - 1
+    covered = (owner[cell] == tree.hat[leaf]) & (x <= hats.left[cell] + hats.width[cell])
+    # What no cell covers must be negligible.
+    log_hat = np.where(covered, hats.log_height[cell], hats.log_area[tree.hat[leaf]] - 40)
     log_hat += hats.log_scale(tree.hat[leaf], parameters)
     joint = sampler._state.cache.joint
     left_out = joint.normaliser.evaluate(np.array([x, a, b]))[0].ravel() if joint.normaliser else 0

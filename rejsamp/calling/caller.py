@@ -14,7 +14,7 @@ from ..errors import DensityError
 from ..formula import Formula
 from ..support import Support
 from .convention import NOT_A_BATCH, NUMERICAL, Convention
-from .independence import Singles, batch_dependence
+from .independence import Singles, batch_dependence, warn_of_reading
 from .learning import conventions, explain_failure, learn, repeated, with_python_floats
 from .quiet import floating_point_events, quietly
 from .results import agree, has_mass, precision
@@ -42,7 +42,8 @@ class Caller:
         The points on which to try the function out.
     is_for_one_point : callable, optional
         Asked about a function that mixes the points of a batch, if its values do not show whether
-        it was written for one point. By default such a function is refused.
+        it was written for one point. Failing that it is refused, or warned of if it is no usual
+        normaliser.
 
     Attributes
     ----------
@@ -84,21 +85,29 @@ class Caller:
             singles = _singles(convention, x, results)
             narrow = np.all(support.high - support.low < _INT64_RANGE) or bool(support.shape)
             settled = convention.integers and not narrow
-            batched, known = (
-                _batches_agree(singles, settled),
-                (singles.epsilon, (x, singles.values)),
-            )
+            batched = _batches_agree(singles, settled)
             try:
                 if batched is False:
                     singles.require_meant_singly()
             except DensityError:
-                self.__attrs_init__(convention, support, 0, *known)
-                if np.ndim(results[0]) or convention.in_array or not is_for_one_point(self):
-                    raise
+                gives_numbers = not (np.ndim(results[0]) or convention.in_array)
+                if not (gives_numbers and is_for_one_point(self._singly(singles, support))):
+                    if not singles.may_be_meant_singly(support):
+                        raise
+                    warn_of_reading(formula)
                 settled = True
             convention = convention if batched else with_python_floats(convention, x)
-        size = LARGEST_BATCH if batched else 0
-        self.__attrs_init__(convention, support, size, *known, _control(singles), settled)
+        size, trial = LARGEST_BATCH if batched else 0, (x, singles.values)
+        self.__attrs_init__(
+            convention, support, size, singles.epsilon, trial, _control(singles), settled
+        )
+
+    @classmethod
+    def _singly(cls, singles: Singles, support: Support) -> Self:
+        """One that passes points singly, as these were."""
+        caller, trial = object.__new__(cls), (singles.x, singles.values)
+        caller.__attrs_init__(singles.convention, support, 0, singles.epsilon, trial, settled=True)
+        return caller
 
     @classmethod
     def pointwise(cls, formula: Formula, support: Support, x: Array) -> tuple[Caller, Array]:
@@ -111,10 +120,8 @@ class Caller:
                 except (TypeError, IndexError, AttributeError) as error:
                     failures.append(error)
                     continue
-                singles, caller = _singles(convention, x, results), object.__new__(cls)
-                trial = (x, singles.values)
-                caller.__attrs_init__(convention, support, 0, singles.epsilon, trial, settled=True)
-                return caller, singles.values
+                singles = _singles(convention, x, results)
+                return cls._singly(singles, support), singles.values
             explain_failure(formula, support, x, failures[0])
         raise failures[0]
 
@@ -222,8 +229,14 @@ class Caller:
             points = x if self.control is None else np.concatenate([x, self.control[0]])
             singles = _singles(self.convention, points, self.convention.results(points))
             batched = _batches_agree(singles, self.settled)
-            if batched is False:
-                singles.require_meant_singly()
+            try:
+                if batched is False:
+                    singles.require_meant_singly()
+            except DensityError:
+                # If it has had batches, their values are already part of the set-up.
+                if self.batched or not singles.may_be_meant_singly(self.support):
+                    raise
+                warn_of_reading(self.formula)
         caller = self.replace(
             batch_size=self.batch_size if batched else 0,
             epsilon=max(self.epsilon, singles.epsilon),

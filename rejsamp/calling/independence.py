@@ -4,6 +4,10 @@ If it does, batches are of no use, and the question is whether one point at a ti
 density that its author meant. It does for code that was written for one point, whose sum over
 data or axes swallows a batch as well, and for a guard such as ``if np.any(x < 0)``. It does not
 for code that normalises over its batch: for one point, ``ll - ll.max()`` is 0 whatever ll is.
+
+Values cannot always tell the two apart: ``np.sum([...]) ** -10 * prior(x)``, with its sum meant
+for data, might be the tenth power of a normalised factor. What is no usual normaliser is read one
+point at a time, with a warning.
 """
 
 from __future__ import annotations
@@ -12,8 +16,9 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
-from ..errors import DensityError
+from ..errors import DensityError, EnvelopeWarning, warn
 from ..formula import Formula
+from ..support import Support
 from .convention import Convention
 from .results import agree, has_mass, significant
 
@@ -25,6 +30,10 @@ _COPIES, _FASTER = (3, 9), 1.5
 _TOO_MANY_TO_TIE = 5
 # A ratio of exp(-700) is about the least that doubles hold to full precision.
 _LOG_RANGE = 700
+# The highest power of a sum or a mean by which anyone normalises: that of a squared amplitude.
+_NORMALISING_POWER = 2
+# So many batches, of so many points at every distance, show that only a batch's length matters.
+_DISTANT_BATCHES = (64, 64)
 
 
 def batch_dependence(formula: Formula, evidence: str, x: Array | None = None) -> DensityError:
@@ -35,6 +44,16 @@ def batch_dependence(formula: Formula, evidence: str, x: Array | None = None) ->
         "give like. For `if np.any(x > c)` write np.where(x > c, ...), give a sum or maximum "
         "over data or coordinates its axis, and give np.vectorize otypes=[float].",
         x=x,
+    )
+
+
+def warn_of_reading(formula: Formula) -> None:
+    warn(
+        f"The {formula.name}'s value at a point depends on the other points in its batch, so it "
+        "is called one point at a time. That is right if it was written for one point: give a "
+        "sum or mean over data its axis, and leave len(x) out, and this warning will go. If it "
+        "normalises over its batch, the draws are wrong: leave the normalising out.",
+        EnvelopeWarning,
     )
 
 
@@ -113,6 +132,49 @@ class Singles:
                     return
                 raise part._dependence(i, batch)
             rows = rows[part.values != batch[0]]
+
+    def may_be_meant_singly(self, support: Support) -> bool:
+        """Given that `require_meant_singly` has failed, whether they fit no usual normaliser."""
+        part = self[np.flatnonzero(self.with_mass)]
+        if len(part.x) < 2 or (shift := part._shift()) is None:
+            return False
+        if np.isfinite(shift[0]) and agree(shift, shift[0], self.epsilon, 1.0).all():
+            return part._only_counts(support)
+        pair = part[np.array([shift.argmin(), shift.argmax()])]
+        return pair._is_power_of_a_sum() or pair._is_power_of_a_mean()
+
+    def _only_counts(self, support: Support) -> bool:
+        """Whether a value depends on the number of its companions alone, as in f(x) / len(x)."""
+        point, (n_batches, n) = self.x[:1], _DISTANT_BATCHES
+        copies = self._batch(point.repeat(1 + n, axis=0))
+        for distant in np.split(support.around(point[0], n_batches * n), n_batches):
+            batch = self._batch(np.concatenate([point, distant]))
+            if batch is None or copies is None or not agree(batch[0], copies[0], self.epsilon):
+                return False
+        return True
+
+    def _is_power_of_a_sum(self) -> bool:
+        """Whether copies of a point lower its value by more than normalising would."""
+        k = _COPIES[0]
+        shifts = (self[np.full(k, i)]._shift() for i in range(len(self.x)))
+        least_fall = _NORMALISING_POWER * np.log(k) + _SOLVER_EPSILON
+        return any(shift is not None and shift.max() < -least_fall for shift in shifts)
+
+    def _is_power_of_a_mean(self) -> bool:
+        """Whether two points pull each other's values in a way that normalising does not.
+
+        After division by the pth power of a mean, the pth roots of batch/alone have mean 1, and
+        higher roots have less. Taking a mean of logs away leaves their product 1.
+        """
+        if (shift := self._shift()) is None or not shift.min() < 0 < shift.max():
+            return False
+        roots = np.exp(shift / _NORMALISING_POWER)
+        return bool(min(roots.mean() - 1, abs(shift.sum())) > _SOLVER_EPSILON)
+
+    def _shift(self) -> Array | None:
+        """log(batch/alone) when these points make one batch."""
+        batch = self._batch(self.x)
+        return None if batch is None else self._log(batch) - self._log(self.values)
 
     def _lost(self, batch: Array) -> Array:
         """Where a point underflows beside the best, as in a logsumexp shifted by one maximum."""

@@ -53,6 +53,12 @@ NORMALISERS = {
     "sum, on a floor": (lambda x: (summed(np.exp(-x * x)) + 0.1) * np.exp(-x * x / 9), LINE),
     "sum, level near the origin": (lambda x: summed(bump(x)) * np.exp(-x * x / 2e3), LINE),
     "mean": (lambda p: np.exp(ll(p)) / np.exp(ll(p)).mean() * p, UNIT),
+    "sum, squared": (lambda x: summed(np.exp(-x * x)) ** 2 * np.exp(-abs(x)), LINE),
+    "mean, squared": (lambda x: (np.cosh(x) / np.cosh(x).mean()) ** 2 * np.exp(-x * x), LINE),
+    "mean of logs": (lambda p: np.exp(ll(p) - ll(p).mean()) * p, UNIT),
+    "median": (lambda x: np.exp(-x * x) / np.median(np.exp(-x * x)) * np.exp(-abs(x)), LINE),
+    "min": (lambda p: np.exp(ll(p) - ll(p).min()) * p, UNIT),
+    "norm": (lambda x: np.exp(-x * x) / np.linalg.norm(np.exp(-x * x)) * np.exp(-abs(x)), LINE),
     "softmax": (lambda x: special.softmax(-x * x) * np.exp(-abs(x)), LINE),
     "spacing": (lambda x: np.exp(-x * x) * abs(x[1] - x[0]), LINE),
     "gradient": (lambda x: np.gradient(special.ndtr(x), x), LINE),
@@ -148,6 +154,8 @@ FOR_ONE_POINT = {
 # Their values are those of a normaliser's: only the graph shows that the terms are data.
 LIKE_NORMALISERS = {
     "power of a sum": lambda m: np.sum([(d - m) ** 2 for d in DATA]) ** -10 * np.exp(-m * m),
+    "power of a mean": lambda m: np.mean([(d - m) ** 2 for d in DATA]) ** -10 * np.exp(-m * m),
+    "cube of a mean": lambda m: np.mean([(d - m) ** 2 for d in DATA]) ** 3 * np.exp(-m * m),
 }
 # fmt: on
 
@@ -162,6 +170,36 @@ def test_code_for_one_point_keeps_working(name, hidden):
     target = rs.Target.from_pdf(untraceable(function) if hidden else function, (-5, 5))
     cdf = grid_cdf(lambda x: np.log([function(point) for point in x]), -5, 5, 2001)
     assert_law(rs.RejectionSampler(target, rng=0).sample(10_000), cdf)
+
+
+@pytest.mark.parametrize("name", LIKE_NORMALISERS)
+def test_untraced_code_that_may_be_for_one_point_is_read_so_with_a_warning(name):
+    function = LIKE_NORMALISERS[name]
+    with pytest.warns(rs.EnvelopeWarning, match="called one point at a time"):
+        sampler = rs.RejectionSampler(rs.Target.from_pdf(untraceable(function), (-5, 5)), rng=0)
+    cdf = grid_cdf(lambda x: np.log([function(point) for point in x]), -5, 5, 2001)
+    assert_law(sampler.sample(10_000), cdf)
+
+
+def test_so_is_a_power_that_underflows_in_the_first_batches():
+    pdf = untraceable(lambda m: np.sum([(d - m) ** 2 for d in DATA]) ** -120 * np.ones_like(m))
+    with pytest.warns(rs.EnvelopeWarning, match="called one point at a time"):
+        sampler = rs.RejectionSampler(rs.Target.from_pdf(pdf, (-5, 5)), rng=0)
+    assert_law(sampler.sample(10_000), stats.t(239, DATA.mean(), DATA.std() / 239**0.5).cdf)
+
+
+@either_way
+def test_so_is_code_that_divides_by_the_length_of_its_batch(hide):
+    target = rs.Target.from_pdf(hide(lambda x: np.exp(-x * x / 2) / len(x)))
+    with pytest.warns(rs.EnvelopeWarning, match="called one point at a time"):
+        sampler = rs.RejectionSampler(target, rng=0)
+    assert_law(sampler.sample(10_000), special.ndtr)
+
+
+def test_a_high_power_of_a_normalised_factor_is_never_read_in_silence():
+    target = rs.Target.from_pdf(untraceable(lambda p: summed(1 + p) ** 5 * p), UNIT)
+    with pytest.warns(rs.EnvelopeWarning, match="normalises over its batch, the draws are wrong"):
+        rs.RejectionSampler(target)
 
 
 @pytest.mark.parametrize(

@@ -14,9 +14,10 @@ from rejsamp.envelopes.steps.kernel import LANES
 BATCH = 10**7
 N_DRAWS = 10**9
 N_BINS = 2**18
-# Draw i is from the kernel's stream i mod LANES, so the first lags pair every stream with every
-# other and with itself. The last two are its ring of words, and a block, which is seeded afresh.
-LAGS = [*range(1, 2 * LANES + 1), 64, 2**21]
+# Each of the kernel's streams fills one part in LANES of a block. The short lags pair draws of one
+# stream, the long ones pair streams at the same step, and the last pairs blocks.
+BLOCK = 2**21
+LAGS = [1, 2, 3, 4, LANES, *(BLOCK // LANES * k for k in (1, 2, 3, 4)), BLOCK]
 # Bins on each axis of a test of pairs: the top bits of a draw's bin, or else the lowest.
 SIDE = 2**6
 

@@ -180,9 +180,7 @@ class Run:
         out[holes] = draws
         passed[failed[refill.tested_at]] = True
         # Each hole stands for one rejection, and for those that came before its new draw.
-        rejected = np.zeros(len(holes), np.intp)
-        rejected[refill.rejected_at] = refill.rejected
-        rejected = np.maximum.accumulate(rejected) + np.arange(1, len(holes) + 1)
+        rejected = refill.proposed(np.arange(1, len(holes) + 1))
         return DrawCosts(holes, rejected, tested[passed.nonzero()[0]], envelope.log_M)
 
     def at_least(self, least: int, most: int, out: Array | None = None) -> tuple[Array, DrawCosts]:

@@ -31,7 +31,7 @@ def empty_draws(n: int, support: Support) -> Array:
         return np.empty(shape, support.dtype)
     n_pages = -(-size * item // _HUGE_PAGE) + 1
     memory: Array = np.empty(n_pages * _HUGE_PAGE // item, support.dtype)
-    start = -memory.ctypes.data % _HUGE_PAGE // item
+    start = -memory.__array_interface__["data"][0] % _HUGE_PAGE // item
     return memory[start : start + size].reshape(shape)
 
 

@@ -7,7 +7,7 @@
 #include "_kernel_loops.h"
 
 enum {
-    DRAWS_THAT_REPAY_LANES = 8192, /* as in kernel.py */
+    DRAWS_THAT_REPAY_LANES = 1 << 15, /* as in kernel.py */
     /* So many doubles would only flush the table and the interpreter out of the cache. */
     TOO_MANY_TO_CACHE = 1 << 19,
     AHEAD = 16,      /* draws in the gap: about as many as are made while memory answers */
@@ -50,7 +50,7 @@ static size_t count_slots(Vector slots) { return slots.is_integer ? slots.size :
 static Py_ssize_t fill_from_slots(Loop *loop, Vector seeds, Vector slots, Vector out, Vector places)
 {
     const size_t n = out.size, n_bytes = (n / 64 + 1) * 8;
-    const size_t in_lanes = n < DRAWS_THAT_REPAY_LANES ? 0 : n - n % RING;
+    const size_t run = n < DRAWS_THAT_REPAY_LANES ? 0 : n / (LANES * LANES) * LANES;
     const int uncached = n >= TOO_MANY_TO_CACHE && (uintptr_t)out.items % 64 == 0;
     const Store store = out.is_integer ? FLOORS : uncached ? UNCACHED : DOUBLES;
     const Task task = {slots.items, count_slots(slots) - 1, store, out.items, calloc(n_bytes, 1)};
@@ -59,8 +59,9 @@ static Py_ssize_t fill_from_slots(Loop *loop, Vector seeds, Vector slots, Vector
     if (slots.is_integer)
         loop_urn(task, seeded(seeds.items, LANES), n);
     else {
-        loop(task, seeds.items, in_lanes);
-        take_from_rectangles(task, seeded(seeds.items, LANES), in_lanes, n, 1);
+        if (run)
+            loop(task, seeds.items, run);
+        take_from_rectangles(task, seeded(seeds.items, LANES), LANES * run, n);
     }
 
     size_t count = 0;
@@ -207,7 +208,7 @@ static PyObject *draw(PyObject *module, PyObject *args)
     if (!loop)
         fault = "this processor has no such path";
     else if (v[SEEDS].size != (LANES + 1) * SEED_WORDS)
-        fault = "there must be 15 seeds";
+        fault = "there must be 27 seeds";
     else if (!n_slots || v[SLOTS].size & (v[SLOTS].size - 1))
         fault = "the number of slots must be a power of two";
     else if (v[SLOTS].is_integer && (n_slots > 1 << 16 || !v[OUT].is_integer))

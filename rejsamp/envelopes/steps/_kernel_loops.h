@@ -1,9 +1,11 @@
 /* The inner loops of _kernel.c: random words to points, on each kind of processor.
  *
- * Four SFC64 streams run side by side, and word i comes from stream i mod 4. (Eight are a little
- * faster here, but slower for NumPy to interleave.) Words wait for a few rounds in a ring, from
- * which each slot's offset is read back and the slot fetched with an ordinary 16-byte load. That is
- * faster than the processors' gather instructions.
+ * Eight SFC64 streams run side by side, and each fills an eighth of the output. So the vector paths
+ * make a square of draws, eight from each stream, and transpose it; the portable path and NumPy
+ * simply take the streams one after another.
+ *
+ * Words wait for a square's time in a ring, from which each slot's offset is read back and the slot
+ * fetched with an ordinary 16-byte load. That is faster than the processors' gather instructions.
  */
 
 #include <float.h>
@@ -22,12 +24,9 @@
 #endif
 
 enum {
-    LANES = 4,      /* streams */
+    LANES = 8,      /* streams; and draws in a line of the cache, or in a byte of flags */
     SEED_WORDS = 3, /* for each stream */
     WARM_UP = 12,   /* steps after seeding, as in numpy.random.SFC64 */
-    ROUND = 8,      /* draws at a time: a line of the cache, and a byte of flags */
-    RING = 64,      /* words: enough that each has been stored well before it is read */
-    CHUNK = 1024,   /* draws that stay in the cache while the portable streams take turns */
     PARTS = 4,      /* 16-bit parts of a word, each a draw from an urn */
 };
 
@@ -61,8 +60,8 @@ typedef struct {
     uint8_t *flags;
 } Task;
 
-/* Makes the first n draws, a multiple of RING, from LANES streams. */
-typedef void Loop(Task, const uint64_t *seeds, size_t n);
+/* Makes a run of draws from each of LANES streams, end to end. A run is a multiple of LANES. */
+typedef void Loop(Task, const uint64_t *seeds, size_t run);
 
 /* ---- Portable ---- */
 
@@ -89,10 +88,9 @@ static inline int64_t floor_to_integer(double x)
     return (int64_t)x - (x < (double)(int64_t)x);
 }
 
-/* Returns the stream as it then stands. */
-static inline Stream take_from_rectangles(Task task, Stream stream, size_t i, size_t stop, int step)
+static inline void take_from_rectangles(Task task, Stream stream, size_t i, size_t stop)
 {
-    for (; i < stop; i += step) {
+    for (; i < stop; i++) {
         const uint64_t word = next_word(&stream);
         const Slot *slot = (const Slot *)task.slots + (word & task.mask);
         const double x = (double)(int64_t)word * slot->scale + slot->centre;
@@ -103,7 +101,6 @@ static inline Stream take_from_rectangles(Task task, Stream stream, size_t i, si
         if (x != x)
             task.flags[i / 8] |= 1 << i % 8;
     }
-    return stream;
 }
 
 static inline void take_from_urn(Task task, uint64_t word, size_t i, size_t n)
@@ -125,60 +122,42 @@ static void loop_urn(Task task, Stream stream, size_t n)
     take_from_urn(task, next_word(&stream), i, n - i);
 }
 
-static void loop_portable(Task task, const uint64_t *seeds, size_t n)
+static void loop_portable(Task task, const uint64_t *seeds, size_t run)
 {
-    Stream streams[LANES];
     for (int j = 0; j < LANES; j++)
-        streams[j] = seeded(seeds, j);
-    for (size_t start = 0; start < n; start += CHUNK) {
-        const size_t stop = n - start < CHUNK ? n : start + CHUNK;
-        for (int j = 0; j < LANES; j++)
-            streams[j] = take_from_rectangles(task, streams[j], start + j, stop, LANES);
-    }
+        take_from_rectangles(task, seeded(seeds, j), j * run, (j + 1) * run);
 }
 
 #ifdef HAS_X86_PATHS
 
-/* ---- AVX2 ---- */
+/* ---- For both vector paths ---- */
 
 #define AVX2 __attribute__((target("avx2")))
-/* So that the lanes stay in registers. */
+#define AVX512 __attribute__((target("avx512f,avx512dq,avx512vl")))
+/* So that vectors stay in registers. */
 #define INLINED static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 8")
 
-typedef uint64_t Words __attribute__((vector_size(8 * LANES), may_alias));
+typedef uint64_t Words4 __attribute__((vector_size(32), may_alias));
+typedef uint64_t Words8 __attribute__((vector_size(64), may_alias));
 
+/* The streams, and the next words of each with the offsets of their slots in bytes. A row holds
+ * one word of every stream. */
 typedef struct {
-    Words a, b, c, counter;
-} Lanes;
-
-/* The next words, and the offsets of their slots in bytes. */
-typedef struct {
-    _Alignas(64) uint64_t words[RING];
-    uint64_t offsets[RING];
+    _Alignas(64) uint64_t a[LANES], b[LANES], c[LANES], counter[LANES];
+    uint64_t words[LANES][LANES], offsets[LANES][LANES];
 } Ring;
 
-/* Puts a new round of words at place r of the ring. */
-AVX2 INLINED void refill(Lanes *s, Ring *ring, size_t r, uint64_t mask)
+static void start(Ring *ring, const uint64_t *seeds, uint64_t mask)
 {
-    for (int k = 0; k < ROUND; k += LANES) {
-        Words words;
-        SFC64(words, s->a, s->b, s->c, s->counter);
-        *(Words *)(ring->words + r + k) = words;
-        *(Words *)(ring->offsets + r + k) = (words & mask) * sizeof(Slot);
+    for (int j = 0; j < LANES; j++) {
+        Stream s = seeded(seeds, j);
+        for (int row = 0; row < LANES; row++) {
+            ring->words[row][j] = next_word(&s);
+            ring->offsets[row][j] = (ring->words[row][j] & mask) * sizeof(Slot);
+        }
+        ring->a[j] = s.a, ring->b[j] = s.b, ring->c[j] = s.c, ring->counter[j] = s.counter;
     }
-}
-
-AVX2 INLINED void start(Lanes *s, Ring *ring, const uint64_t *seeds, uint64_t mask)
-{
-    Stream t[LANES];
-    for (int j = 0; j < LANES; j++)
-        t[j] = seeded(seeds, j);
-    s->a = (Words){t[0].a, t[1].a, t[2].a, t[3].a};
-    s->b = (Words){t[0].b, t[1].b, t[2].b, t[3].b};
-    s->c = (Words){t[0].c, t[1].c, t[2].c, t[3].c};
-    s->counter = (Words){0} + t[0].counter;
-    for (size_t r = 0; r < RING; r += ROUND)
-        refill(s, ring, r, mask);
 }
 
 /* The slots of draws 0 and 2. Unpacking them with those of draws 1 and 3 restores the order. */
@@ -190,12 +169,14 @@ AVX2 static inline __m256d two_slots(const char *slots, const volatile uint64_t 
     return _mm256_insertf128_pd(_mm256_castpd128_pd256(first), third, 1);
 }
 
+/* ---- AVX2 ---- */
+
 /* AVX2 has no such instruction. Each 32-bit half is made the mantissa of a double, the high one
  * biased by 2^31. Taking the offsets away is exact, so the sum rounds once, as a cast does. */
-AVX2 static inline __m256d signed_to_doubles(Words words)
+AVX2 static inline __m256d signed_to_doubles(Words4 words)
 {
     const __m256i low = _mm256_blend_epi32((__m256i)words, (__m256i)_mm256_set1_pd(0x1p52), 0xAA);
-    const Words high = words >> 32 ^ (Words)_mm256_set1_pd(0x1p84 + 0x1p63);
+    const Words4 high = words >> 32 ^ (Words4)_mm256_set1_pd(0x1p84 + 0x1p63);
     return ((__m256d)high - (0x1p84 + 0x1p63 + 0x1p52)) + (__m256d)low;
 }
 
@@ -212,33 +193,57 @@ AVX2 static inline void store_avx2(Task task, size_t i, __m256d x)
     }
 }
 
-AVX2 static void loop_avx2(Task task, const uint64_t *seeds, size_t n)
+AVX2 INLINED void transpose_avx2(__m256d x[4])
 {
-    Lanes lanes;
-    Ring ring;
-    start(&lanes, &ring, seeds, task.mask);
-    for (size_t i = 0; i < n;) {
-#pragma GCC unroll 8
-        for (size_t r = 0; r < RING; r += ROUND, i += ROUND) {
-            int bits = 0;
-            for (int k = 0; k < ROUND; k += 4) {
-                const __m256d even = two_slots(task.slots, ring.offsets + r + k);
-                const __m256d odd = two_slots(task.slots, ring.offsets + r + k + 1);
-                __m256d x = signed_to_doubles(*(const Words *)(ring.words + r + k));
-                x = x * _mm256_unpacklo_pd(even, odd) + _mm256_unpackhi_pd(even, odd);
-                store_avx2(task, i + k, x);
-                bits |= _mm256_movemask_pd(_mm256_cmp_pd(x, x, _CMP_UNORD_Q)) << k;
-            }
-            task.flags[i / 8] = bits;
-            refill(&lanes, &ring, r, task.mask);
+    const __m256d t[] = {_mm256_unpacklo_pd(x[0], x[1]), _mm256_unpackhi_pd(x[0], x[1]),
+                         _mm256_unpacklo_pd(x[2], x[3]), _mm256_unpackhi_pd(x[2], x[3])};
+    for (int k = 0; k < 2; k++) {
+        x[k] = _mm256_permute2f128_pd(t[k], t[k + 2], 0x20);
+        x[k + 2] = _mm256_permute2f128_pd(t[k], t[k + 2], 0x31);
+    }
+}
+
+AVX2 static inline int nan_bits(__m256d x)
+{
+    return _mm256_movemask_pd(_mm256_cmp_pd(x, x, _CMP_UNORD_Q));
+}
+
+/* Four streams at a time, from stream j on: there are registers for no more. */
+AVX2 INLINED void four_runs(Task task, Ring *ring, int j, size_t run)
+{
+    Words4 a = *(Words4 *)(ring->a + j), b = *(Words4 *)(ring->b + j), c = *(Words4 *)(ring->c + j);
+    Words4 counter = *(Words4 *)(ring->counter + j);
+    for (size_t i = j * run; i < (j + 1) * run; i += LANES) {
+        __m256d x[LANES];
+        UNROLLED for (int row = 0; row < LANES; row++) {
+            Words4 *words = (Words4 *)(ring->words[row] + j);
+            const __m256d even = two_slots(task.slots, ring->offsets[row] + j);
+            const __m256d odd = two_slots(task.slots, ring->offsets[row] + j + 1);
+            x[row] = signed_to_doubles(*words) * _mm256_unpacklo_pd(even, odd) +
+                     _mm256_unpackhi_pd(even, odd);
+            SFC64(*words, a, b, c, counter);
+            *(Words4 *)(ring->offsets[row] + j) = (*words & task.mask) * sizeof(Slot);
+        }
+        transpose_avx2(x);
+        transpose_avx2(x + 4);
+        UNROLLED for (int k = 0; k < 4; k++) {
+            store_avx2(task, i + k * run, x[k]);
+            store_avx2(task, i + k * run + 4, x[k + 4]);
+            task.flags[(i + k * run) / 8] = nan_bits(x[k]) | nan_bits(x[k + 4]) << 4;
         }
     }
+}
+
+AVX2 static void loop_avx2(Task task, const uint64_t *seeds, size_t run)
+{
+    Ring ring;
+    start(&ring, seeds, task.mask);
+    for (int j = 0; j < LANES; j += 4)
+        four_runs(task, &ring, j, run);
     _mm_sfence();
 }
 
 /* ---- AVX-512 ---- */
-
-#define AVX512 __attribute__((target("avx512f,avx512dq,avx512vl")))
 
 AVX512 static inline __m512d four_slots(const char *slots, const uint64_t *offsets)
 {
@@ -257,21 +262,48 @@ AVX512 static inline void store_avx512(Task task, size_t i, __m512d x)
         _mm512_storeu_si512((int64_t *)task.out + i, _mm512_cvt_roundpd_epi64(x, DOWN));
 }
 
-AVX512 static void loop_avx512(Task task, const uint64_t *seeds, size_t n)
+AVX512 INLINED void transpose_avx512(__m512d x[LANES])
 {
-    Lanes lanes;
+    enum { EVEN_PAIRS = 0x88, ODD_PAIRS = 0xDD };
+    __m512d t[LANES];
+    UNROLLED for (int k = 0; k < 4; k++) {
+        t[k] = _mm512_unpacklo_pd(x[2 * k], x[2 * k + 1]);
+        t[k + 4] = _mm512_unpackhi_pd(x[2 * k], x[2 * k + 1]);
+    }
+    UNROLLED for (int k = 0; k < 2; k++) {
+        const __m512d *s = t + 4 * k;
+        const __m512d u[] = {_mm512_shuffle_f64x2(s[0], s[1], EVEN_PAIRS),
+                             _mm512_shuffle_f64x2(s[2], s[3], EVEN_PAIRS),
+                             _mm512_shuffle_f64x2(s[0], s[1], ODD_PAIRS),
+                             _mm512_shuffle_f64x2(s[2], s[3], ODD_PAIRS)};
+        x[k] = _mm512_shuffle_f64x2(u[0], u[1], EVEN_PAIRS);
+        x[k + 2] = _mm512_shuffle_f64x2(u[2], u[3], EVEN_PAIRS);
+        x[k + 4] = _mm512_shuffle_f64x2(u[0], u[1], ODD_PAIRS);
+        x[k + 6] = _mm512_shuffle_f64x2(u[2], u[3], ODD_PAIRS);
+    }
+}
+
+AVX512 static void loop_avx512(Task task, const uint64_t *seeds, size_t run)
+{
     Ring ring;
-    start(&lanes, &ring, seeds, task.mask);
-    for (size_t i = 0; i < n;) {
-#pragma GCC unroll 8
-        for (size_t r = 0; r < RING; r += ROUND, i += ROUND) {
-            const __m512d even = four_slots(task.slots, ring.offsets + r);
-            const __m512d odd = four_slots(task.slots, ring.offsets + r + 1);
-            __m512d x = _mm512_cvtepi64_pd(_mm512_load_si512(ring.words + r));
-            x = x * _mm512_unpacklo_pd(even, odd) + _mm512_unpackhi_pd(even, odd);
-            store_avx512(task, i, x);
-            task.flags[i / 8] = _mm512_cmp_pd_mask(x, x, _CMP_UNORD_Q);
-            refill(&lanes, &ring, r, task.mask);
+    start(&ring, seeds, task.mask);
+    Words8 a = *(Words8 *)ring.a, b = *(Words8 *)ring.b, c = *(Words8 *)ring.c;
+    Words8 counter = *(Words8 *)ring.counter;
+    for (size_t i = 0; i < run; i += LANES) {
+        __m512d x[LANES];
+        UNROLLED for (int row = 0; row < LANES; row++) {
+            Words8 *words = (Words8 *)ring.words[row];
+            const __m512d even = four_slots(task.slots, ring.offsets[row]);
+            const __m512d odd = four_slots(task.slots, ring.offsets[row] + 1);
+            x[row] = _mm512_cvtepi64_pd((__m512i)*words) * _mm512_unpacklo_pd(even, odd) +
+                     _mm512_unpackhi_pd(even, odd);
+            SFC64(*words, a, b, c, counter);
+            *(Words8 *)ring.offsets[row] = (*words & task.mask) * sizeof(Slot);
+        }
+        transpose_avx512(x);
+        UNROLLED for (int j = 0; j < LANES; j++) {
+            store_avx512(task, j * run + i, x[j]);
+            task.flags[(j * run + i) / 8] = _mm512_cmp_pd_mask(x[j], x[j], _CMP_UNORD_Q);
         }
     }
     _mm_sfence();

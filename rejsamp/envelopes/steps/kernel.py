@@ -20,11 +20,11 @@ else:
     COMPILED_PATHS = tuple(filter(_kernel.supports, ("avx512", "avx2", "portable")))
 
 NO_INTEGER = np.iinfo(np.int64).min
-# The streams that run side by side, the words that they make ahead, and the words of a seed.
-LANES, _RING, SEED_WORDS = 4, 64, 3
+# The streams that run side by side, and the words of each one's seed.
+LANES, SEED_WORDS = 8, 3
 # Fewer draws come from one stream: NumPy would take longer to seed the lanes than to make them.
-_DRAWS_THAT_REPAY_LANES = 8192
-# Draws at a time from each stream in NumPy: their arrays stay in the cache.
+_DRAWS_THAT_REPAY_LANES = 2**15
+# Draws at a time in NumPy: their arrays stay in the cache.
 _PIECE = 2**14
 # Draws from an urn for each word.
 _PARTS = 4
@@ -77,9 +77,9 @@ def draw(kernel: str, seeds: Array, slots: Array, gap: float, out: Array) -> Arr
     Parameters
     ----------
     seeds : ndarray
-        A row for each of `LANES` + 1 streams of SFC64. Draw i is from stream i mod `LANES`.
-        The last stream makes those beyond a multiple of 64; and all, if they are few or from
-        an urn.
+        A row for each of `LANES` + 1 streams of SFC64. The first `LANES` fill equal runs of the
+        output, end to end. The last makes the draws beyond a multiple of `LANES`²; and all, if
+        they are few or from an urn.
     slots : ndarray
         Either rows of (scale, centre): a word's low bits choose the row, and the whole word, as a
         signed number, the place in it. A centre of NaN stands for the gap.
@@ -148,38 +148,31 @@ def _seeded(seeds: Array) -> np.random.SFC64:
 
 
 def _draw_in_numpy(seeds: Array, slots: Array, out: Array) -> Array:
-    n, in_gap = len(out), np.empty(len(out), bool)
-    in_lanes = 0 if n < _DRAWS_THAT_REPAY_LANES else n - n % _RING
-    if slots.ndim == 1:
-        _from_urn(_seeded(seeds[LANES]), slots, out, in_gap)
-    else:
-        _from_rectangles(seeds[:LANES], slots, out[:in_lanes], in_gap[:in_lanes])
-        _from_rectangles(seeds[LANES:], slots, out[in_lanes:], in_gap[in_lanes:])
+    n, in_gap, is_urn = len(out), np.empty(len(out), bool), slots.ndim == 1
+    run = 0 if is_urn or n < _DRAWS_THAT_REPAY_LANES else n // LANES**2 * LANES
+    fill = _from_urn if is_urn else _from_rectangles
+    for lane in range(0 if run else LANES, LANES + 1):
+        rows = slice(lane * run, (lane + 1) * run if lane < LANES else n)
+        fill(_seeded(seeds[lane]), slots, out[rows], in_gap[rows])
     return in_gap.nonzero()[0]
 
 
-def _from_rectangles(seeds: Array, slots: Array, out: Array, in_gap: Array) -> None:
-    if not len(out):
-        return
-    streams, step = list(map(_seeded, seeds)), _PIECE * len(seeds)
+def _from_rectangles(stream: np.random.SFC64, slots: Array, out: Array, in_gap: Array) -> None:
     # As complex numbers, a slot's scale and centre come in one look-up.
     pairs, mask = slots.view(complex).ravel(), np.array(len(slots) - 1)
-    size = min(len(out) // len(seeds), _PIECE)
-    chosen, x = np.empty(size, complex), np.empty(size)
-    for start in range(0, len(out), step):
-        points = out[start : start + step].view(float)
-        chosen, x = chosen[: len(points) // len(seeds)], x[: len(points) // len(seeds)]
-        for lane, stream in enumerate(streams):
-            words = stream.random_raw(len(x)).view(np.int64)
-            x[:] = words
-            words &= mask
-            pairs.take(words, out=chosen, mode="wrap")
-            x *= chosen.real
-            np.add(x, chosen.imag, out=points[lane :: len(seeds)])
-        np.isnan(points, out=in_gap[start : start + step])
+    chosen = np.empty(min(len(out), _PIECE), complex)
+    for start in range(0, len(out), _PIECE):
+        x = out[start : start + _PIECE].view(float)
+        words, chosen = stream.random_raw(len(x)).view(np.int64), chosen[: len(x)]
+        x[:] = words
+        words &= mask
+        pairs.take(words, out=chosen, mode="wrap")
+        x *= chosen.real
+        x += chosen.imag
+        np.isnan(x, out=in_gap[start : start + _PIECE])
         if out.dtype != float:
             with np.errstate(invalid="ignore"):
-                out[start : start + step] = np.floor(points)
+                out[start : start + _PIECE] = np.floor(x)
 
 
 def _from_urn(stream: np.random.SFC64, slots: Array, out: Array, in_gap: Array) -> None:

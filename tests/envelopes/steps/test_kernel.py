@@ -16,8 +16,8 @@ from rejsamp.envelopes.steps.kernel import COMPILED_PATHS, LANES, NO_INTEGER, SE
 KERNELS = [*COMPILED_PATHS, "numpy"]
 compiled = pytest.mark.skipif(not COMPILED_PATHS, reason="the kernel is not built: make kernel")
 
-# A vector, a word of flags, the first use of lanes, a round, ring and chunk, and NumPy's pieces.
-BOUNDARIES = (0, 4, 8, 64, 8192, 8192 + 8, 8192 + 64, 8192 + 1024, 2**14, 2**16, 2**16 + 64)
+# A vector, a word of flags, NumPy's piece, the first use of lanes, a square, and a piece in a lane.
+BOUNDARIES = (0, 4, 8, 64, 2**14, 2**15, 2**15 + 8, 2**15 + 64, 2**17, 2**17 + 64)
 LENGTHS = sorted({n + step for n in BOUNDARIES for step in (-1, 0, 1, 2)} - {-1})
 SEEDS = [np.random.SeedSequence(lane) for lane in range(LANES + 1)]
 WORDS = np.array([seed.generate_state(SEED_WORDS, np.uint64) for seed in SEEDS])
@@ -36,9 +36,9 @@ def make_slots(kind, n_slots, gap):
 
 def expected(kind, slots, n):
     """The draws that are not in the gap, and the places of the others."""
-    in_lanes = 0 if kind == "urn" or n < 8192 else n - n % 64
+    in_lanes = 0 if kind == "urn" or n < 2**15 else n - n % 64
     *lanes, last = map(np.random.SFC64, SEEDS)
-    words = np.transpose([lane.random_raw(in_lanes // LANES) for lane in lanes])
+    words = [lane.random_raw(in_lanes // LANES) for lane in lanes]
     words = np.append(words, last.random_raw(n - in_lanes))
     if kind == "urn":
         x = slots[words.astype("<u8").view("<u2")[:n].astype(int) % len(slots)]
@@ -66,7 +66,7 @@ def test_the_bits_at_lengths_around_every_boundary(name, kind, n_slots, gap):
 @pytest.mark.parametrize("name", COMPILED_PATHS)
 def test_nothing_is_written_beside_the_arrays_at_any_alignment(name, kind):
     slots = make_slots(kind, 64, 0.5)
-    for offset, n in enumerate((1, 7, 63, 700, 8191, 8192, 8193, 8319), 1):
+    for offset, n in enumerate((1, 7, 63, 700, 2**15 - 1, 2**15, 2**15 + 1, 2**15 + 127), 1):
         draws, places = expected(kind, slots, n)
         out, listed = np.full(n + 20, 7, draws.dtype), np.full(len(places) // 2 + 20, -1)
         count = kernel._kernel.draw(name, WORDS, slots, out[offset : offset + n], listed[10:-10])

@@ -14,10 +14,12 @@ from numpy.typing import NDArray
 Count: TypeAlias = SupportsIndex | float | np.floating[Any]
 Size: TypeAlias = Count | Sequence[Count] | NDArray[np.integer[Any]] | None
 
+_REALS, _SEQUENCES = (float, np.floating), (tuple, list, range)
+
 
 def as_count(value: Any, name: str, least: int = 0) -> int:
     """A whole number; ``1e6`` counts as one."""
-    if isinstance(value, float | np.floating):
+    if isinstance(value, _REALS):
         if not float(value).is_integer():
             raise ValueError(f"{name} must be a whole number, got {value!r}")
         value = int(value)
@@ -33,7 +35,7 @@ def as_shape(size: Any) -> tuple[int, ...]:
     """NumPy's ``size`` argument as a shape."""
     if size is None:
         return ()
-    if isinstance(size, tuple | list | range) or (isinstance(size, np.ndarray) and size.ndim):
+    if isinstance(size, _SEQUENCES) or (isinstance(size, np.ndarray) and size.ndim):
         return tuple(as_count(length, "size") for length in size)
     return (as_count(size, "size"),)
 

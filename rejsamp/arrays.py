@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -46,14 +47,16 @@ def step(x: Any, edges: Array, values: Array) -> Any:
 
 def log_sum(log_terms: Array) -> float:
     """log Σ exp, without the overhead of SciPy's, which the refinement loop would feel."""
-    top = float(log_terms.max(initial=-np.inf))
-    if not np.isfinite(top):
+    top = float(np.maximum.reduce(log_terms, None, initial=-np.inf))
+    if not math.isfinite(top):
         return top
     with np.errstate(under="ignore", over="ignore"):
-        return top + float(np.log(np.exp(log_terms - top).sum()))
+        return top + math.log(np.add.reduce(np.exp(log_terms - top), None))
 
 
 def exp(log_value: float) -> float:
     """exp that overflows to infinity in silence."""
-    with np.errstate(over="ignore", under="ignore"):
-        return float(np.exp(log_value))
+    try:
+        return math.exp(log_value)
+    except OverflowError:
+        return math.inf

@@ -20,7 +20,7 @@ _NEAR, _FAR = 1e-2, 1e6
 _GOLDEN = 1.618
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Support:
     """Closed bounds, of shape ``()`` for one variable and ``(d,)`` in d dimensions."""
 
@@ -33,10 +33,13 @@ class Support:
         """Validate what a user wrote. ``None`` at either end means unbounded."""
         support = support() if callable(support) else support
         try:
-            ends = np.array((None, None) if support is None else support, dtype=object)
+            written = (None, None) if support is None else support
+            ends = np.array(written, dtype=float)
             if ends.ndim not in (1, 2) or ends.shape[-1] != 2 or not ends.size:
                 raise ValueError
-            ends = np.where(np.equal(ends, np.array(None)), [-np.inf, np.inf], ends).astype(float)
+            if np.count_nonzero(np.isnan(ends)):  # which is what None has become
+                is_open = np.equal(np.array(written, dtype=object), np.array(None))
+                ends = np.where(is_open, [-np.inf, np.inf], ends)
         except (TypeError, ValueError):
             raise ValueError(
                 f"support must be (low, high), or a list of such pairs, got {support!r}"
@@ -48,7 +51,7 @@ class Support:
             low, high = np.asarray(np.ceil(low)), np.asarray(np.floor(high))
             if not (low <= high and low < np.inf and high > -np.inf):
                 raise ValueError(f"support must hold at least one integer, got {support!r}")
-        elif not np.all(low < high):
+        elif np.count_nonzero(low < high) < low.size:
             raise ValueError(f"support must have low < high, got {support!r}")
         return cls(low, high, integer)
 
@@ -73,12 +76,21 @@ class Support:
         return np.all(inside, axis=-1) if self.shape else inside
 
     def contains_all(self, x: Array) -> bool:
-        if not len(x) or (x.min() >= self.low.max() and x.max() <= self.high.min()):
+        low, high = self._on_every_axis
+        if not len(x) or low <= np.minimum.reduce(x, None) <= np.maximum.reduce(x, None) <= high:
             return True
         return bool(self.shape and self.contains(x).all())
 
+    @functools.cached_property
+    def _on_every_axis(self) -> tuple[float, float]:
+        return max(self.low.flat), min(self.high.flat)
+
     def interior(self) -> Support:
         """The outermost finite doubles inside; for integers, the ends themselves."""
+        return self._interior
+
+    @functools.cached_property
+    def _interior(self) -> Support:
         if self.integer:
             low, high = np.clip([self.low, self.high], -LARGEST_INTEGER, LARGEST_INTEGER)
             return Support(np.asarray(low), np.asarray(high), True)

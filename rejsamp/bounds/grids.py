@@ -29,8 +29,11 @@ def within(points: Array, low: float, high: float, integer: bool) -> Array:
 
 def distinct(points: Array) -> Array:
     """`numpy.unique` without its overhead, which set-up would feel."""
-    points = np.sort(points)
-    return np.concatenate([points[:1], points[1:][points[1:] > points[:-1]]])
+    points, is_new = points.copy(), np.empty(len(points), bool)
+    points.sort()
+    is_new[:1] = True
+    np.greater(points[1:], points[:-1], out=is_new[1:])
+    return points[is_new]
 
 
 def _ends(support: Support) -> tuple[float, float, float, float]:

@@ -7,15 +7,15 @@ import math
 import attrs
 import numpy as np
 
-from ..arrays import EPS, HUGE, TINY, Array, log_sum
+from ..arrays import EPS, HUGE, TINY, Array
 from ..density.density import Density
 
 # The share of the mass that may lie in remainders.
 MAX_UNRESOLVED = 1e-6
 # A tail may be left to extrapolation from so many times further out than the mass.
 HORIZON = 1e6
-# The bulk leaves out this share of the mass on either side.
-_TAIL = 1e-3
+# The quantiles at which the bulk starts, is centred and ends.
+_QUANTILES = np.array([0.001, 0.5, 0.999])
 # A remainder is "the last doubles" if it is so many wide. Doubles crowd around zero, so there they
 # are taken to be as far apart as they would be at a distance of the bulk's width.
 _LAST_DOUBLES = 2**10
@@ -40,11 +40,12 @@ class Bulk:
     @classmethod
     def of(cls, edges: Array, log_masses: Array) -> Bulk:
         """From the masses between successive edges."""
-        log_mass = log_sum(log_masses)
-        if not math.isfinite(log_mass):
-            return cls(-HUGE, 0.0, HUGE, log_mass)
-        totals = np.cumsum(np.exp(log_masses - log_masses.max()))
-        first, middle, last = totals.searchsorted(totals[-1] * np.array([_TAIL, 0.5, 1 - _TAIL]))
+        top = float(log_masses.max(initial=-np.inf))
+        if not math.isfinite(top):
+            return cls(-HUGE, 0.0, HUGE, top)
+        totals = np.exp(log_masses - top).cumsum()
+        log_mass = top + math.log(totals[-1])
+        first, middle, last = totals.searchsorted(totals[-1] * _QUANTILES).tolist()
         return cls(float(edges[first]), float(edges[middle]), float(edges[last + 1]), log_mass)
 
     @property

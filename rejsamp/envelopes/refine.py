@@ -71,10 +71,8 @@ def gap_share(partition: Partition) -> float:
 
 def quantile_cells(log_mass: Array, n: int) -> Array:
     """The cells at n evenly spaced quantiles of the mass."""
-    total = np.cumsum(np.exp(log_mass - log_mass.max()))
-    return np.asarray(
-        np.minimum(np.searchsorted(total, total[-1] * (np.arange(n) + 0.5) / n), len(total) - 1)
-    )
+    total = np.exp(log_mass - log_mass.max()).cumsum()
+    return np.asarray(total[:-1].searchsorted(total[-1] * np.arange(0.5, n) / n))
 
 
 def economic_gap(partition: Partition, n_draws: int, cell_cost: float) -> float:

@@ -75,14 +75,14 @@ def product(a: LogForm, b: LogForm) -> LogForm:
 
 def power(base: LogForm, exponent: Any) -> LogForm:
     fixed = exponent.constant
-    if fixed is not None and np.all(fixed != np.floor(fixed)):
+    if fixed is not None and (fixed != np.floor(fixed)).all():
         return LogForm(exponent * log(base))
     size = exponent * base.size
     if fixed is None or not fixed.all():
         size = np.where((exponent == 0) & ~(abs(base.size) < np.inf), 0.0, size)
     if base.sign is None:
         return LogForm(size)
-    if fixed is not None and np.all(fixed == np.floor(fixed)):
+    if fixed is not None and (fixed == np.floor(fixed)).all():
         return LogForm(size, np.where(fixed % 2 == 1, base.sign, 1.0))
     # NaN where a negative base meets a fractional exponent.
     parity = sign_of(np.where(base.size > -np.inf, base.sign, 1.0)) ** exponent

@@ -54,7 +54,7 @@ class IntegerChecks:
     def __init__(self, tape: Tape, box: Interval) -> None:
         self.tape = tape
         reach = _REACH if len(box.lo) == 1 else _JOINT_REACH
-        self._box = Interval(*(np.clip(end, -reach, reach) for end in box[:2]))
+        self._box = Interval(*(np.minimum(np.maximum(end, -reach), reach) for end in box[:2]))
         self._limits: dict[tuple[int, float], str] = {}
         self._rounded: set[int] = set()
         # Nodes whose last digits count, each with the node that uses them: the obstacle.

@@ -7,7 +7,7 @@ import math
 import attrs
 import numpy as np
 
-from ...arrays import exp, log_sum
+from ...arrays import exp
 from ...bounds import grids
 from ...bounds.listed import ListedBounds
 from ...bounds.refusals import not_integrable, zero_everywhere
@@ -26,7 +26,7 @@ from .cover import Cover
 from .coverage import Coverage
 from .envelope import FIRST_GAP, StepEnvelope
 from .estimate import estimate
-from .proof import Proof, prove
+from .proof import prove
 
 # So many integers are evaluated one and all: where intervals could do it instead; where they
 # could not; and where the weights jump about, so that probing could not either. The pairs are for
@@ -50,22 +50,22 @@ _QUIET_SLIVER = 1e-4
 
 def step_envelope(density: Density, options: Options) -> StepEnvelope:
     if density.graph is None:
-        return _probed(density, options, density.obstacle, None)
+        return _probed(density, options, density.obstacle)
     # A table of weights is quicker to list than to bound.
     if _has_at_most(density.support, max(_LISTED_IF_TRACED, len(density.graph.knots()))):
         return _listed(density, options)
     if not options.effort:
-        return _probed(density, options, SKIPPED_PROOF, None)
+        return _probed(density, options, SKIPPED_PROOF)
     if density.work > _MOST_WORK * options.effort:
         reason = (
             f"a proof would take long, at {density.work:,} operations for each point: it is tried "
             f"with effort={math.ceil(density.work / _MOST_WORK)}"
         )
-        return _probed(density, options, reason, None)
+        return _probed(density, options, reason)
     proof = prove(density, options)
     if proof.obstacle:
-        return _probed(density, options, proof.obstacle, proof)
-    return _finish(density, proof.cells, proof.coverage, options)
+        return _probed(density, options, proof.obstacle, proof.coverage.cells)
+    return _finish(density, proof.coverage, options)
 
 
 def _has_at_most(support: Support, n: int) -> bool:
@@ -80,41 +80,43 @@ def _listed(density: Density, options: Options) -> StepEnvelope:
         edges = support.integers()
     else:
         edges = np.linspace(support.low, support.high, _POOLED_CELLS)
-    cells = tighten(Cover.of(Segments.cover(support, ListedBounds(density), edges)), FIRST_GAP)
-    coverage = Coverage.of(density, cells)
+    cover = tighten(Cover.of(Segments.cover(support, ListedBounds(density), edges)), FIRST_GAP)
+    coverage = Coverage.of(density, cover)
     reason = _uncomputable(coverage) if len(coverage.unexplained) else ""
-    return _finish(density, cells.sealed(), coverage, options, reason)
+    return _finish(density, coverage, options, reason)
 
 
-def _probed(density: Density, options: Options, reason: str, proof: Proof | None) -> StepEnvelope:
+def _probed(
+    density: Density, options: Options, reason: str, proven: Segments | None = None
+) -> StepEnvelope:
+    """``proven`` are the cells of a proof that did not close."""
     support, hints, batched = density.support, options.points, density.caller.batched
     domain = affordable(density, hints)
     is_whole = domain.pairs() == support.pairs()
     if is_whole and _has_at_most(support, _LISTED[batched]):
         return _listed(density, options)
-    if proof is not None:
-        ranked = [np.argsort(-key)[:_HINTS] for key in (proof.cells.middle, proof.cells.log_hat)]
-        hints = np.append(hints, proof.cells.centres[np.concatenate(ranked)])
+    if proven is not None:
+        ranked = [np.argsort(-key)[:_HINTS] for key in (proven.middle, proven.log_hat)]
+        hints = np.append(hints, proven.centres[np.concatenate(ranked)])
     found = survey(density, domain, hints, options.effort)
     options.progress("searching")
     density = attrs.evolve(density, log_scale=found.probes.typical())
     window = 2 * period(density, found) - 1 if support.integer else 1
     if window > 1 and is_whole and _has_at_most(support, _LISTED_IF_ROUGH[batched]):
         return _listed(density, options)
-    proven = None if proof is None else proof.cells
     cover = estimate(
         density, found, int(window if window < math.inf else 1), proven, options.effort
     )
     coverage = Coverage.of(density, cover)
-    if proof is None and len(coverage.unexplained):
+    if proven is None and len(coverage.unexplained):
         reason += f"; {_uncomputable(coverage)}"
-    doubt = _hidden_by_overflow(coverage) if proof is not None else ""
+    doubt = _hidden_by_overflow(coverage) if proven is not None else ""
     if window == math.inf or (window == 1 and not found.is_complete):
         doubt = (
             "The search was still finding narrow modes when it ended, so others may be missed. "
             "Give their places as points, or raise effort."
         )
-    envelope = _finish(density, cover.sealed(), coverage, options, reason, doubt)
+    envelope = _finish(density, coverage, options, reason, doubt)
     if density.graph is None and not support.integer:
         _check_edges(envelope)
     return envelope
@@ -157,16 +159,12 @@ def _check_edges(envelope: StepEnvelope) -> None:
 
 
 def _finish(
-    density: Density,
-    cells: Segments,
-    coverage: Coverage,
-    options: Options,
-    reason: str = "",
-    doubt: str = "",
+    density: Density, coverage: Coverage, options: Options, reason: str = "", doubt: str = ""
 ) -> StepEnvelope:
     """The envelope, unless the cells show that the function is no density that doubles resolve."""
     coverage.refuse(options.is_proper)
-    log_hat, log_mass = log_sum(cells.log_hat), coverage.bulk.log_mass
+    cells = coverage.cells
+    log_hat, log_mass = cells.log_hat_area, cells.bulk.log_mass
     if log_hat == -math.inf:
         raise zero_everywhere(density, proven=not reason)
     if log_hat == math.inf:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import functools
+import math
 
 import attrs
 import numpy as np
 
-from ...arrays import HUGE, Array
+from ...arrays import HUGE, Array, log_sum
 from ...bounds.enclosure import Bounds, Enclosure
 from ...bounds.estimated import ProbeBounds
 from ...bounds.grids import between, distinct, within
+from ...bounds.remainder import Bulk
 from ...support import Support
 
 # The most cells that one envelope may bound, and the most arithmetic, whichever is less.
@@ -95,6 +97,25 @@ class Segments:
     def log_mass(self) -> Array:
         """A guess at each cell's mass, from its centre."""
         return np.minimum(self.middle, self.top) + self.log_widths
+
+    @functools.cached_property
+    def log_hat_area(self) -> float:
+        return log_sum(self.log_hat)
+
+    @functools.cached_property
+    def log_squeeze_area(self) -> float:
+        return log_sum(self.log_squeeze)
+
+    @property
+    def gap(self) -> float:
+        """The share of the hat that is above the squeeze."""
+        if self.log_hat_area == -math.inf:
+            return 0.0
+        return -math.expm1(min(self.log_squeeze_area - self.log_hat_area, 0.0))
+
+    @functools.cached_property
+    def bulk(self) -> Bulk:
+        return Bulk.of(self.edges, self.log_mass)
 
     @functools.cached_property
     def centres(self) -> Array:

@@ -42,7 +42,7 @@ class Cover:
         nothing = np.zeros(len(cells.state), bool)
         if not cells.state.any() and len(nothing) < _MOST_OPEN and cells.upper.max() < UNBOUNDED:
             return cls(cells, nothing, nothing)
-        bulk = Bulk.of(cells.edges, cells.log_mass)
+        bulk = cells.bulk
         unexamined = np.flatnonzero(_troubled(cells, bulk) & (cells.state & EXAMINED == 0))
         if len(unexamined):
             cells = cells.examined(unexamined, bulk.log_mass + _LOG_SLIGHT)
@@ -68,10 +68,11 @@ class Cover:
     def with_budget(self, budget: int) -> Cover:
         return attrs.evolve(self, cells=attrs.evolve(self.cells, budget=budget))
 
+    @functools.cached_property
     def sealed(self) -> Segments:
         """The cells, with a hat of zero on those that are lost."""
         cells, lost = self.cells, self.lost
-        if not lost.any():
+        if not np.count_nonzero(lost):
             return cells
         return attrs.evolve(
             cells,
@@ -79,6 +80,11 @@ class Cover:
             upper=np.where(lost, -np.inf, cells.upper),
             state=cells.state | lost * LOST,
         )
+
+    @property
+    def gap(self) -> float:
+        """The share of the hat that is above the squeeze. A troubled cell has no hat yet."""
+        return 1.0 if np.count_nonzero(self.troubled) else self.sealed.gap
 
     @functools.cached_property
     def log_hat(self) -> Array:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
@@ -40,6 +42,8 @@ class Coverage:
 
     Attributes
     ----------
+    cells : Segments
+        With a hat of zero on those ranges.
     domain : Support
         The support, less the wide ranges at its ends.
     low, high : ndarray
@@ -51,7 +55,7 @@ class Coverage:
     """
 
     density: Density
-    bulk: Bulk
+    cells: Segments
     domain: Support
     low: Array
     high: Array
@@ -60,14 +64,14 @@ class Coverage:
 
     @classmethod
     def of(cls, density: Density, cover: Cover) -> Coverage:
-        cells, lost, support = cover.sealed(), cover.lost, density.support
-        bulk = Bulk.of(cells.edges, cells.log_mass)
+        cells, lost, support = cover.sealed, cover.lost, density.support
+        bulk = cells.bulk
         runs = runs_of(lost)
         low, high = cells.edges[runs[:, 0]], cells.last[runs[:, 1] - 1]
         unexplained = _unexplained(cover, runs, bulk)
-        if lost.all():
+        if len(runs) and lost.all():
             whole = Remainder(float(low[0]), float(high[0]), float(low[0]), False, math.inf)
-            return cls(density, bulk, cells.domain, low, high, unexplained, [whole])
+            return cls(density, cells, cells.domain, low, high, unexplained, [whole])
         sides = _sides(cells, lost, runs, bulk, support)
         remainders = []
         for cell, edge, end in sides:
@@ -81,15 +85,19 @@ class Coverage:
                 read = attrs.evolve(remainder, log_mass=math.inf).extrapolated(density, negligible)
                 log_mass = min(read.log_mass, _log_bound(cover, read))
                 remainders[i] = attrs.evolve(read, log_mass=log_mass)
-        return cls(density, bulk, _domain(cells, lost, bulk), low, high, unexplained, remainders)
+        return cls(density, cells, _domain(cells, lost, bulk), low, high, unexplained, remainders)
+
+    @property
+    def bulk(self) -> Bulk:
+        return self.cells.bulk
 
     def share(self, remainders: list[Remainder]) -> float:
         """Their part of all the mass, that of every remainder included."""
-        part = log_sum(np.array([remainder.log_mass for remainder in remainders]))
+        part = _log_total(remainder.log_mass for remainder in remainders)
         if math.isinf(part):
             return exp(part)
         parts = [self.bulk.log_mass, *(remainder.log_mass for remainder in self.remainders)]
-        return exp(part - log_sum(np.array(parts)))
+        return exp(part - _log_total(parts))
 
     @property
     def unresolved_mass(self) -> float:
@@ -183,6 +191,10 @@ class Coverage:
         return bool(rises[0] >= 0 and np.all(np.diff(rises) >= 0))
 
 
+def _log_total(log_masses: Iterable[float]) -> float:
+    return float(functools.reduce(np.logaddexp, log_masses, -math.inf))
+
+
 def _sides(
     cells: Segments, lost: Array, runs: Array, bulk: Bulk, support: Support
 ) -> list[tuple[int, float, Any]]:
@@ -238,7 +250,7 @@ def _unexplained(cover: Cover, runs: Array, bulk: Bulk) -> Array:
 
 def _domain(cells: Segments, lost: Array, bulk: Bulk) -> Support:
     """The cells' domain, ended at the first lost cell beyond which they hold nothing."""
-    if not lost.any():
+    if not np.count_nonzero(lost):
         return cells.domain
     live = np.flatnonzero(cells.log_hat > bulk.log_mass + 2 * _LOG_NEGLIGIBLE)
     live = live if len(live) else np.flatnonzero(~lost)

@@ -51,16 +51,11 @@ class StepEnvelope(Envelope):
 
     @log_M.default
     def _area(self) -> float:
-        return log_sum(self.cells.log_hat)
-
-    @functools.cached_property
-    def _log_squeeze_area(self) -> float:
-        return log_sum(self.cells.log_squeeze)
+        return self.cells.log_hat_area
 
     @property
     def gap(self) -> float:
-        """The share of the hat that is above the squeeze."""
-        return -math.expm1(min(self._log_squeeze_area - self.log_M, 0.0))
+        return self.cells.gap
 
     @functools.cached_property
     def _table(self) -> Table:
@@ -119,7 +114,7 @@ class StepEnvelope(Envelope):
     def log_integral_bounds(self) -> tuple[float, float] | None:
         if self.claim.guarantee is not Guarantee.PROVEN:
             return None
-        low, high = self._log_squeeze_area, self.log_M
+        low, high = self.cells.log_squeeze_area, self.log_M
         # The areas are rounded, by a few units in the last place of the logs that make them up.
         slack = 8 * EPS * (abs(high) - math.log(TINY))
         return low - slack, high + slack

@@ -49,7 +49,6 @@ _TAIL_PROBES, _LEAST_TAIL_PROBES, _TAIL_WORK = 1024, 32, 10**5
 class Proof:
     """Cells with proven bounds; and why they do not prove an envelope, if they do not."""
 
-    cells: Segments
     coverage: Coverage
     obstacle: str
 
@@ -68,28 +67,29 @@ def prove(density: Density, options: Options) -> Proof:
     cover = Cover.of(
         Segments.cover(density.support, bounds, np.concatenate(points), options.effort)
     )
-
-    held_back = max(cover.budget - max(int(cover.budget * _TRIAL_SHARE), _LEAST_TRIAL), 0)
-    cover = tighten(
-        cover.with_budget(cover.budget - held_back + min(len(knots) // 2, _MOST_EXTRA)), FIRST_GAP
-    )
-    spent, cover = cover.budget <= 0, cover.with_budget(cover.budget + held_back)
     options.progress("bounding")
-    if spent:
-        cover = _followed(cover)
-        if log_sum(cover.log_hat) < log_sum(cover.cells.log_mass) + _HOPELESS or _is_closed(
-            density, cover
-        ):
-            cover = tighten(cover, FIRST_GAP)
-    cells = cover.sealed()
+    if not cover.gap <= FIRST_GAP:
+        cover = _refined(density, cover, min(len(knots) // 2, _MOST_EXTRA))
     coverage = Coverage.of(density, cover)
     if len(coverage.unexplained) and not density.support.integer:
         _require_agreement(density, coverage)
     if _is_closed(density, cover):
-        return Proof(cells, coverage, _uncovered(bounds, coverage))
-    loosest = show(cells.centres[np.argmax(cover.log_hat)])
+        return Proof(coverage, _uncovered(bounds, coverage))
+    loosest = show(cover.cells.centres[np.argmax(cover.log_hat)])
     reason = f"the interval bounds did not close near x = {loosest} within their budget"
-    return Proof(cells, coverage, reason)
+    return Proof(coverage, reason)
+
+
+def _refined(density: Density, cover: Cover, extra_budget: int) -> Cover:
+    """Most of the budget is held back until the rest has shown that the bounds may close."""
+    held_back = max(cover.budget - max(int(cover.budget * _TRIAL_SHARE), _LEAST_TRIAL), 0)
+    cover = tighten(cover.with_budget(cover.budget - held_back + extra_budget), FIRST_GAP)
+    spent, cover = cover.budget <= 0, cover.with_budget(cover.budget + held_back)
+    if not spent:
+        return cover
+    cover = _followed(cover)
+    is_near = log_sum(cover.log_hat) < cover.cells.bulk.log_mass + _HOPELESS
+    return tighten(cover, FIRST_GAP) if is_near or _is_closed(density, cover) else cover
 
 
 def _require_agreement(density: Density, coverage: Coverage) -> None:
@@ -110,7 +110,7 @@ def _followed(cover: Cover) -> Cover:
         cells = cover.cells
         around = np.pad(cells.top, 2, constant_values=-np.inf)
         prominence = np.fmax(cells.top - np.maximum(around[:-4], around[4:]), 0.0)
-        matters = cover.log_hat > log_sum(cells.log_mass) + math.log(MAX_UNRESOLVED)
+        matters = cover.log_hat > cells.bulk.log_mass + math.log(MAX_UNRESOLVED)
         prominence[~(matters & cells.splittable & (cells.top > cells.middle + 1))] = 0.0
         chosen = np.argsort(-prominence)[:_FOLLOWED]
         chosen = np.sort(chosen[prominence[chosen] > 1])
@@ -121,11 +121,10 @@ def _followed(cover: Cover) -> Cover:
 
 
 def _is_closed(density: Density, cover: Cover) -> bool:
-    log_hat = log_sum(cover.log_hat)
-    if not math.isfinite(log_hat):
-        return log_hat < 0
-    if log_sum(cover.log_squeeze) > log_hat + math.log(_LEAST_ACCEPTANCE):
+    if 1 - cover.gap > _LEAST_ACCEPTANCE:
         return True
+    if not log_sum(cover.log_hat) < math.inf:
+        return False
     # Random points, since the centres may all miss weights that lie on every hundredth integer.
     cells, chosen = cover.cells, quantile_cells(cover.log_hat, _TRIAL_PROPOSALS)
     x = cells.edges[chosen] + cells.widths[chosen] * np.random.default_rng(0).random(len(chosen))

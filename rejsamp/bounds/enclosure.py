@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..density.density import Density
 from ..graph.interval import UNDEFINED, Interval
+from ..graph.program import Program
 from ..graph.tape import Tape
 
 # Intervals cannot hold -inf; a log below this stands for it.
@@ -93,13 +94,22 @@ class Expression:
 
     @property
     def outputs(self) -> list[int]:
-        return [self.value, self.factor] + ([] if self.sign is None else [self.sign])
+        """The value; then the sign, and the factor, where they say anything more."""
+        sign = [] if self.sign is None else [self.sign]
+        return [self.value, *sign] + ([] if self.factor == self.value else [self.factor])
+
+    def program(self) -> Program:
+        """For `outputs`. The graph's own is prepared already, or will be wanted later."""
+        graph = self.density.graph
+        if graph is not None and graph.tape is self.tape and graph.outputs == self.outputs:
+            return graph.program
+        return Program(self.tape, self.outputs)
 
     def zero(self, outputs: list[Interval]) -> Array:
         """Cells on which the function vanishes, given bounds on `outputs`."""
-        zero: Array = outputs[1].hi < LOG_ZERO
+        zero: Array = outputs[self.outputs.index(self.factor)].hi < LOG_ZERO
         if self.sign is not None and self.density.negative_is_zero:
-            zero = zero | (outputs[2].hi <= 0)
+            zero = zero | (outputs[1].hi <= 0)
         return zero
 
     def doubtful(self, outputs: list[Interval]) -> Array:
@@ -108,7 +118,7 @@ class Expression:
         for output in outputs[: len(self.outputs)]:
             if output.flaw is not None:
                 doubtful = doubtful | (output.flaw == UNDEFINED)
-        return doubtful if self.sign is None else doubtful | (outputs[2].lo <= 0)
+        return doubtful if self.sign is None else doubtful | (outputs[1].lo <= 0)
 
 
 def is_flawed(*intervals: Interval) -> Array:

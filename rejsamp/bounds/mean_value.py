@@ -55,7 +55,7 @@ class IntervalBounds(Bounds):
         except Untraceable:
             slope = []
         self._has_slope = bool(slope)
-        self._on_points = Program(tape, outputs)
+        self._on_points = expression.program()
         self._on_cells = Program(tape, outputs + slope)
         self.work = self._on_points.work + self._on_cells.work
 
@@ -149,6 +149,6 @@ class IntervalBounds(Bounds):
             if expression.sign is not None:
                 # This raises, unless the value is too small to be more than rounding.
                 expression.density.exact(
-                    centre[(at_centre[2].hi < 0) & (value.lo > -np.inf) & ~zero]
+                    centre[(at_centre[1].hi < 0) & (value.lo > -np.inf) & ~zero]
                 )
         return Enclosure(lower, upper, middle, state)

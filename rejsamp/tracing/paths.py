@@ -87,7 +87,7 @@ class Paths(Listener):
 
     def explore(self, run: Callable[[], Any], undefined: Callable[[], Any]) -> Symbol:
         """What ``run`` returns, over all its paths; ``undefined()`` on those that raise."""
-        outer = self._path, self._pending, self._n_paths
+        outer = self._path, self._pending, self._n_paths, self._root
         self._root = self._root or sys._getframe()
         self._pending, self._n_paths = collections.deque([()]), 1
         leaves: dict[Decisions, Symbol | None] = {}
@@ -100,7 +100,8 @@ class Paths(Listener):
                     raise self.tape.refuse("code that takes other branches when it is run again")
                 leaves[self._path.taken] = value and self._guarded(value[0], undefined)
         finally:
-            self._path, self._pending, self._n_paths = outer
+            # A frame that was kept would keep all its callers' variables until a collection.
+            self._path, self._pending, self._n_paths, self._root = outer
         return _joined(leaves, undefined)
 
     def separately(self, run: Callable[[], Any]) -> Symbol:

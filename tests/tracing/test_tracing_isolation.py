@@ -11,6 +11,7 @@ import queue
 import re
 import subprocess
 import sys
+import weakref
 
 import numpy as np
 import pytest
@@ -183,3 +184,16 @@ def test_a_loop_that_never_ends_for_a_symbol_is_given_up():
     assert_same(f)
     with pytest.raises(TooLarge, match="paths"):
         traced(halving)
+
+
+def test_tracing_keeps_no_variable_of_its_callers_alive():
+    def simulate():
+        sampler = rs.RejectionSampler(rs.Target.from_logpdf(lambda x: -x * x), rng=0)
+        draws = sampler.sample(10)
+        return weakref.ref(draws)
+
+    gc.disable()
+    try:
+        assert simulate()() is None
+    finally:
+        gc.enable()

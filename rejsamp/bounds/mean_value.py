@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -34,12 +35,23 @@ _ATTAINED = 1e-3
 # So few integers are split and evaluated one by one, and never given up.
 _FEW_INTEGERS = 64
 # Up to so many elements the time goes to NumPy's calls, and not to the arithmetic.
-_FEW_ELEMENTS = 512
+_FEW_ELEMENTS = 1024
+# Operations whose bounds are their exact range, but for rounding.
+_SHARP = frozenset(
+    ("input", "constant", "negative", "absolute", "add", "subtract", "multiply", "divide")
+) | {"square", "sqrt", "power", "hypot", "exp", "log", "log1p"}
 
 
 def _is_vague(least: Array, most: Array) -> Array:
     precise = most - least <= _VAGUE + _RELATIVELY_VAGUE * np.abs(most)
     return np.asarray((~precise | (most == np.inf)) & (most > LOG_ZERO))
+
+
+def _is_sharp(program: Program) -> bool:
+    """Whether plain intervals give the exact range, as they do if x occurs only once (Moore)."""
+    nodes = program.nodes.values()
+    reads = [arg for node in nodes for arg in node.args if program.nodes[arg].op != "constant"]
+    return len(reads) == len(set(reads)) and all(n.op in _SHARP and not n.shape for n in nodes)
 
 
 class IntervalBounds(Bounds):
@@ -49,14 +61,11 @@ class IntervalBounds(Bounds):
 
     def __init__(self, expression: Expression) -> None:
         self.expression = expression
-        tape, outputs = expression.tape, expression.outputs
-        try:
-            slope = differentiate(tape, [expression.value], np.ones(()))
-        except Untraceable:
-            slope = []
-        self._has_slope = bool(slope)
-        self._on_points = expression.program()
-        self._on_cells = Program(tape, outputs + slope)
+        self._on_points = self._on_cells = expression.program()
+        if not _is_sharp(self._on_points):
+            with contextlib.suppress(Untraceable):
+                slope = differentiate(expression.tape, [expression.value], np.ones(()))
+                self._on_cells = Program(expression.tape, expression.outputs + slope)
         self.work = self._on_points.work + self._on_cells.work
 
     def at_points(self, x: Array) -> tuple[Array, Array]:
@@ -117,19 +126,22 @@ class IntervalBounds(Bounds):
             at_centre = self._on_points.bound(Interval(centre, centre))
             return at_centre, self._on_cells.bound(Interval(low, high))
         # On so few cells the time goes to NumPy's calls, so one pass over both is quicker.
-        both = self._on_cells.bound(Interval(np.hstack([centre, low]), np.hstack([centre, high])))
+        both = self._on_cells.bound(
+            Interval(*(np.concatenate([centre, end], 1) for end in (low, high)))
+        )
 
         def half(bounds: Interval, rows: slice) -> Interval:
-            parts: Any = (part if part is None or part.size == 1 else part[rows] for part in bounds)
+            parts: Any = [part if part is None or part.size == 1 else part[rows] for part in bounds]
             return Interval(*parts)
 
-        return [half(b, slice(n)) for b in both], [half(b, slice(n, None)) for b in both]
+        at_centre = [half(bounds, slice(n)) for bounds in both[: len(self._on_points.outputs)]]
+        return at_centre, [half(bounds, slice(n, None)) for bounds in both]
 
     def _piece(self, low: Array, high: Array) -> Enclosure:
         expression, centre = self.expression, self._centres(low, high)
         at_centre, on_cell = self._bound(centre[None], low[None], high[None])
         value, (lower, upper, _) = at_centre[0], on_cell[0]
-        if self._has_slope:
+        if self._on_cells is not self._on_points:
             # Across a jump the derivative says nothing of how far the function moves.
             radius = np.maximum(centre - low, high - centre)
             change = np.where(is_flawed(on_cell[0]), np.inf, magnitude(on_cell[-1]) * radius)

@@ -13,11 +13,13 @@ from ..tracing.trace import Graph, run
 _UNDERFLOWED = 1e-290
 # The precision that is asked of a function that cancels where its graph does not.
 _CANCELLING_EPSILON = 1e-6
+# What the tape makes of differences from 1.
+_UNCANCELLED = frozenset(("expm1", "expit", "ndtr"))
 
 
 def avoids_cancellation(graph: Graph) -> bool:
     """Whether the graph may compute exp(x) - 1 or its like better than the function does."""
-    return any(node.op in ("expm1", "expit", "ndtr") for node in graph.as_written.nodes.values())
+    return not _UNCANCELLED.isdisjoint([node.op for node in graph.as_written.nodes.values()])
 
 
 def disagreement(

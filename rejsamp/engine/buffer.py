@@ -53,6 +53,13 @@ class Buffer:
     def __len__(self) -> int:
         return len(self.draws) - self.taken
 
+    def proposals_behind(self, n: int) -> int:
+        """What the next n draws cost."""
+        if self.costs is None:
+            return 0
+        before, after = self.costs.proposed(np.array([self.taken, self.taken + n])).tolist()
+        return int(after - before)
+
     def offer_singles(self, n: int) -> None:
         rows = self.draws[self.taken : self.taken + n]
         self._listed = rows.tolist() if rows.ndim == 1 else list(rows.copy())

@@ -133,11 +133,7 @@ class SamplerState(State):
         parts = (
             [(buffer, n)] if fresh is buffer else [(buffer, len(buffer)), (fresh, n - len(buffer))]
         )
-        proposed = sum(
-            int(np.diff(s.costs.proposed(np.array([s.taken, s.taken + k])))[0])
-            for s, k in parts
-            if s.costs is not None
-        )
+        proposed = sum(part.proposals_behind(k) for part, k in parts)
         budget = self._budget(n)
         if proposed > budget.max_proposals:
             # They are dropped, or every later call would fail on the same unlucky draws.

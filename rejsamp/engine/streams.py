@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import os
 from typing import Any, TypeAlias
 
 import attrs
@@ -32,6 +33,8 @@ class _Hashed(np.random.bit_generator.ISeedSequence):
 
 def new_key(rng: Any) -> Key:
     """A key from whatever `numpy.random.default_rng` takes. A Generator is advanced."""
+    if rng is None:  # A new generator would ask the system too, and then take far longer.
+        return tuple(memoryview(os.urandom(4 * _KEY_WORDS)).cast("I"))
     return tuple(np.random.default_rng(rng).integers(2**32, size=_KEY_WORDS).tolist())
 
 

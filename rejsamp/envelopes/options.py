@@ -47,8 +47,10 @@ class Options:
 
 def as_hints(points: Any, support: Support) -> Array:
     """A user's ``points`` as rows in the interior of the support."""
+    if points is None:
+        return np.empty((0, *support.shape))
     try:
-        x = np.array([] if points is None else points, dtype=float)
+        x = np.array(points, dtype=float)
     except (TypeError, ValueError):
         raise TypeError(f"points must be an array of numbers, got {points!r:.80}") from None
     if (

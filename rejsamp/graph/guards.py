@@ -46,7 +46,7 @@ def guarded_reads(
     nodes: Mapping[int, Node], outputs: Iterable[int], whole: set[int]
 ) -> dict[tuple[int, int], Fact]:
     """For a node's number and a position among its arguments, what it may assume of that one."""
-    if all(node.op != "where" for node in nodes.values()):
+    if "where" not in [node.op for node in nodes.values()]:
         return {}
     reader = _Reader(nodes, whole)
     assumed: dict[int, frozenset[Fact]] = dict.fromkeys(outputs, frozenset())

@@ -20,7 +20,7 @@ from .guards import guarded_reads
 from .integers import tightened, whole_nodes
 from .interval import UNDEFINED, Interval
 from .operations import bounder, evaluator, with_flaws
-from .tape import Tape
+from .tape import Node, Tape
 
 # The key of the points or cells among a run's values.
 _X = -1
@@ -30,6 +30,7 @@ _CACHED_ELEMENTS, _MOST_POINTS = 2**14, 8192
 _FEWEST_POINTS = 8
 # A call that would have more elements than this in one step is run in pieces.
 _MOST_ELEMENTS = 2**18
+_IGNORE = {"ignore"}
 
 
 # The key of a step's value, the function that gives it, and the keys of that one's arguments.
@@ -37,48 +38,48 @@ _Step = tuple[Hashable, Callable[..., Any], Sequence[Hashable]]
 
 
 @contextlib.contextmanager
-def _special_errors_ignored() -> Iterator[None]:
+def _all_errors_ignored() -> Iterator[None]:
     with special.errstate(all="ignore"), np.errstate(all="ignore"):
         yield
 
 
 def _quietly() -> contextlib.AbstractContextManager[Any]:
     # Older SciPy shares its setting among threads, so it is left alone unless the user has set it.
-    if all(action == "ignore" or kind == "memory" for kind, action in special.geterr().items()):
-        return np.errstate(all="ignore")
-    return _special_errors_ignored()
+    actions = special.geterr()
+    actions.pop("memory", None)
+    return np.errstate(all="ignore") if {*actions.values()} == _IGNORE else _all_errors_ignored()
 
 
 class _Plan:
     """Steps in order. Those that do not depend on x are run once, and values are freed early."""
 
     def __init__(self, steps: Sequence[_Step], outputs: Sequence[int]) -> None:
-        self.outputs, varying = outputs, []
+        self.outputs, self.steps = outputs, []
         fixed: dict[Hashable, Any] = {}
-        is_fixed = fixed.__contains__
+        # For each value, the list of those that are freed after the last step to read it.
+        freed_with: dict[Hashable, list[Hashable]] = {}
         for key, function, args in steps:
-            if all(map(is_fixed, args)):
-                fixed[key] = function(*[fixed[arg] for arg in args])
+            if all(map(fixed.__contains__, args)):
+                fixed[key] = function(*map(fixed.__getitem__, args))
             else:
-                varying.append((key, function, args))
-        needed: set[Hashable] = set(outputs)
-        self.steps: list[tuple[Hashable, Any, Sequence[Hashable], set[Hashable]]] = []
-        for key, function, args in reversed(varying):
-            spent = {*args} - needed
-            self.steps.append((key, function, args, spent))
-            needed |= spent
-        self.steps.reverse()
-        self.fixed = {key: value for key, value in fixed.items() if key in needed}
+                spent: list[Hashable] = []
+                self.steps.append((key, function, args, spent))
+                freed_with.update(dict.fromkeys(args, spent))
+        freed_with.update({number: [] for number in outputs})
+        for key, spent in freed_with.items():
+            spent.append(key)
+        self.fixed = {key: fixed[key] for key in fixed.keys() & freed_with.keys()}
 
     def run(self, x: Any, known: Mapping[Any, Interval]) -> list[Any]:
         values = {**self.fixed, _X: x}
+        value_of = values.__getitem__
         for key, function, args, spent in self.steps:
-            values[key] = function(*[values[arg] for arg in args])
+            values[key] = function(*map(value_of, args))
             if key in known:
                 values[key] = iv.intersect(values[key], known[key].lo, known[key].hi)
             for arg in spent:
                 del values[arg]
-        return [values[number] for number in self.outputs]
+        return list(map(value_of, self.outputs))
 
 
 def _cut(a: Interval, rows: slice) -> Interval:
@@ -110,7 +111,7 @@ class Program:
 
     def __init__(self, tape: Tape, outputs: Sequence[int]) -> None:
         self.outputs = list(outputs)
-        self.nodes = {number: tape[number] for number in tape.ancestry(outputs)}
+        self.nodes = {number: tape.nodes[number] for number in tape.ancestry(outputs)}
         sizes: dict[int, int] = {}
         for number, node in self.nodes.items():
             if node.op == "input" or not sizes.keys().isdisjoint(node.args):
@@ -165,11 +166,14 @@ class Program:
         starts = range(0, n, piece)
         return [slice(i, i + piece) for i in starts], [min(piece, n - i) for i in starts]
 
+    def _sources(self, node: Node) -> list[Node]:
+        return list(map(self.nodes.__getitem__, node.args))
+
     @functools.cached_property
     def _for_points(self) -> _Plan:
         steps: list[_Step] = []
         for number, node in self.nodes.items():
-            function = evaluator(node, [self.nodes[arg] for arg in node.args])
+            function = evaluator(node, self._sources(node))
             steps.append((number, function, (_X,) if node.op == "input" else node.args))
         return _Plan(steps, self.outputs)
 
@@ -179,12 +183,13 @@ class Program:
         facts = guarded_reads(self.nodes, self.outputs, whole)
         steps: dict[Hashable, _Step] = {}
         for number, node in self.nodes.items():
-            args: list[Hashable] = [_X] if node.op == "input" else list(node.args)
-            for position, arg in enumerate(node.args if facts else ()):
-                if (fact := facts.get((number, position))) is not None:
-                    args[position] = fact
-                    steps.setdefault(fact, (fact, fact.narrow, (arg,)))
-            bound = bounder(node, [self.nodes[arg] for arg in node.args])
+            args: Sequence[Hashable] = (_X,) if node.op == "input" else node.args
+            if facts:
+                reads = [facts.get((number, position)) for position in range(len(args))]
+                for fact in filter(None, reads):
+                    steps.setdefault(fact, (fact, fact.narrow, (fact.number,)))
+                args = [fact or arg for fact, arg in zip(reads, args, strict=True)]
+            bound = bounder(node, self._sources(node))
             if whole.issuperset(node.args):
                 bound = tightened(bound, node, number in whole)
             steps[number] = (number, with_flaws(bound, node), args)

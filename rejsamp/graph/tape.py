@@ -255,13 +255,14 @@ class Tape:
 
     def ancestry(self, outputs: Iterable[int]) -> list[int]:
         """The outputs and all that they depend on, arguments first."""
-        seen, waiting = set(), list(outputs)
-        while waiting:
-            number = waiting.pop()
-            if number not in seen:
-                seen.add(number)
-                waiting.extend(self.nodes[number].args)
-        return sorted(seen)
+        seen, nodes = set(outputs), self.nodes
+        found = list(seen)
+        for number in found:  # It grows meanwhile.
+            for arg in nodes[number].args:
+                if arg not in seen:
+                    seen.add(arg)
+                    found.append(arg)
+        return sorted(found)
 
     def _inside(self, number: int, op: str) -> int | None:
         node = self.nodes[number]

@@ -74,3 +74,14 @@ def test_at_a_mode_the_gap_falls_with_the_square_of_the_width():
     with quietly():
         lower, upper, *_ = bounds_of(lambda x: 2 * x - np.exp(x) - x)(-width, width)
     assert np.all(upper - lower < 3 * width**2)
+
+
+def test_where_x_occurs_once_the_bounds_are_its_range_and_need_no_derivative():
+    once, twice = bounds_of(lambda x: -2 * np.log1p(x**2)), bounds_of(lambda x: x - np.log1p(x**2))
+    low, high = np.array([-1.0, 0.5, 3.0]), np.array([2.0, 0.501, 4.0])
+    with quietly():
+        lower, upper, *_ = once(low, high)
+    assert lower == pytest.approx(-2 * np.log1p(high**2), abs=1e-13)
+    assert upper == pytest.approx(-2 * np.log1p(low.clip(0) ** 2), abs=1e-13)
+    assert once.work == 2 * once.expression.program().work
+    assert twice.work > 2 * twice.expression.program().work

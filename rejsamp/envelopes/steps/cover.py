@@ -117,8 +117,9 @@ class Cover:
 
 def runs_of(chosen: Array) -> Array:
     """A row for each run of chosen cells: its first cell, and the one after its last."""
-    padded = np.concatenate([[False], chosen, [False]])
-    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+    padded = np.zeros(len(chosen) + 2, bool)
+    padded[1:-1] = chosen
+    return np.asarray((padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2))
 
 
 def _troubled(cells: Segments, bulk: Bulk) -> Array:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import attrs
@@ -36,7 +35,7 @@ _LAST_STRETCH = np.linspace(0.5, 1.0, 5)
 _INSIDE = np.array([0.0, 1e-9, 1e-3, 0.11, 0.5, 0.93])
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Coverage:
     """The ranges that cells leave out.
 
@@ -93,11 +92,12 @@ class Coverage:
 
     def share(self, remainders: list[Remainder]) -> float:
         """Their part of all the mass, that of every remainder included."""
-        part = _log_total(remainder.log_mass for remainder in remainders)
-        if math.isinf(part):
-            return exp(part)
-        parts = [self.bulk.log_mass, *(remainder.log_mass for remainder in self.remainders)]
-        return exp(part - _log_total(parts))
+        logs = [remainder.log_mass for remainder in remainders]
+        return math.fsum(exp(log if math.isinf(log) else log - self._log_all) for log in logs)
+
+    @functools.cached_property
+    def _log_all(self) -> float:
+        return log_sum(np.array([self.bulk.log_mass, *(r.log_mass for r in self.remainders)]))
 
     @property
     def unresolved_mass(self) -> float:
@@ -189,10 +189,6 @@ class Coverage:
         x = remainder.origin + (remainder.edge - remainder.origin) * _LAST_STRETCH
         rises = np.diff(self.density.probe(np.round(x) if self.density.support.integer else x))
         return bool(rises[0] >= 0 and np.all(np.diff(rises) >= 0))
-
-
-def _log_total(log_masses: Iterable[float]) -> float:
-    return float(functools.reduce(np.logaddexp, log_masses, -math.inf))
 
 
 def _sides(

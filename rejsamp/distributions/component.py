@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import abc
 import reprlib
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -70,15 +72,30 @@ def as_distribution(proposal: Proposal) -> Distribution:
     return proposal if isinstance(proposal, Distribution) else _Written(proposal)
 
 
-def traced_parameter(parts: Iterable[Distribution], *own: Any) -> Any:
-    parameters = (*own, *(part._traced_parameter for part in parts))
-    return next((value for value in parameters if isinstance(value, Traced)), None)
+class Composite(Distribution):
+    """A distribution that is made of others."""
 
+    @property
+    @abc.abstractmethod
+    def _parts(self) -> list[Distribution]: ...
 
-def moments(parts: Iterable[Distribution], name: str) -> Array:
-    """Each part's ``mean`` or ``var``; AttributeError if one has none."""
-    values = [member(part, name) for part in parts]
-    return np.array([value() if callable(value) else value for value in values], dtype=float)
+    @cached_property
+    def _traced_parameter(self) -> Any:
+        parameters = (*vars(self).values(), *(part._traced_parameter for part in self._parts))
+        return next((value for value in parameters if isinstance(value, Traced)), None)
+
+    @property
+    def _is_ours(self) -> bool:
+        return super()._is_ours and all(part._is_ours for part in self._parts)
+
+    def _require_agreement(self) -> None:
+        for part in self._parts:
+            part._require_agreement()
+
+    def _moments(self, name: str) -> Array:
+        """Each part's ``mean`` or ``var``; AttributeError if one has none."""
+        values = [member(part, name) for part in self._parts]
+        return np.array([value() if callable(value) else value for value in values], dtype=float)
 
 
 def member(part: Distribution, name: str) -> Any:

@@ -15,7 +15,6 @@ import numpy as np
 from ..arrays import Array, Traced
 
 _MOST_SHOWN = 16
-same_array = attrs.cmp_using(eq=np.array_equal)
 
 
 def to_array(value: Any) -> Any:
@@ -50,6 +49,14 @@ def brief(array: Any) -> str:
     if not isinstance(array, np.ndarray):
         return repr(array)
     return repr(array.tolist()) if array.size <= _MOST_SHOWN else f"<array of shape {array.shape}>"
+
+
+# The options of a field that holds an array, or None.
+ARRAY: dict[str, Any] = {
+    "eq": attrs.cmp_using(eq=np.array_equal, require_same_type=False),
+    "hash": False,
+    "repr": brief,
+}
 
 
 def finite(owner: Any, field: attrs.Attribute[Any], value: Any) -> None:

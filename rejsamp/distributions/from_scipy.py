@@ -28,7 +28,7 @@ from .numerics import shares
 from .student_t import StudentT
 from .uniform import Uniform
 from .weibull import Weibull
-from .wrapped import Wrapped, WrappedCircular, WrappedFrozen, WrappedPointwise
+from .wrapped import Wrapped, WrappedCircular, WrappedFrozen, WrappedPointwise, named_parameters
 
 # A total mass this near to 1 may be that of a constant typed to six digits.
 _NORMALISED = 1e-5
@@ -136,8 +136,7 @@ def _from_frozen(frozen: Any, stats: Any) -> Distribution:
     frozen = _in_doubles(frozen)
     generator = frozen.dist
     integer = isinstance(generator, stats.rv_discrete)
-    names = [*(generator.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    given = {**dict(zip(names, frozen.args, strict=False)), **frozen.kwds}
+    given = named_parameters(frozen)
     family = generator.name if in_scipy(type(generator)) else type(generator).__name__
     name = f"{family}({', '.join(f'{key}={value}' for key, value in given.items())})"
     _require_one_valid(frozen, name)
@@ -161,7 +160,7 @@ def _from_frozen(frozen: Any, stats: Any) -> Distribution:
     written = WrappedFrozen(frozen, name, integer, None)
     if written.takes_arrays():
         return written
-    shapes = tuple(parameters[shape] for shape in names[:-2])
+    shapes = tuple(value for key, value in given.items() if key not in ("loc", "scale"))
     return WrappedPointwise(frozen, name, integer, None, shapes, loc, scale)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array, step
 from .base import Univariate
-from .fields import brief, finite_vector, masses, same_array, to_array
+from .fields import ARRAY, finite_vector, masses, to_array
 from .numerics import choose, running_total, shares
 
 
@@ -53,12 +53,8 @@ class Histogram(Univariate):
     array([0.5 , 0.25])
     """
 
-    counts: Array = attrs.field(
-        converter=to_array, validator=masses, eq=same_array, hash=False, repr=brief
-    )
-    edges: Array = attrs.field(
-        converter=to_array, validator=finite_vector, eq=same_array, hash=False, repr=brief
-    )
+    counts: Array = attrs.field(converter=to_array, validator=masses, **ARRAY)
+    edges: Array = attrs.field(converter=to_array, validator=finite_vector, **ARRAY)
     _ascending: Array = attrs.field(init=False, eq=False, repr=False)
     _shares: Array = attrs.field(init=False, eq=False, repr=False)
 

@@ -13,7 +13,7 @@ from scipy import special
 from ..arrays import Array, Traced, log_sum
 from .base import Distribution
 from .covariance import Covariance
-from .fields import brief, finite_array, masses, same_array, to_array
+from .fields import ARRAY, brief, finite_array, masses, to_array
 from .numerics import (
     LARGEST_ROOT,
     LOG_SQRT_2PI,
@@ -75,25 +75,16 @@ class KernelDensity(Distribution):
     # Drawing is far cheaper than evaluating, so a sampler uses this as its own envelope.
     _samples_itself: ClassVar[bool] = True
 
-    data: Array = attrs.field(
-        converter=to_array, validator=finite_array, eq=same_array, hash=False, repr=brief
-    )
+    data: Array = attrs.field(converter=to_array, validator=finite_array, **ARRAY)
     bandwidth: Array | None = attrs.field(
-        default=None,
-        converter=to_array,
-        validator=attrs.validators.optional(finite_array),
-        eq=attrs.cmp_using(eq=np.array_equal, require_same_type=False),
-        hash=False,
-        repr=brief,
+        default=None, converter=to_array, validator=attrs.validators.optional(finite_array), **ARRAY
     )
     weights: Array | None = attrs.field(
         default=None,
         converter=to_array,
         validator=attrs.validators.optional(masses),
-        eq=attrs.cmp_using(eq=np.array_equal, require_same_type=False),
-        hash=False,
-        repr=brief,
         kw_only=True,
+        **ARRAY,
     )
     _kernel: Covariance = attrs.field(init=False, eq=False, repr=False)
 

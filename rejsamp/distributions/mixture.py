@@ -14,15 +14,8 @@ from ..arrays import Array, Traced, log_sum
 from ..proposal import Proposal
 from ..support import Support
 from .base import Distribution
-from .component import (
-    as_distribution,
-    member,
-    moments,
-    to_components,
-    to_proposal,
-    traced_parameter,
-)
-from .fields import brief, masses, same_array, to_array
+from .component import Composite, as_distribution, member, to_components, to_proposal
+from .fields import ARRAY, masses, to_array
 from .from_scipy import is_scipy_mixture
 from .numerics import in_blocks, log_sum_along, shares
 
@@ -40,7 +33,7 @@ def as_components(components: Iterable[Any]) -> tuple[Proposal, ...]:
 
 
 @attrs.frozen(slots=False)
-class Mixture(Distribution):
+class Mixture(Composite):
     """A weighted sum of distributions.
 
     The density is Σ weights[i]·components[i].pdf(x), where a component counts as zero outside
@@ -83,12 +76,7 @@ class Mixture(Distribution):
 
     components: tuple[Proposal, ...] = attrs.field(converter=as_components)
     weights: Array = attrs.field(
-        default=None,
-        converter=to_array,
-        validator=attrs.validators.optional(masses),
-        eq=same_array,
-        hash=False,
-        repr=brief,
+        default=None, converter=to_array, validator=attrs.validators.optional(masses), **ARRAY
     )
 
     def __attrs_post_init__(self) -> None:
@@ -122,13 +110,13 @@ class Mixture(Distribution):
     @property
     def mean(self) -> Any:
         with np.errstate(all="ignore"):
-            return self._shares @ moments(self._parts, "mean")
+            return self._shares @ self._moments("mean")
 
     @property
     def var(self) -> Any:
         with np.errstate(all="ignore"):
-            between = np.square(moments(self._parts, "mean") - self.mean)
-            return self._shares @ (moments(self._parts, "var") + between)
+            between = np.square(self._moments("mean") - self.mean)
+            return self._shares @ (self._moments("var") + between)
 
     @property
     def cdf(self) -> Callable[[Any], Any]:
@@ -154,18 +142,6 @@ class Mixture(Distribution):
     @cached_property
     def _integer(self) -> bool:
         return bool(self._parts[0]._integer)
-
-    @cached_property
-    def _traced_parameter(self) -> Any:
-        return traced_parameter(self._parts, self.weights)
-
-    @property
-    def _is_ours(self) -> bool:
-        return super()._is_ours and all(part._is_ours for part in self._parts)
-
-    def _require_agreement(self) -> None:
-        for part in self._parts:
-            part._require_agreement()
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         counts = rng.multinomial(n, self._shares).tolist()

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from .base import Distribution
 from .covariance import Covariance
-from .fields import brief, finite_array, finite_vector, same_array, to_array
+from .fields import ARRAY, finite_array, finite_vector, to_array
 from .numerics import LOG_SQRT_2PI
 
 
@@ -54,12 +54,8 @@ class MultivariateNormal(Distribution):
     (array([1., 2.]), (5, 2))
     """
 
-    mean: Array = attrs.field(
-        converter=to_array, validator=finite_vector, eq=same_array, hash=False, repr=brief
-    )
-    cov: Array = attrs.field(
-        converter=to_array, validator=finite_array, eq=same_array, hash=False, repr=brief
-    )
+    mean: Array = attrs.field(converter=to_array, validator=finite_vector, **ARRAY)
+    cov: Array = attrs.field(converter=to_array, validator=finite_array, **ARRAY)
     _spread: Covariance = attrs.field(init=False, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:

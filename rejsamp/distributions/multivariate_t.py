@@ -13,7 +13,7 @@ from scipy import special
 from ..arrays import Array
 from .base import Distribution
 from .covariance import Covariance
-from .fields import brief, finite_array, finite_vector, positive, same_array, to_array, to_float
+from .fields import ARRAY, finite_array, finite_vector, positive, to_array, to_float
 from .student_t import variance_factor
 
 
@@ -59,12 +59,8 @@ class MultivariateT(Distribution):
     """
 
     df: float = attrs.field(converter=to_float, validator=positive)
-    loc: Array = attrs.field(
-        converter=to_array, validator=finite_vector, eq=same_array, hash=False, repr=brief
-    )
-    shape: Array = attrs.field(
-        converter=to_array, validator=finite_array, eq=same_array, hash=False, repr=brief
-    )
+    loc: Array = attrs.field(converter=to_array, validator=finite_vector, **ARRAY)
+    shape: Array = attrs.field(converter=to_array, validator=finite_array, **ARRAY)
     _spread: Covariance = attrs.field(init=False, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:

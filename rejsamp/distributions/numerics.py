@@ -16,6 +16,9 @@ LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 LARGEST_ROOT = 1e150
 # Doubles in the largest temporary: 512 kB, which stays in cache.
 _BLOCK = 2**16
+# In a guide table with so many slots an entry, at most one choice in so many needs a search. It
+# repays its overhead from about so many choices on.
+_SLOTS_PER_ENTRY, _FEWEST_GUIDED = 16, 512
 
 
 def is_fixed_at(parameter: Any, value: float) -> bool:
@@ -86,4 +89,21 @@ def running_total(masses: Array) -> Array:
 
 def choose(totals: Array, n: int, rng: np.random.Generator) -> Array:
     """n indices drawn from a `running_total`; never one that has no mass."""
-    return np.searchsorted(totals, rng.random(n), side="right") - 1
+    return locate(totals[1:], rng.random(n))
+
+
+def locate(cumulative: Array, choice: Array) -> Array:
+    """The entry that holds each choice, which is below the last of the ``cumulative`` masses.
+
+    For many choices a guide table settles nearly all of them, far quicker than a binary search.
+    """
+    borders, n_slots = cumulative[:-1], _SLOTS_PER_ENTRY * len(cumulative)
+    if len(choice) < max(n_slots // 2, _FEWEST_GUIDED):
+        return borders.searchsorted(choice, side="right")
+    # Rounding keeps the order, so a border in an earlier slot than a choice is below it.
+    scale = n_slots / cumulative[-1]
+    n_borders = np.bincount((borders * scale).astype(np.intp), minlength=n_slots + 1)
+    entry = np.where(n_borders, -1, n_borders.cumsum()).take((choice * scale).astype(np.intp))
+    shared = (entry < 0).nonzero()[0]
+    entry[shared] = borders.searchsorted(choice[shared], side="right")
+    return np.asarray(entry)

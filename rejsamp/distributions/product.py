@@ -13,12 +13,12 @@ import numpy as np
 from ..arrays import Array, Traced
 from ..proposal import Proposal
 from .base import Distribution
-from .component import as_distribution, moments, traced_parameter
+from .component import Composite, as_distribution
 from .mixture import as_components
 
 
 @attrs.frozen(slots=False)
-class Product(Distribution):
+class Product(Composite):
     """The distribution of d independent coordinates.
 
     The density is ∏ components[i].pdf(x[..., i]). Points have shape ``(..., d)``.
@@ -72,27 +72,15 @@ class Product(Distribution):
 
     @property
     def mean(self) -> Array:
-        return moments(self._parts, "mean")
+        return self._moments("mean")
 
     @property
     def var(self) -> Array:
-        return moments(self._parts, "var")
+        return self._moments("var")
 
     @cached_property
     def _parts(self) -> list[Distribution]:
         return [as_distribution(component) for component in self.components]
-
-    @cached_property
-    def _traced_parameter(self) -> Any:
-        return traced_parameter(self._parts)
-
-    @property
-    def _is_ours(self) -> bool:
-        return super()._is_ours and all(part._is_ours for part in self._parts)
-
-    def _require_agreement(self) -> None:
-        for part in self._parts:
-            part._require_agreement()
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         return np.stack([part._draw(n, rng) for part in self._parts], axis=-1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from .base import Univariate
-from .fields import brief, finite_vector, masses, same_array, to_array
+from .fields import ARRAY, finite_vector, masses, to_array
 from .numerics import choose, running_total
 
 
@@ -49,12 +49,8 @@ class Tabulated(Univariate):
     array([0.5, 1. , 0. ])
     """
 
-    x: Array = attrs.field(
-        converter=to_array, validator=finite_vector, eq=same_array, hash=False, repr=brief
-    )
-    y: Array = attrs.field(
-        converter=to_array, validator=masses, eq=same_array, hash=False, repr=brief
-    )
+    x: Array = attrs.field(converter=to_array, validator=finite_vector, **ARRAY)
+    y: Array = attrs.field(converter=to_array, validator=masses, **ARRAY)
     # Sorted and normalised; also writeable, or np.interp would copy them at every call.
     _knots: Array = attrs.field(init=False, eq=False, repr=False)
     _heights: Array = attrs.field(init=False, eq=False, repr=False)

@@ -25,6 +25,13 @@ _FEW_TERMS = 2**14
 _LONGEST_CDF = 10**6
 
 
+def named_parameters(frozen: Any) -> dict[str, Any]:
+    """Those that a frozen distribution was given, in SciPy's order: shapes, loc and scale."""
+    names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+    return {name: given[name] for name in names if name in given}
+
+
 @attrs.frozen(slots=False, eq=False, repr=False)
 class Wrapped(Univariate):
     """A SciPy distribution of the newer kind, such as ``scipy.stats.Logistic()``.
@@ -150,9 +157,7 @@ class WrappedFrozen(Wrapped):
 
     def _require_placed(self) -> None:
         """SciPy shifts and scales the density. A class's own ``rvs`` may not do the same."""
-        source, generator = self.source, self.source.dist
-        names = [*(generator.shapes or "").replace(",", " ").split(), "loc", "scale"]
-        shapes = dict(zip(names, source.args, strict=False)) | source.kwds
+        generator, shapes = self.source.dist, named_parameters(self.source)
         loc, scale = shapes.pop("loc", 0), shapes.pop("scale", 1)
         if (loc, scale) == (0, 1):
             return

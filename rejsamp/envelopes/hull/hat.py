@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...distributions.numerics import locate
 from ..base import Batch
 from .knots import FAR, Knots, accumulate, require_resolved
 from .lines import Lines, concave_lines
@@ -19,9 +20,6 @@ _LEVEL = 1e-17
 _LEAST_LOOSENESS = 1e-12
 # A cell that ends in a zero has no squeeze, so it is split where this share of its hat is beyond.
 _OUTER_SHARE = 0.1
-# In a guide table with so many slots a piece, at most one choice in so many needs a search. It
-# repays its overhead from about so many choices on.
-_SLOTS_PER_PIECE, _FEWEST_GUIDED = 16, 512
 
 
 class _Pieces(NamedTuple):
@@ -96,7 +94,7 @@ class Hull:
         choice, place, level = rng.random((3, n))
         choice *= self._cumulative[-1]
         if len(self.log_M) == 1:
-            piece = _located(self._cumulative[:, 0], choice)
+            piece = locate(self._cumulative[:, 0], choice)
             pieces = _Pieces(*(part.take(piece) for part in self._pieces))
         else:
             pieces = self._describe((self._cumulative[:-1] <= choice).sum(axis=0), np.arange(n))
@@ -194,23 +192,6 @@ class Hull:
     def _masked(self, x: Array, values: Array) -> Array:
         outside = (x < self.knots.x[0, 0]) | (x > self.knots.x[-1, 0]) | np.isnan(values)
         return np.where(np.isnan(x), np.nan, np.where(outside, -np.inf, values))
-
-
-def _located(cumulative: Array, choice: Array) -> Array:
-    """The piece that holds each choice, which is below the last of the ``cumulative`` areas.
-
-    For many choices a guide table settles nearly all of them, far quicker than a binary search.
-    """
-    borders, n_slots = cumulative[:-1], _SLOTS_PER_PIECE * len(cumulative)
-    if len(choice) < max(n_slots // 2, _FEWEST_GUIDED):
-        return borders.searchsorted(choice, side="right")
-    # Rounding keeps the order, so a border in an earlier slot than a choice is below it.
-    scale = n_slots / cumulative[-1]
-    n_borders = np.bincount((borders * scale).astype(np.intp), minlength=n_slots + 1)
-    piece = np.where(n_borders, -1, n_borders.cumsum()).take((choice * scale).astype(np.intp))
-    shared = (piece < 0).nonzero()[0]
-    piece[shared] = borders.searchsorted(choice[shared], side="right")
-    return np.asarray(piece)
 
 
 def _extent(slope: Array, run: Array) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from checks import assert_law, assert_share, grid_cdf
 from scipy import integrate
 
 from rejsamp.density.rounding import Rounding
-from rejsamp.envelopes.hull.hat import Hull, _located
+from rejsamp.envelopes.hull.hat import Hull
 from rejsamp.envelopes.hull.knots import CANCELLATION, Knots
 from rejsamp.envelopes.hull.lines import concave_lines, metropolis_lines
 from rejsamp.envelopes.hull.proposal import HullProposal
@@ -88,13 +88,3 @@ def test_draws_and_squeeze_follow_the_hat(logpdf, rule):
     tested = hull.propose(50_000, np.random.default_rng(2)).tested
     np.testing.assert_array_equal(tested, np.flatnonzero(~squeezed))
     assert_share(squeezed, 1 - hull.looseness)
-
-
-def test_the_guide_table_finds_the_piece_that_a_binary_search_does():
-    rng = np.random.default_rng(3)
-    areas = rng.exponential(size=200) ** 8 * (rng.random(200) < 0.8)
-    cumulative = np.concatenate([[0.0], areas, [0.0]]).cumsum()
-    on_borders = [cumulative, np.nextafter(cumulative, 0)]
-    choice = np.concatenate([rng.uniform(0, cumulative[-1], 20_000), *on_borders])
-    expected = cumulative[:-1].searchsorted(choice, side="right")
-    np.testing.assert_array_equal(_located(cumulative, choice), expected)

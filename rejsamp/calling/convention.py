@@ -1,4 +1,4 @@
-"""The form in which a function takes its points. Every call of a user's function is made here."""
+"""The form in which a function of one point takes its points. Every call of one is made here."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from scipy import special
 from ..arrays import Array
 from ..errors import DensityError
 from ..formula import Formula
-from .results import as_doubles
+from .results import as_doubles, one_for_each
 from .tally import Tally
 
 # What `math` and Python's operators raise where NumPy would return inf or NaN, and what warnings
@@ -47,13 +47,8 @@ class Convention:
     def batch(self, x: Array) -> Array | None:
         """The values from one call, or None if the result is not one for each point."""
         result = self.formula(self._converted(x))
-        values = as_doubles(result, self.formula.name)
-        if values.shape != x.shape[:1]:
-            if not values.size == len(x) == max(values.shape or (1,)):
-                self.tally.add(1)
-                return None
-            values = values.reshape(-1)
-        self.tally.add(len(x))
+        values = one_for_each(as_doubles(result, self.formula.name), len(x))
+        self.tally.add(1 if values is None else len(x))
         return values
 
     def each(self, x: Array, forgiven: tuple[type[Exception], ...] = NUMERICAL) -> Array:

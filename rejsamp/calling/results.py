@@ -39,6 +39,13 @@ def as_doubles(result: Any, name: str) -> Array:
         ) from None
 
 
+def one_for_each(values: Array, n: int) -> Array | None:
+    """The values along one axis, or None if they are not one for each of n points."""
+    if values.shape == (n,):
+        return values
+    return values.reshape(-1) if values.size == n == max(values.shape or (1,)) else None
+
+
 def precision(result: Any) -> float:
     """The relative precision of a result, once it is held in doubles."""
     if isinstance(result, float | int):

@@ -80,11 +80,11 @@ def sample_each(
     >>> rs.sample_each(logpdf, (counts, 2.0), rng=0).shape
     (3,)
     """
-    rows = Rows(logpdf, args, shared, support)
     generator = np.random.default_rng(rng)
-    draws = np.empty(len(rows))
     try:
         with quietly():
+            rows = Rows.of(logpdf, args, shared, support)
+            draws = np.empty(len(rows))
             for start in range(0, len(rows), _BLOCK):
                 block = np.arange(start, min(start + _BLOCK, len(rows)))
                 draw_rows(rows, block, draws, generator)

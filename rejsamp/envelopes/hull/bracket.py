@@ -42,7 +42,7 @@ WIDE = 1e6
 # Guesses are Cauchy at these scales, in first steps, or log-uniform over so many octaves each way.
 _GUESS_SCALES, _GUESS_OCTAVES = (3, 100), 50
 # Its multiples fill the unit interval evenly, and miss the round numbers.
-GOLDEN = (math.sqrt(5) - 1) / 2
+_GOLDEN = (math.sqrt(5) - 1) / 2
 _MOST_TRIES = 600
 _MOST_ROUNDS = 1000
 
@@ -132,7 +132,7 @@ def guesses(low: Array, high: Array) -> Iterator[Array]:
     yield centre
     bounded = high - low < WIDE * step
     for j in range(1, _MOST_TRIES):
-        u = (j // 3 + 1) * GOLDEN % 1
+        u = (j // 3 + 1) * _GOLDEN % 1
         distance = 2.0 ** (_GUESS_OCTAVES * (2 * u - 1))
         if j % 3:
             open_ended = centre + step * _GUESS_SCALES[j % 3 - 1] * math.tan(math.pi * (u - 0.5))

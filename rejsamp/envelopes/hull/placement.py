@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from ...arrays import Array, log_sum
+from ...bounds.grids import evenly
 from ...bounds.refusals import not_integrable, unresolved
 from ...density.density import Density
-from .bracket import GOLDEN, WIDE, guesses, nowhere_positive, origin
+from .bracket import WIDE, guesses, nowhere_positive, origin
 from .hat import Hull
 from .knots import FAR, Knots
 from .lines import metropolis_lines
@@ -87,11 +88,11 @@ class _Scan:
 def _first_grid(knots: Knots) -> Array:
     """An even grid over the likeliest part of the support, and a geometric one beyond."""
     low, high = knots.x[0, 0], knots.x[-1, 0]
-    centre, step = origin(low, high)
+    centre, step = map(float, origin(low, high))
     radius = _EVEN_STEPS * step
     first, last = (low, high) if high - low < WIDE else (centre - radius, centre + radius)
     # Off the round numbers, at which densities have their poles and their 0/0.
-    even = first + (last - first) * (np.arange(_N_EVEN) + 1 - GOLDEN) / _N_EVEN
+    even = evenly(last, first, _N_EVEN)
     geometric = (radius + step / 2) * 2.0 ** np.arange(_N_OCTAVES)
     return np.concatenate([even, centre + geometric, centre - geometric])
 

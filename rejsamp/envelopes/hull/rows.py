@@ -6,11 +6,12 @@ import reprlib
 from collections.abc import Callable
 from typing import Any
 
+import attrs
 import numpy as np
 
 from ...arrays import EPS, Array
 from ...calling.quiet import floating_point_events
-from ...calling.results import agree, as_doubles, precision
+from ...calling.results import agree, as_doubles, one_for_each, precision
 from ...density.rounding import Rounding
 from ...errors import DensityError, show
 from .bracket import bracket_mode, origin, require_resolved_bracket
@@ -31,20 +32,34 @@ _CONTRACT = (
 )
 
 
+@attrs.frozen(eq=False)
 class Rows:
     """``logpdf(x, *args, *shared)`` for any choice of rows.
+
+    A `Density` is a function of points alone. This one also takes a row of each argument, which
+    may be data of any type and shape, and it has to take batches.
 
     Attributes
     ----------
     low, high : ndarray
         The ends of each row's support.
+    epsilon : float
+        The relative precision of the function's results.
     """
 
-    def __init__(self, logpdf: Callable[..., Any], args: Any, shared: Any, support: Any) -> None:
+    _logpdf: Callable[..., Any]
+    _args: list[Array]
+    _shared: tuple[Any, ...]
+    low: Array
+    high: Array
+    epsilon: float = EPS
+
+    @classmethod
+    def of(cls, logpdf: Callable[..., Any], args: Any, shared: Any, support: Any) -> Rows:
+        """From what the user gave, which is checked and tried out."""
         if not callable(logpdf):
             raise TypeError(f"logpdf must be a function, got {type(logpdf).__name__}")
-        self._logpdf, self._epsilon = logpdf, EPS
-        self._shared = _as_tuple(shared, "shared")
+        shared = _as_tuple(shared, "shared")
         named = {f"args[{i}]": np.asarray(arg) for i, arg in enumerate(_as_tuple(args, "args"))}
         named |= _ends(support)
         lengths = {name: len(value) for name, value in named.items() if value.ndim}
@@ -55,29 +70,28 @@ class Rows:
                 "anything that all densities use whole in shared"
             )
         n = max(set(lengths.values()) - {1}, default=1)
-        *self._args, self.low, self.high = (
+        *args, low, high = (
             np.broadcast_to(value, (n, *value.shape[1:])) for value in named.values()
         )
-        valid = (self.low < self.high) & (self.low < FAR) & (self.high > -FAR)
+        valid = (low < high) & (low < FAR) & (high > -FAR)
         if not valid.all():
             i = valid.argmin()
             raise ValueError(
-                f"support must have low < high, but row {i} has "
-                f"({show(self.low[i])}, {show(self.high[i])})"
+                f"support must have low < high, but row {i} has ({show(low[i])}, {show(high[i])})"
             )
+        rows = cls(logpdf, args, shared, low, high)
+        return rows._tried_out() if n else rows
 
     def __len__(self) -> int:
         return len(self.low)
 
     def no_knots(self, rows: Array) -> Knots:
         """The ends of the supports alone."""
-        rounding = Rounding(self._epsilon, floor=CANCELLATION)
+        rounding = Rounding(self.epsilon, floor=CANCELLATION)
         return Knots.empty(self.low[rows], self.high[rows], rows, rounding)
 
     def first_knots(self, block: Array) -> Knots:
         """Points about each row's mode."""
-        if block[0] == 0:
-            self._try_out()
         x, log_f = bracket_mode(self.probe, self.no_knots(block))
         if block[0] == 0:
             self._require_separate(x[-1], log_f[-1], block)
@@ -90,20 +104,15 @@ class Rows:
 
     def probe(self, x: Array, rows: Array) -> Array:
         """log f at one x for each of ``rows``, as the function gives it."""
+        return _as_values(self._result(x, rows), len(x))
+
+    def _result(self, x: Array, rows: Array) -> Any:
         try:
             # Copies all, in case the function works in place.
-            result = self._logpdf(x.copy(), *(arg[rows] for arg in self._args), *self._shared)
+            return self._logpdf(x.copy(), *(arg[rows] for arg in self._args), *self._shared)
         except Exception as error:
             error.add_note(f"raised by logpdf for rows {reprlib.repr(rows.tolist())}. {_CONTRACT}")
             raise
-        values = as_doubles(result, "logpdf")
-        if values.shape not in ((len(x),), (len(x), 1)) and not values.size == len(x) == 1:
-            raise DensityError(
-                f"logpdf must return one value for each row, but for {len(x)} it returned shape "
-                f"{values.shape}. {_CONTRACT}"
-            )
-        self._epsilon = max(self._epsilon, precision(result))
-        return values.flatten()
 
     def checked(self, x: Array, log_f: Array, rows: Array) -> Array:
         """Values from `probe`, rows on their last axis, once NaN and +inf are ruled out."""
@@ -147,20 +156,23 @@ class Rows:
     def _overflows(self, x: Array, rows: Array) -> bool:
         return "overflow" in floating_point_events(lambda: self.probe(x, rows))
 
-    def _try_out(self) -> None:
-        """`_require_separate` before anything is known of where the mass is."""
+    def _tried_out(self) -> Rows:
+        """With the function's precision, after `_require_separate` on rows from all over."""
         rows = np.unique(np.linspace(0, len(self) - 1, len(_TRIAL_OFFSETS)).astype(int))
         ends = self.no_knots(rows).x
         centre, step = origin(ends[0], ends[1])
         x = centre + step * _TRIAL_OFFSETS[-len(rows) :]
-        self._require_separate(x, self.probe(x, rows), rows)
+        result = self._result(x, rows)
+        log_f, tried = _as_values(result, len(x)), attrs.evolve(self, epsilon=precision(result))
+        tried._require_separate(x, log_f, rows)
+        return tried
 
     def _require_separate(self, x: Array, log_f: Array, rows: Array) -> None:
         """Check that rows give alone what they gave together: a wrong broadcast can have the right
         shape."""
         for i in {0, len(rows) // 2, len(rows) - 1}:
             alone = self.probe(x[i : i + 1], rows[i : i + 1])
-            if not agree(alone, log_f[i : i + 1], self._epsilon, floor=_LARGEST_TERM)[0]:
+            if not agree(alone, log_f[i : i + 1], self.epsilon, floor=_LARGEST_TERM)[0]:
                 raise row_error(
                     DensityError,
                     f"logpdf at x = {show(x[i])} is {alone[0]:.10g} for this row alone but "
@@ -168,6 +180,16 @@ class Rows:
                     rows[i],
                     x[i],
                 )
+
+
+def _as_values(result: Any, n: int) -> Array:
+    doubles = as_doubles(result, "logpdf")
+    if (values := one_for_each(doubles, n)) is None:
+        raise DensityError(
+            f"logpdf must return one value for each row, but for {n} it returned shape "
+            f"{doubles.shape}. {_CONTRACT}"
+        )
+    return values.copy()  # the function may reuse its array
 
 
 def _as_tuple(values: Any, name: str) -> tuple[Any, ...]:

@@ -9,17 +9,16 @@ from .affine import AffineForms
 from .integers import whole_nodes
 from .rewrite import decisions, rewritten
 from .symbol import Symbol
-from .tape import Node, Tape
+from .tape import COMPARISONS, Node, Tape, reachable
 
 _GAMMAS = ("gamma", "gammaln", "gamma_sign")
-_COMPARISONS = ("less", "less_equal", "equal")
 # A graph with none of these, and no integer axis, has nothing to simplify.
 _COUNTING = frozenset((*_GAMMAS, "floor", "ceil", "rint", "trunc", "floor_divide"))
 
 
 def with_exact_counts(tape: Tape, output: int) -> int:
     """A node with the same real value as ``output``."""
-    nodes = {number: tape[number] for number in tape.ancestry([output])}
+    nodes = tape.subgraph([output])
     if not any(
         n.op in _COUNTING or (n.op == "input" and n.data is not None) for n in nodes.values()
     ):
@@ -33,7 +32,7 @@ class _Counter:
         self.tape, self.whole, self.affine = tape, whole_nodes(nodes), AffineForms(tape)
         # Where a combinatorial formula is zero is decided by differences such as (k + r) - k.
         has_gammas = any(node.op in _GAMMAS for node in nodes.values())
-        deciding = _GAMMAS + _COMPARISONS if has_gammas else ()
+        deciding = _GAMMAS + COMPARISONS if has_gammas else ()
         self.decisive = {arg for node in nodes.values() if node.op in deciding for arg in node.args}
 
     def replacement(self, old: int, new: int) -> Any:
@@ -83,12 +82,7 @@ class _Counter:
 
     def _collected(self, number: int) -> Any:
         """The same sum with each axis of the point in it once, if one is added and taken away."""
-        form = self.affine[number]
-        seen, waiting = {number}, [number]
-        while waiting:
-            fresh = set(self.affine.operands(waiting.pop())) - seen
-            seen |= fresh
-            waiting.extend(fresh)
-        inner = {pair for part in seen for pair in self.affine[part].terms.items()}
+        form, parts = self.affine[number], reachable([number], self.affine.operands)
+        inner = {pair for part in parts for pair in self.affine[part].terms.items()}
         shrunk = {term for term, c in inner if abs(form.terms.get(term, Fraction(0))) < abs(c)}
         return form.symbol(self.tape) if shrunk and all(map(self._is_finite, shrunk)) else None

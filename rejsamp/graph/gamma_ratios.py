@@ -25,7 +25,7 @@ from .rewrite import rewritten, rewritten_output
 from .rules import rounded, times
 from .rules.pochhammer import LEAST_RISE, MOST_RISE
 from .symbol import Symbol
-from .tape import Node, Tape
+from .tape import Node, Tape, reachable
 
 # Each family of terms costs a pass over the graph.
 _MOST_FAMILIES = 16
@@ -56,7 +56,7 @@ def _gammalns(tape: Tape, output: int) -> list[int]:
 
 def _on_lattices(tape: Tape, output: int, affine: AffineForms, support: Interval) -> dict[int, Any]:
     """For each log Γ(z) whose z moves in whole steps and reaches 0: z's fraction and range."""
-    nodes = {number: tape[number] for number in tape.ancestry([output])}
+    nodes = tape.subgraph([output])
     whole, fractions = whole_nodes(nodes), {}
     for number, node in nodes.items():
         if node.op == "gammaln":
@@ -160,16 +160,14 @@ class _Family:
 
     def _reduced(self, total: int) -> Any:
         """The sum with its smallest term taken from each; None if the rest have no bounds."""
-        tape, parts, waiting = self.tape, {total}, [total]
-        offsets = {}
-        while waiting:
-            node = tape[number := waiting.pop()]
-            if node.op == "gammaln":
-                offsets[number] = self.affine[node.args[0]].offset
-            else:
-                fresh = (self.weights.keys() & node.args) - parts
-                parts |= fresh
-                waiting.extend(fresh)
+        tape = self.tape
+
+        def summands(number: int) -> set[int]:
+            node = tape[number]
+            return set() if node.op == "gammaln" else self.weights.keys() & node.args
+
+        parts = reachable([total], summands)
+        offsets = {n: self.affine[tape[n].args[0]].offset for n in parts if tape[n].op == "gammaln"}
         least = min(np.min(offset) for offset in offsets.values())
         rises = {n: np.asarray(offset - least).astype(float) for n, offset in offsets.items()}
         z = Affine(self.base, least).symbol(tape)

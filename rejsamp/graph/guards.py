@@ -15,9 +15,8 @@ import numpy as np
 from ..arrays import HUGE
 from .integers import EXACT_INTEGERS
 from .interval import JUMP, Interval
-from .tape import Node
+from .tape import PREDICATES, Node
 
-_COMPARISONS = ("less", "less_equal", "equal", "isnan")
 _MIXING = ("gather", "sum", "linear")
 # Conditions are read, and facts are kept, only this deep: more would cost quadratic time.
 _DEEPEST = 32
@@ -76,7 +75,7 @@ class _Reader:
         self.booleans: set[int] = set()
         for number, node in nodes.items():
             joins = node.op in ("minimum", "maximum") and self.booleans.issuperset(node.args)
-            if joins or node.op in _COMPARISONS:
+            if joins or node.op in PREDICATES:
                 self.booleans.add(number)
 
     def facts(self, condition: int, holds: bool) -> Iterator[Fact]:

@@ -9,14 +9,14 @@ import numpy as np
 from ..arrays import Array
 from . import interval as iv
 from .interval import Interval
-from .tape import Node
+from .tape import PREDICATES, Node
 
 # Below this, doubles hold every integer and its neighbours.
 EXACT_INTEGERS = 2.0**52
 
 _ALWAYS_WHOLE = frozenset(
-    ("floor", "ceil", "rint", "trunc", "sign", "floor_divide", "gamma_sign")
-) | {"less", "less_equal", "equal", "isnan"}
+    ("floor", "ceil", "rint", "trunc", "sign", "floor_divide", "gamma_sign", *PREDICATES)
+)
 # Whole arguments give a whole result: for the first kind exactly, for the second after rounding.
 _SELECTING = frozenset(("negative", "absolute", "maximum", "minimum", "gather", "where"))
 _ROUNDING = frozenset(("add", "subtract", "multiply", "square", "sum", "remainder", "power"))

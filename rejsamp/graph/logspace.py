@@ -14,11 +14,11 @@ from .integers import whole_nodes
 from .interval import Interval
 from .like_terms import without_opposite_terms
 from .logform import LogForm, sign_of
-from .ranges import COMPARISONS, FEW, LOG_MODERATE, MODERATE, MULTIPLICATIVE, PASSING, Ranges
+from .ranges import FEW, LOG_MODERATE, MODERATE, MULTIPLICATIVE, PASSING, Ranges
 from .rewrite import decisions, with_arguments
 from .rules import RULES
 from .symbol import Symbol
-from .tape import Node, Tape
+from .tape import COMPARISONS, Node, Tape, reachable
 
 # A sum of more terms than this, of both signs, would cost too much as logs.
 _MOST_SIGNED_TERMS = 64
@@ -235,8 +235,8 @@ class _Rewriter:
     def _sign_from_argument(self, node: Node, x: Any) -> Any:
         """The value's own sign is lost when it underflows."""
         if node.op == "gamma":
-            nodes = {number: self.tape[number] for number in self.tape.ancestry(node.args)}
-            return None if node.args[0] in whole_nodes(nodes) else x.apply("gamma_sign")
+            is_whole = node.args[0] in whole_nodes(self.tape.subgraph(node.args))
+            return None if is_whole else x.apply("gamma_sign")
         return sign_of(x) if node.op in ("expm1", "sinh") else None
 
     def _log_of_gather(self, node: Node, forms: list[LogForm]) -> LogForm:
@@ -270,18 +270,18 @@ class _Rewriter:
 
     def _is_plainly_computed(self, number: int) -> bool:
         """Whether its plain value is right wherever its true one is moderate."""
-        waiting, seen = [number], {number}
-        while waiting:
-            node = self.tape[part := waiting.pop()]
-            if part in self.ranges.extreme and self._splits(part, node):
-                operands = set(self._operands(node))
-                if not (self.ranges[part].is_defined and self.ranges[part].is_bounded):
-                    return False
-                if not all(self.ranges[arg].is_bounded for arg in operands):
-                    return False
-                waiting.extend(operands - seen)
-                seen |= operands
-        return True
+
+        def operands(part: int) -> tuple[int, ...]:
+            node = self.tape[part]
+            is_split = part in self.ranges.extreme and self._splits(part, node)
+            return self._operands(node) if is_split else ()
+
+        return all(
+            self.ranges[part].is_defined
+            and all(self.ranges[n].is_bounded for n in (part, *operands(part)))
+            for part in reachable([number], operands)
+            if operands(part)
+        )
 
     def _log_of_total(self, number: int, node: Node, a: LogForm) -> LogForm | None:
         """A sum over axes, or a product with a matrix."""

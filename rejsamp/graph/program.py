@@ -111,7 +111,7 @@ class Program:
 
     def __init__(self, tape: Tape, outputs: Sequence[int]) -> None:
         self.outputs = list(outputs)
-        self.nodes = {number: tape.nodes[number] for number in tape.ancestry(outputs)}
+        self.nodes = tape.subgraph(outputs)
         sizes: dict[int, int] = {}
         for number, node in self.nodes.items():
             if node.op == "input" or not sizes.keys().isdisjoint(node.args):

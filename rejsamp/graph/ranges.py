@@ -10,11 +10,10 @@ import numpy as np
 from .interval import UNDEFINED, Interval
 from .program import Program
 from .rules import RULES
-from .tape import Node, Tape
+from .tape import COMPARISONS, Node, Tape
 
 MULTIPLICATIVE = {"multiply", "divide", "negative", "absolute", "square", "sqrt", "power"}
 PASSING = {"add", "subtract", "sum", "linear", "where", "gather", "maximum", "minimum"}
-COMPARISONS = ("less", "less_equal", "equal")
 # A product of more factors than this is negligible by the time that each one overflows.
 FEW = 16
 # From this power on, x can overflow within reach of the mass, as an exponential does.

@@ -8,7 +8,9 @@ import numpy as np
 
 from ..arrays import Array
 from .polynomial import degrees
+from .rewrite import rewritten
 from .rules import RULES
+from .symbol import Symbol
 from .tape import Tape
 
 # Rows are merged if that leaves at most this share of them.
@@ -19,15 +21,14 @@ _FEWEST_ROWS = 17
 def with_repeats_merged(tape: Tape, output: int) -> int:
     """A node equal to ``output``. Counts and other small integers repeat a great deal."""
     degree = degrees(tape, output)
-    new: dict[int, int] = {}
-    for number in degree:
-        node = tape[number]
-        args = tuple(new[arg] for arg in node.args)
-        new[number] = number if args == node.args else tape.record(node.op, args, *node[2:])
-        if node.op == "sum" and degree[number] and math.prod(node.shape) == 1:
-            merged = _merged_sum(tape, args[0])
-            new[number] = new[number] if merged is None else tape.broadcast(merged, node.shape)
-    return new[output]
+
+    def replacement(old: int, new: int) -> Symbol | None:
+        node = tape[new]
+        is_total = node.op == "sum" and degree[old] and math.prod(node.shape) == 1
+        merged = _merged_sum(tape, node.args[0]) if is_total else None
+        return None if merged is None else Symbol(tape, merged)
+
+    return rewritten(tape, degree, replacement)[output]
 
 
 def _merged_sum(tape: Tape, rows: int) -> int | None:

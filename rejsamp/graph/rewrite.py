@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from .rules import RULES
-from .tape import Tape
+from .tape import COMPARISONS, Tape
 
 _DISCONTINUOUS = frozenset(
-    ("less", "less_equal", "equal", "floor", "ceil", "rint", "trunc", "sign")
-) | {"floor_divide", "remainder", "steps"}
+    (*COMPARISONS, "floor", "ceil", "rint", "trunc", "sign", "floor_divide", "remainder", "steps")
+)
 
 
 def decisions(tape: Tape, order: Sequence[int]) -> frozenset[int]:

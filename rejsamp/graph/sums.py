@@ -17,6 +17,7 @@ from ..arrays import EPS, Array
 from . import interval as iv
 from .interval import Interval
 from .program import Program
+from .rewrite import with_arguments
 from .rules import rounded
 from .symbol import Symbol
 from .tape import Node, Tape
@@ -55,11 +56,8 @@ def with_sums_reduced(tape: Tape, output: int, anywhere: Interval) -> int:
 
 def constants(tape: Tape, order: list[int], anywhere: Interval) -> dict[int, Interval]:
     """Bounds on those of the nodes that do not depend on the point."""
-    fixed: dict[int, None] = {}
-    for number in order:
-        if tape[number].op != "input" and all(arg in fixed for arg in tape[number].args):
-            fixed[number] = None
-    return dict(zip(fixed, Program(tape, list(fixed)).bound(anywhere), strict=True))
+    fixed = [number for number in order if not tape.varies[number]]
+    return dict(zip(fixed, Program(tape, fixed).bound(anywhere), strict=True))
 
 
 def _n_rows(tape: Tape, node: Node) -> int:
@@ -111,9 +109,7 @@ class _Reducer:
 
     def visit(self, number: int) -> None:
         tape, node = self.tape, self.tape[number]
-        args = tuple(self.new[arg] for arg in node.args)
-        same = args == node.args
-        self.new[number] = number if same else tape.record(node.op, args, node.shape, node.data)
+        self.new[number] = with_arguments(tape, number, tuple(self.new[arg] for arg in node.args))
         if number in self.fixed:
             return
         if math.prod(node.shape) > 1:

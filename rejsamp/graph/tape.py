@@ -16,6 +16,10 @@ MAX_NODES = 60_000
 # The constants, tables and indices of one tape, in bytes.
 MAX_BYTES = 2**29
 
+# Operations whose result is 0 or 1, whatever their arguments are.
+COMPARISONS = ("less", "less_equal", "equal")
+PREDICATES = (*COMPARISONS, "isnan")
+
 _SIMPLIFIED = frozenset(
     ("where", "equal", "negative", "add", "subtract", "multiply", "divide", "power")
 )
@@ -114,6 +118,18 @@ class Node(NamedTuple):
 
 def _key(op: str, args: tuple[int, ...], shape: tuple[int, ...], data: Any) -> tuple[Any, ...]:
     return op, args, shape, data.tobytes() if isinstance(data, np.ndarray) else data
+
+
+def reachable(starts: Iterable[int], successors: Callable[[int], Iterable[int]]) -> set[int]:
+    """The starts, their successors, and so on."""
+    seen = set(starts)
+    found = list(seen)
+    for number in found:  # It grows meanwhile.
+        for successor in successors(number):
+            if successor not in seen:
+                seen.add(successor)
+                found.append(successor)
+    return seen
 
 
 class Tape:
@@ -255,14 +271,11 @@ class Tape:
 
     def ancestry(self, outputs: Iterable[int]) -> list[int]:
         """The outputs and all that they depend on, arguments first."""
-        seen, nodes = set(outputs), self.nodes
-        found = list(seen)
-        for number in found:  # It grows meanwhile.
-            for arg in nodes[number].args:
-                if arg not in seen:
-                    seen.add(arg)
-                    found.append(arg)
-        return sorted(found)
+        return sorted(reachable(outputs, lambda number: self.nodes[number].args))
+
+    def subgraph(self, outputs: Iterable[int]) -> dict[int, Node]:
+        """The nodes of the `ancestry`, by number."""
+        return {number: self.nodes[number] for number in self.ancestry(outputs)}
 
     def _inside(self, number: int, op: str) -> int | None:
         node = self.nodes[number]

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..graph.tape import Tape
+from ..graph.tape import COMPARISONS, PREDICATES, Tape
 from ..support import Support
 
-_COMPARISONS = ("less", "less_equal", "equal", "isnan")
 # Guards lie near the top of a graph. Leaving deeper nodes unread only gives a larger box.
 _DEEPEST = 24
 
@@ -66,7 +65,7 @@ def _is_truth(tape: Tape, element: _Element, depth: int = _DEEPEST) -> bool:
     op = tape[element.number].op
     if op in ("minimum", "maximum") and depth:
         return all(_is_truth(tape, part, depth - 1) for part in _operands(tape, element))
-    return op in _COMPARISONS or _constant(tape, element) in (0, 1)
+    return op in PREDICATES or _constant(tape, element) in (0, 1)
 
 
 def _unscaled(tape: Tape, element: _Element, limit: float) -> tuple[_Element, float]:
@@ -98,7 +97,7 @@ def _narrowed(
 ) -> Box:
     """Unless ``strict``, the box may be off by a rounding, and x < c is read as x <= c."""
     op = tape[element.number].op
-    if not depth or op not in ("less", "less_equal", "equal", "minimum" if truth else "maximum"):
+    if not depth or op not in (*COMPARISONS, "minimum" if truth else "maximum"):
         return box
     parts = _operands(tape, element)
     if op in ("minimum", "maximum"):
@@ -128,7 +127,7 @@ def _narrowed(
 
 def occupied(tape: Tape, output: int, is_log: bool, support: Support) -> Support:
     """A box inside the support, outside which guards such as ``0 < x < 1`` make a density zero."""
-    if not any(node.op in _COMPARISONS for node in tape.nodes):
+    if not any(node.op in PREDICATES for node in tape.nodes):
         return support
     zero, product = (-math.inf, "add") if is_log else (0.0, "multiply")
     whole = Box(support.low.reshape(-1, 1), support.high.reshape(-1, 1))

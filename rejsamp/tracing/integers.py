@@ -118,8 +118,8 @@ class IntegerChecks:
         """Raise `Inexact` if doubles may lose digits that count, but for a negligible tail."""
         if not self._exact:
             return
-        order = self.tape.ancestry([written, *self._exponents, *(n for _, n in self._exact)])
-        whole = whole_nodes({number: self.tape[number] for number in order}, any_power=True)
+        nodes = self.tape.subgraph([written, *self._exponents, *(n for _, n in self._exact)])
+        whole = whole_nodes(nodes, any_power=True)
         for (number, use), what in self._exact.items():
             if (number in self._floats and number not in whole) or self._is_factor(use, whole):
                 continue

@@ -21,7 +21,7 @@ from ..graph.interval import Interval
 from ..graph.program import Program
 from ..graph.rules import undefined_where
 from ..graph.symbol import Symbol
-from ..graph.tape import Listener, TooLarge, Untraceable
+from ..graph.tape import PREDICATES, Listener, TooLarge, Untraceable, reachable
 from . import exceptions
 from .conditions import Box, is_plain, narrowed
 from .integers import IntegerChecks
@@ -33,7 +33,7 @@ from .text import is_at_percent, is_only_reported, unreadable
 # Every path is evaluated at every point, so many more would be slower than the function itself.
 MAX_PATHS = 256
 # Operations that give a number for NaN, and so can hide that the function would have raised.
-_HIDING_NAN = ("where", "less", "less_equal", "equal", "isnan")
+_HIDING_NAN = ("where", *PREDICATES)
 
 Decisions = tuple[tuple[int, bool], ...]
 
@@ -137,11 +137,11 @@ class Paths(Listener):
         """The value, made undefined where a call would have raised but its NaN has been lost."""
         if not self._path.partial:
             return value
-        reached, waiting = set(), [value.number]
-        while waiting:
-            if (number := waiting.pop()) not in reached:
-                reached.add(number)
-                waiting += () if self.tape[number].op in _HIDING_NAN else self.tape[number].args
+
+        def passing_nan(number: int) -> tuple[int, ...]:
+            return () if self.tape[number].op in _HIDING_NAN else self.tape[number].args
+
+        reached = reachable([value.number], passing_nan)
         for number in sorted(set(self._path.partial) - reached):
             failed = np.any(np.isnan(Symbol(self.tape, number)))
             value = self.choose(failed, undefined(), value)

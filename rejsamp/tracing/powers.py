@@ -47,7 +47,7 @@ class Powers:
         """Those that should have been followed."""
         if not (self._noted and self.made_real):
             return set()
-        nodes = {number: self.tape[number] for number in self.tape.ancestry(self.made_real)}
+        nodes = self.tape.subgraph(self.made_real)
         whole = whole_nodes(nodes)
         return {
             power

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ..graph.rewrite import with_arguments
 from ..graph.rules import RULES
 from ..graph.symbol import Symbol
 from ..graph.tape import Tape
@@ -39,8 +40,7 @@ def rolled(tape: Tape, output: int) -> int:
     for number in order:
         node = tape[number]
         kind = _CHAINS.get(node.op) if _is_single(tape, number) else None
-        args = tuple(new[arg] for arg in node.args)
-        new[number] = number if args == node.args else tape.record(node.op, args, *node[2:])
+        new[number] = with_arguments(tape, number, tuple(new[arg] for arg in node.args))
         if kind is None:
             continue
         # Each term with whether it is subtracted. The longer list is extended, in linear time.

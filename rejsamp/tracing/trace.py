@@ -17,7 +17,7 @@ from ..graph.interval import Interval
 from ..graph.logspace import in_log_space
 from ..graph.program import Program
 from ..graph.symbol import Symbol
-from ..graph.tape import MAX_NODES, Listener, Tape, TooLarge, Untraceable
+from ..graph.tape import COMPARISONS, MAX_NODES, Listener, Tape, TooLarge, Untraceable
 from ..support import Support
 from .conditions import occupied
 from .paths import Paths
@@ -27,7 +27,7 @@ from .rolling import rolled
 # Operations and constants over all paths, before loops are rolled: two or three seconds' worth.
 MAX_OPERATIONS = 300_000
 # Operations that choose among values and compute none.
-_EXACT = ("less", "less_equal", "equal", "where", "constant", "minimum", "maximum")
+_EXACT = (*COMPARISONS, "where", "constant", "minimum", "maximum")
 
 
 def columns(x: Array) -> Array:

@@ -13,7 +13,7 @@ from ..envelopes.given.envelope import ProposalEnvelope
 from ..envelopes.options import Options
 from ..envelopes.steps.build import step_envelope
 from ..envelopes.steps.envelope import StepEnvelope
-from .subject import Subject
+from .subject import Subject, finite_log_f
 
 # Of the whole mass, for one cell.
 _TOLERANCE = 1e-11
@@ -62,9 +62,8 @@ class Quadrature:
         points = [cells.edges] if hints is None else [cells.edges, hints]
         if self.integer:
             # No rule on a few integers can see a pattern such as 'even ones only'.
-            order = np.argsort(-cells.top)[
-                : np.count_nonzero(cells.log_hat > mesh.log_M + _LOG_SLIGHT)
-            ]
+            n_heavy = np.count_nonzero(cells.log_hat > mesh.log_M + _LOG_SLIGHT)
+            order = np.argsort(-cells.top)[:n_heavy]
             order = order[cells.widths[order] > 1]
             listed = order[np.cumsum(cells.widths[order]) <= _MOST_LISTED]
             points += [np.arange(cells.edges[i], cells.edges[i + 1]) for i in listed]
@@ -90,10 +89,7 @@ class Quadrature:
         return float(distance.mean() * np.exp(mesh.log_M - self.log_integral))
 
     def log_f(self, x: Array) -> Array:
-        """log f, with -inf on a pole and wherever it cannot be computed."""
-        values, inside = np.full(x.shape, -np.inf), self.domain.contains(x)
-        values[inside] = self.density.exact(x[inside])
-        return np.where(values < np.inf, values, -np.inf)
+        return finite_log_f(self.density, self.domain, x)
 
     def _nodes(self, low: Array, stop: Array) -> Array:
         last = stop - 1 if self.integer else np.nextafter(stop, -np.inf)

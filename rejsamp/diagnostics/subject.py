@@ -8,9 +8,11 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
+from ..density.density import Density
 from ..envelopes.base import Envelope
 from ..errors import DensityError, EnvelopeError, EnvelopeWarning, NotLogConcaveError, raising
-from ..target import Target, known_log_normalizer
+from ..support import Support
+from ..target import Target
 from .snapshot import Diagnostics
 
 # What drawing raises when the sampler, and not the request, is at fault.
@@ -45,13 +47,13 @@ class Subject:
         return self.envelope.propose(n, self.rng).points
 
     def log_f(self, x: Array) -> Array:
-        """log f, with -inf off the domain and wherever it cannot be computed."""
-        inside = self.envelope.interior.contains(x)
-        values = np.full(len(x), -np.inf)
-        if inside.any():
-            values[inside] = self.envelope.density.exact(x[inside])
-        return np.where(values < np.inf, values, -np.inf)
+        return finite_log_f(self.envelope.density, self.envelope.interior, x)
 
-    @property
-    def declared_log_normalizer(self) -> float | None:
-        return known_log_normalizer(self.target)
+
+def finite_log_f(density: Density, domain: Support, x: Array) -> Array:
+    """log f, with -inf off the domain, on a pole and wherever it cannot be computed."""
+    inside = domain.contains(x)
+    values = np.full(inside.shape, -np.inf)
+    if inside.any():
+        values[inside] = density.exact(x[inside])
+    return np.where(values < np.inf, values, -np.inf)

@@ -268,6 +268,13 @@ def test_verify_passes_parameters_as_sampling_does(pdf):
     assert not report.unchecked
 
 
+def test_verify_says_when_a_row_is_too_rough_for_quadrature():
+    target = Target.from_pmf(lambda k, q: (1 + k * k % 7) * q**k, (0, 10**7))
+    report = ConditionalSampler(target, rng=0).verify(1 - 1e-6, size=5000)
+    assert report.passed
+    assert report["fine detail"] in report.unchecked
+
+
 def test_verify_reports_a_bad_row():
     report = ConditionalSampler(GammaShape()).verify([1, -1])
     assert "Row 1" in report["drawing"].detail

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array, exp
 from ...distributions import MultivariateT
+from ...target import known_log_normalizer
 from ..snapshot import Diagnostics
 from ..subject import Subject
 from . import binomial
@@ -22,7 +23,7 @@ def check_acceptance(
     subject: Subject, counts: Diagnostics, computed: tuple[float, float] | None
 ) -> Check:
     """``computed`` is a range for log Z, found apart from the counts and from the proposal."""
-    declared = subject.declared_log_normalizer
+    declared = known_log_normalizer(subject.target)
     known = computed if declared is None else (declared, declared)
     if known is None:
         return skipped(NAME, "the target has no log_normalizer, and its integral was not found")

@@ -18,12 +18,10 @@ from ...errors import DensityError, EnvelopeError
 from ...target import Target
 from ..quadrature import Quadrature
 from . import univariate
-from .report import Check, Report, judged, skipped
+from .report import Check, Report, judged, raised, skipped
 
 # The rows from which those to test are chosen, how many are, and the draws that each needs.
 _CANDIDATES, _MOST_ROWS, _LEAST_DRAWS = 2**16, 8, 100
-# The rounding error in adding up a cdf.
-_CDF_ROUNDING = 1e-12
 
 
 def verify(state: ConditionalState, request: Request, size: int) -> Report:
@@ -39,9 +37,8 @@ def verify(state: ConditionalState, request: Request, size: int) -> Report:
         # The rows that are tested then share their hats with the others, as they do in use.
         state.draw(request, repairs=False)
         draws = state.draw(again, repairs=False).astype(float).reshape(rows.size, -1)
-    except (DensityError, EnvelopeError) as fault:
-        name = "envelope" if isinstance(fault, EnvelopeError) else "drawing"
-        checks = [Check(name, False, f"{type(fault).__name__}: {fault}")]
+    except (DensityError, EnvelopeError) as error:
+        checks = [raised("envelope" if isinstance(error, EnvelopeError) else "drawing", error)]
     else:
         counts = state.counts()
         detail = f"above the density at each of {counts.n_proposed:,} proposals"
@@ -68,13 +65,8 @@ def _checks(joint: Joint, rows: Rows, i: int, draws: Array) -> list[Check]:
         quadrature = Quadrature(mesh)
     except DensityError as error:
         return [skipped("quadrature", str(error))]
-    law = univariate.Law(quadrature.cdf, quadrature.error + _CDF_ROUNDING, joint.integer)
-    ordered = np.sort(draws)
-    return [
-        *univariate.check_moments(draws, quadrature),
-        univariate.check_distance(ordered, law),
-        *univariate.check_tails(ordered, law),
-    ]
+    law = univariate.Law.of(quadrature)
+    return [*univariate.check_moments(draws, quadrature), *univariate.check_law(draws, law)]
 
 
 def _worst(rows: Rows, by_row: list[list[Check]]) -> list[Check]:

@@ -18,6 +18,9 @@ from ...support import Support
 from ...target import Target
 from ..tables import label
 
+# How far rounding, or a quadrature, may take a cdf beyond 0 and 1.
+_OVERSHOOT = 1e-6
+
 
 @attrs.frozen
 class Reference:
@@ -78,7 +81,8 @@ class Reference:
             values = np.array([float(self.function(point)) for point in points])
         if support.integer and self.target is None:
             values = np.where(x < support.low, 0.0, values)
-        for i in np.flatnonzero(~(np.abs(values - 0.5) < 0.5 + 1e-6)):
+        if not (is_share := np.abs(values - 0.5) < 0.5 + _OVERSHOOT).all():
+            i = is_share.argmin()
             raise ValueError(
                 f"reference must be a cdf, with values from 0 to 1, but it gave {values[i]:.6g} "
                 f"at x = {show(x[i])}"

@@ -49,6 +49,12 @@ def skipped(name: str, reason: str) -> Check:
     return Check(name, None, reason)
 
 
+def raised(name: str, error: Exception) -> Check:
+    # A warning speaks of a repair, but that was made to a copy of the sampler.
+    message = str(error).partition(" It has been repaired")[0]
+    return Check(name, False, f"{type(error).__name__}: {message}")
+
+
 @attrs.frozen(repr=False)
 class Report:
     """The result of ``sampler.verify()``. It is true if it passed.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 
 import numpy as np
 
@@ -20,26 +19,29 @@ from ..tables import label
 from . import acceptance, multivariate, scan, univariate
 from .outside import check_outside
 from .reference import Reference
-from .report import Check, Report, skipped
+from .report import Check, Report, raised, skipped
 
-_MOST_SCANNED = 2**16
+# The scan takes as many points of each kind as there are draws, within these limits.
+_LEAST_SCANNED, _MOST_SCANNED = 2**12, 2**16
+# The points that stand for where the mass is.
+_N_TYPICAL = 2048
 # SciPy computes some of its cdfs by quadrature, to this tolerance.
 _CDF_ERROR = 2e-8
 # A quadrature whose error may be this share of the mass is not used at all.
 _MOST_ERROR = 0.02
-_TOO_ROUGH = "the density is too rough for quadrature"
-_BY_QUADRATURE = "quadrature of the target"
+# Draws in several dimensions that are set aside to tune the checks on.
+_MOST_PILOT = 2000
 
 
 def verify(subject: Subject, size: int, given: object) -> Report:
     support = subject.envelope.density.support
     reference = None if given is None else Reference.parse(given, support)
-    against = "the target's density" if support.shape else _BY_QUADRATURE
+    against = "the target's density" if support.shape else "quadrature of the target"
     draws, counts, checks = None, None, []
     try:
         draws, counts = subject.draw(size)
     except FAULTS as fault:
-        checks.append(_fault("drawing", fault))
+        checks.append(raised("drawing", fault))
     except BudgetError as error:
         raise BudgetError(f"{error} Or give verify a smaller size.") from None
     with quietly():
@@ -47,11 +49,11 @@ def verify(subject: Subject, size: int, given: object) -> Report:
         checks.append(envelope)
         if draws is None or counts is None:
             checks.append(skipped("distribution", "there are no draws to test"))
-        elif support.shape:
-            checks += _multivariate_checks(subject, draws, counts, reference)
         else:
-            checks += _univariate_checks(subject, draws, counts, reference, quadrature)
-        if draws is not None and counts is not None:
+            if support.shape:
+                checks += _multivariate_checks(subject, draws, counts, reference)
+            else:
+                checks += _univariate_checks(subject, draws, counts, reference, quadrature)
             checks.append(check_outside(subject, draws, counts.log_normalizer))
     if doubt := subject.envelope.claim.doubt:
         checks.append(skipped("other modes", doubt))
@@ -59,26 +61,21 @@ def verify(subject: Subject, size: int, given: object) -> Report:
     return Report(label(subject.target), size, against, tuple(checks))
 
 
-def _fault(name: str, fault: Exception) -> Check:
-    # The warning speaks of a repair, but that was made to a copy of the sampler.
-    message = str(fault).partition(" It has been repaired")[0]
-    return Check(name, False, f"{type(fault).__name__}: {message}")
-
-
 def _scan(subject: Subject, size: int, draws: Array | None) -> tuple[Check, Quadrature | None]:
     """The check of the envelope; and on one axis a quadrature, which knows what the scan found."""
-    envelope, rng, n = subject.envelope, subject.rng, min(max(size, 4096), _MOST_SCANNED)
+    envelope, rng = subject.envelope, subject.rng
+    n = min(max(size, _LEAST_SCANNED), _MOST_SCANNED)
     mesh = quadrature = None
     try:
         proposals = subject.propose(n)
         if not envelope.density.support.shape:
             with contextlib.suppress(DensityError):
-                mesh = mesh_of(subject, proposals[:2048])
+                mesh = mesh_of(subject, proposals[:_N_TYPICAL])
                 quadrature = Quadrature(mesh)
         if isinstance(envelope, OwnEnvelope):
             return skipped("envelope", "the target draws from itself, and needs none"), quadrature
         if mesh is not None and quadrature is not None:
-            typical = quadrature.quantiles((np.arange(2048) + 0.5) / 2048)
+            typical = quadrature.quantiles((np.arange(_N_TYPICAL) + 0.5) / _N_TYPICAL)
             points = scan.univariate_points(quadrature, n, rng)
         else:
             typical = proposals if draws is None else draws[:n]
@@ -89,7 +86,7 @@ def _scan(subject: Subject, size: int, draws: Array | None) -> tuple[Check, Quad
             # A narrow mode that the sampler knows of and the mesh does not shows as a high ratio.
             quadrature = Quadrature(mesh, highest)
     except FAULTS as fault:
-        return _fault("envelope", fault), quadrature
+        return raised("envelope", fault), quadrature
     return check, quadrature
 
 
@@ -100,14 +97,10 @@ def _univariate_checks(
     reference: Reference | None,
     quadrature: Quadrature | None,
 ) -> list[Check]:
-    computed, failure = None, "the target could not be integrated"
-    if quadrature is not None and not quadrature.error < _MOST_ERROR:
-        quadrature, failure = None, _TOO_ROUGH
-    if quadrature is not None:
-        computed = (
-            quadrature.log_integral - quadrature.error,
-            quadrature.log_integral + quadrature.error,
-        )
+    computed = None
+    if quadrature is not None and quadrature.error < _MOST_ERROR:
+        log_integral, error = quadrature.log_integral, quadrature.error
+        computed = log_integral - error, log_integral + error
     checks = [acceptance.check_acceptance(subject, counts, computed)]
     if reference is not None and reference.target is not None:
         try:
@@ -115,8 +108,9 @@ def _univariate_checks(
         except DensityError:
             if reference.function is None:
                 raise
+    failure = "the target could not be integrated"
     if quadrature is not None and not quadrature.error < _MOST_ERROR:
-        quadrature, failure = None, _TOO_ROUGH
+        quadrature, failure = None, "the density is too rough for quadrature"
     if quadrature is None:
         checks.append(skipped("moments", failure))
     else:
@@ -127,24 +121,17 @@ def _univariate_checks(
     if reference is not None and reference.function is not None:
         law = univariate.Law(reference.cdf, _CDF_ERROR + 2 * unresolved, integer)
     elif quadrature is not None:
-        law = univariate.Law(quadrature.cdf, quadrature.error + unresolved + 1e-12, integer)
+        law = univariate.Law.of(quadrature, unresolved)
     else:
         return [*checks, skipped("distribution", f"{failure}: give a reference")]
-    if law.error > 0.1 / math.sqrt(len(draws)):
-        reason = f"the cdf is known only to {law.error:.1g}, so a smaller fault would pass"
-        checks.append(skipped("fine detail", reason))
-    ordered = np.sort(draws)
-    shape = (
-        univariate.check_bins(draws, law) if integer else univariate.check_distance(ordered, law)
-    )
-    return [*checks, shape, *univariate.check_tails(ordered, law)]
+    return [*checks, *univariate.check_law(draws, law, in_bins=integer)]
 
 
 def _multivariate_checks(
     subject: Subject, draws: Array, counts: Diagnostics, reference: Reference | None
 ) -> list[Check]:
     # What is tuned on some draws is tested on the others, which keeps the p-values exact.
-    pilot, draws = np.split(draws, [min(2000, len(draws) // 4)])
+    pilot, draws = np.split(draws, [min(_MOST_PILOT, len(draws) // 4)])
     rng = subject.rng
     computed = acceptance.bridged_log_integral(subject, pilot, draws, counts.log_normalizer)
     checks = [

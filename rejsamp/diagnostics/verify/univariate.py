@@ -7,7 +7,7 @@ normal approximation is poor at one in a million.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import attrs
 import numpy as np
@@ -22,6 +22,10 @@ from .report import LEVEL, Check, judged, skipped
 _TAIL_RANKS = (1, 3, 10, 100, 1000)
 _LEAST_IN_BIN = 100
 _MOST_BINS = 200
+# The rounding error in adding up a cdf or a moment.
+_ROUNDING = 1e-12
+# An error in the cdf hides faults if it is this share of the draws' own scatter.
+_NOTICEABLE = 0.1
 
 
 @attrs.frozen
@@ -31,6 +35,11 @@ class Law:
     cdf: Callable[[Array], Array]
     error: float
     integer: bool
+
+    @classmethod
+    def of(cls, quadrature: Quadrature, unresolved: float = 0.0) -> Law:
+        """For draws that leave out an ``unresolved`` share of the mass."""
+        return cls(quadrature.cdf, quadrature.error + unresolved + _ROUNDING, quadrature.integer)
 
     def bracket(self, x: Array) -> tuple[Array, Array]:
         """Bounds on P(X < x) from below and on P(X ≤ x) from above.
@@ -69,7 +78,7 @@ def check_moments(draws: Array, quadrature: Quadrature) -> list[Check]:
         ):
             checks.append(skipped(name, "it is infinite, or rests on draws too rare to test it"))
             continue
-        slack = 2 * reach * quadrature.error + weights @ np.abs(nudged - kept) + 1e-12
+        slack = 2 * reach * quadrature.error + weights @ np.abs(nudged - kept) + _ROUNDING
         gap = max(abs(seen.mean() - expected) - slack, 0.0)
         p_value = 2 * math.exp(-n * gap**2 / (2 * variance + 2 * reach * gap / 3)) if gap else 1.0
         origin, scale = (centre if power == 1 else 0.0), unit**power
@@ -86,6 +95,16 @@ def _beside(seen: float, expected: float, error: float) -> str:
     digits = int(np.clip(size + 3, 2, 16))
     shown = 0.0 if abs(expected) < 1e-4 * error else expected
     return f"{seen:.{digits}g}, expected {shown:.{digits}g} ± {error:.2g}"
+
+
+def check_law(draws: Array, law: Law, in_bins: bool = False) -> Iterator[Check]:
+    """The shape and the tails."""
+    if law.error > _NOTICEABLE / math.sqrt(len(draws)):
+        reason = f"the cdf is known only to {law.error:.1g}, so a smaller fault would pass"
+        yield skipped("fine detail", reason)
+    ordered = np.sort(draws)
+    yield check_bins(draws, law) if in_bins else check_distance(ordered, law)
+    yield from check_tails(ordered, law)
 
 
 def check_distance(ordered: Array, law: Law) -> Check:

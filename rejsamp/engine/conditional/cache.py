@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import copy
 import math
-from typing import NoReturn
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
+from ...bounds.remainder import MAX_UNRESOLVED
 from ...envelopes.conditional import refusals, remainder
 from ...envelopes.conditional.build import MOST_BOXES, Builder
 from ...envelopes.conditional.hats import MOST_HALVINGS
@@ -24,6 +26,8 @@ _BUILD_WORK, _BUILD_CALLS = 2e6, 2e3
 _LEAST_WORK = 20
 # The hats that are built between looks at the rows.
 _MOST_AT_ONCE = 8 * MOST_BOXES
+# The share of a row's mass that may lie in a singular cell.
+_MOST_SINGULAR = 1e-3
 
 
 class Cache:
@@ -104,6 +108,11 @@ class Cache:
         self.tree.vacate(np.flatnonzero(self.tree.hat[: self.tree.n_nodes] != NO_HAT))
         self.table = Table(len(self.joint.region.lo), self.joint.integer)
 
+    def repair(self, violations: Array) -> None:
+        """Start again with wider margins, and with probes at these places where a hat was low."""
+        self.clear()
+        self.builder = self.builder.repaired(violations)
+
     def _build(self, boxes: Boxes) -> None:
         tree = self.tree
         results, self.builder = self.builder.build(boxes)
@@ -139,19 +148,38 @@ class Cache:
         # A row with less mass than this will be given a narrower box before it has a draw.
         floor = np.maximum(table.log_floor[hat] + scale, area - math.log(plan.PATIENCE))
         heavy = np.zeros(rows.size, bool)
-        singular = table.singular_cells(hat)
-        for i, x, mass, share, room in remainder.of_rows(self.joint, rows, singular):
+        for i, x, mass, share, room in self._remainders(rows, hat):
             over = mass > np.minimum(floor[i] + math.log(share), room + scale[i])
             if over.any():
                 heavy[i] |= over
                 is_point = (tree.lo[:, leaf[i]] == tree.hi[:, leaf[i]]).all(axis=0)
                 if (sure := over & (is_point | (mass > area[i] + math.log(share)))).any():
                     j = int(sure.argmax())
-                    self._refuse(rows.take(i[j : j + 1]), x[j], mass[j])
+                    raise self._refusal(rows.take(i[j : j + 1]), x[j], mass[j])
         return heavy
 
-    def _refuse(self, row: Rows, x: float, log_remainder: float) -> NoReturn:
+    def _remainders(
+        self, rows: Rows, hat: Array
+    ) -> Iterator[tuple[Array, Array, Array, float, Any]]:
+        """The tails, and then each row's first singular cell, its second, and so on.
+
+        Yields the rows that have one, its place, its log mass, the share of a row's mass that it
+        may hold, and the log of the hat's area over it.
+        """
+        table, (mass, end) = self.table, remainder.tail_mass(self.joint, rows)
+        yield np.arange(rows.size), end, mass, MAX_UNRESOLVED, math.inf
+        owners = table.hat_of(table.singular)
+        first, stop = owners.searchsorted(hat), owners.searchsorted(hat, "right")
+        for k in range((stop - first).max()):
+            i = np.flatnonzero(first + k < stop)
+            cell = table.singular[first[i] + k]
+            left, width = table.left[cell], table.width[cell]
+            mass = remainder.singular_mass(self.joint, rows.take(i), left, left + width)
+            x = np.where(np.abs(left) < 2 * width, 0.0, left)
+            yield i, x, mass, _MOST_SINGULAR, table.log_height[cell] + np.log(width)
+
+    def _refusal(self, row: Rows, x: float, log_remainder: float) -> Exception:
         if log_remainder < math.inf:
             results, _ = self.builder.build(Boxes.points(row))
             log_remainder -= max(mass for hats in results for mass in hats.log_floor)
-        raise refusals.too_heavy(self.joint, row, 0, x, log_remainder)
+        return refusals.too_heavy(self.joint, row, 0, x, log_remainder)

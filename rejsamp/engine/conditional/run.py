@@ -198,9 +198,8 @@ class ConditionalRun:
         if proposals.singular is not None and len(proposals.singular):
             _settle_singular(cache, rows, proposals, log_ratio)
         if negative is not None:
-            if (wrong := negative & (log_ratio > refusals.LOG_SLIGHT)).any():
-                i = int(wrong.argmax())
-                raise refusals.negative(cache.joint, rows, i, x[i])
+            wrong = negative & (log_ratio > refusals.LOG_SLIGHT)
+            refusals.refuse_negative(cache.joint, rows, x, wrong)
             log_ratio[negative] = -np.inf
         top = log_ratio.max()
         if not top <= TOLERANCE:
@@ -226,16 +225,14 @@ def _audit(cache: Cache, rows: Rows, hat: Array, proposals: Proposals, log_ratio
     """Raise for values that are NaN or above the hat, unless rounding or overflow explains them."""
     joint, x = cache.joint, proposals.x
     for i in np.flatnonzero(np.isnan(log_ratio)).tolist():
-        if not refusals.overflows_at(joint, rows, i, x[i]):
-            raise refusals.undefined(joint, rows, i, x[i])
+        refusals.refuse_nan(joint, rows, i, x[i])
     # A proposal that lands exactly on a pole has probability near zero.
     log_ratio[~(log_ratio < np.inf)] = -np.inf
     allowed = joint.density.rounding(log_ratio + proposals.log_hat)
     above = np.flatnonzero(log_ratio > allowed)
     above = above[np.argsort(-log_ratio[above])[:_MOST_SUSPECTS]]
     if len(above):
-        points = rows.points(x[above], above)
-        above = above[log_ratio[above] > joint.density.noise(points)]
+        above = above[log_ratio[above] > joint.density.noise(rows.points(x[above], above))]
     if len(above):
         i = above[0]
         text = f"at x = {{x}} the {joint.name} is {exp(log_ratio[i]):.4g} times its hat."

@@ -112,21 +112,18 @@ class ConditionalState(Shared):
             try:
                 self._fill(request, out)
             except Restart as restart:
-                self._start_again(restart.builder)
+                assert self.cache is not None
+                # `draw` holds on to the old cache in case of an error, but need not hold its hats.
+                self.cache.clear()
+                self.cache = Cache(restart.builder)
             except Violation as violation:
                 violations.append(violation.error)
                 if not repairs or len(violations) > _MOST_REPAIRS:
                     raise violation.error from None
                 assert self.cache is not None
-                self._start_again(self.cache.builder.repaired(violation.x))
+                self.cache.repair(violation.x)
             else:
                 return violations[-1] if violations else None
-
-    def _start_again(self, builder: Builder) -> None:
-        assert self.cache is not None
-        # `draw` holds on to the old cache in case of an error, but need not hold its memory.
-        self.cache.clear()
-        self.cache = Cache(builder)
 
     def _fill(self, request: Request, out: Array) -> None:
         run, n = ConditionalRun(self.streams.generator, out), request.size

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -116,15 +115,6 @@ class Table:
 
     def hat_of(self, cell: Array) -> Array:
         return np.asarray((self._ends.take(cell) - 1) >> _BITS)
-
-    def singular_cells(self, hat: Array) -> Iterator[tuple[Array, ...]]:
-        """Each hat's first singular cell, then its second, and so on, for `remainder.of_rows`."""
-        owners = self.hat_of(self.singular)
-        first, stop = owners.searchsorted(hat), owners.searchsorted(hat, "right")
-        for k in range((stop - first).max()):
-            i = np.flatnonzero(first + k < stop)
-            cell = self.singular[first[i] + k]
-            yield i, self.left[cell], self.width[cell], self.log_height[cell]
 
     def log_scale(self, hat: Array, values: Array) -> Array | float:
         """The tilt of each row, by which its hat is multiplied."""

@@ -156,7 +156,7 @@ class Builder:
 
     def _by_probes(self, boxes: Boxes, *edges: tuple[Array, Array]) -> Iterator[tuple[Hats, int]]:
         assert self.scan is not None
-        bounds = ProbedBounds(self.joint, self.scan.caution, self.scan.period)
+        bounds = ProbedBounds(self.joint, self.scan)
         partition = Partition.start(bounds, boxes, *self.scan.edges(boxes), *edges)
         for hats, steps in refined(partition, bounds, 2 * _CELLS):
             again = (hats.halvings > 0) & steps.partition.boxes.is_point

@@ -77,17 +77,10 @@ class Scan(NamedTuple):
 
 @attrs.frozen(eq=False)
 class ProbedBounds:
-    """Values at a box's centre, faces and corners, with margins for how much they bend.
-
-    Attributes
-    ----------
-    caution, period
-        As in `Scan`. A pmf is probed at ``period`` integers in a row.
-    """
+    """Values at a box's centre, faces and corners, with margins for how much they bend."""
 
     joint: Joint
-    caution: float
-    period: int
+    scan: Scan
     proves = False
 
     def at_edges(self, x: Array, boxes: Boxes) -> AtEdges:
@@ -112,7 +105,7 @@ class ProbedBounds:
             np.where(above > 0, secants[1], np.where(below > 0, secants[0], 0.0)),
         )
         # A parabola's slope ranges over twice the difference between its two secants.
-        bend = self.caution * np.abs(secants[1] - secants[0]) / 2
+        bend = self.scan.caution * np.abs(secants[1] - secants[0]) / 2
         slope_lo, slope_hi = secants.min(axis=0) - bend, secants.max(axis=0) + bend
         most, interaction = np.maximum(value, faces.max(axis=(0, 1))), np.zeros(len(x))
         for corner in _corners(len(centre)):
@@ -121,8 +114,9 @@ class ProbedBounds:
             most, interaction = np.maximum(most, seen), np.fmax(interaction, seen - additive)
         smooth = np.isfinite(bend).all(axis=0) & np.isfinite(value) & np.isfinite(interaction)
         slope_lo[:, ~smooth], slope_hi[:, ~smooth] = -np.inf, np.inf
-        box_hi = np.where(smooth, np.inf, most + self.caution * _MARGIN_WITHOUT_SLOPE)
-        return value + np.where(smooth, self.caution * interaction, 0.0), box_hi, slope_lo, slope_hi
+        box_hi = np.where(smooth, np.inf, most + self.scan.caution * _MARGIN_WITHOUT_SLOPE)
+        centre_hi = value + np.where(smooth, self.scan.caution * interaction, 0.0)
+        return centre_hi, box_hi, slope_lo, slope_hi
 
     def on_cells(self, left: Array, right: Array, boxes: Boxes) -> OnCells:
         x = between(left, right, _FRACTIONS, boxes, np.zeros(len(left), bool))
@@ -136,10 +130,10 @@ class ProbedBounds:
         slopes = np.where(np.isfinite(steps), steps / spans, 0.0)
         reach = np.maximum(slopes[:-1] * spans[1:], -slopes[1:] * spans[:-1])
         is_peak = (steps[:-1] > 0) & (steps[1:] <= 0)
-        peak = np.where(is_peak, y[1:-1] + self.caution * reach, -np.inf).max(axis=0)
+        peak = np.where(is_peak, y[1:-1] + self.scan.caution * reach, -np.inf).max(axis=0)
         # Values that fall and rise within a cell may do so again between the probes.
         dip = np.nan_to_num(np.minimum(y[0], y[-1]) - y.min(axis=0), nan=0.0, posinf=1.0)
-        margin = self.caution * (_MARGIN + np.minimum(dip, 1.0))
+        margin = self.scan.caution * (_MARGIN + np.minimum(dip, 1.0))
         hi = np.maximum(most, peak)
         bulge = np.where(np.isfinite(at_ends) & (hi < np.inf), hi - at_ends, 0.0) + margin
         # A function may fail, or be guarded, on a pole. What lies beside it is then unknown.
@@ -154,10 +148,12 @@ class ProbedBounds:
         self, left: Array, right: Array, cells: OnCells, lift: Array
     ) -> tuple[Array, Array]:
         hat = np.fmax(np.maximum(left, right) + cells.rise, cells.hi)
-        return hat, np.minimum(left, right) - cells.fall + self.caution * _MARGIN
+        return hat, np.minimum(left, right) - cells.fall + self.scan.caution * _MARGIN
 
     def _values(self, x: Array, parameters: Array) -> Array:
-        ahead = (np.minimum(x + k, self.joint.density.support.high[0]) for k in range(self.period))
+        # So many integers in a row make one probe, lest it fall between those with mass.
+        last = self.joint.density.support.high[0]
+        ahead = (np.minimum(x + k, last) for k in range(self.scan.period))
         return functools.reduce(np.maximum, (self.joint.probe(k, parameters) for k in ahead))
 
 

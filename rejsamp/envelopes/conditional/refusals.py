@@ -47,11 +47,6 @@ def _worded(
     return error
 
 
-def undefined(joint: Joint, rows: Rows, i: int, x: float) -> RejectionSamplingError:
-    given = np.array([rows.as_given(x, i)])
-    return _worded(joint, rows, i, x, lambda row: invalid.undefined(row.caller, row.name, given))
-
-
 def zero(joint: Joint, rows: Rows, i: int, proven: bool) -> RejectionSamplingError:
     return _worded(joint, rows, i, None, lambda row: refusals.zero_everywhere(row, proven))
 
@@ -68,16 +63,22 @@ def too_heavy(
     return _worded(joint, rows, i, x, lambda row: refusals.unresolved(row, given, share))
 
 
-def negative(joint: Joint, rows: Rows, i: int, x: float) -> RejectionSamplingError:
-    text = (
-        f"the {joint.name} is negative at x = {{x}}. Check the parameters and the support. "
-        f"If it is a log-density, give it as log{joint.name}."
-    )
-    return rows.error(i, text, x)
+def refuse_negative(joint: Joint, rows: Rows, x: Array, wrong: Array) -> None:
+    """Raise if any row is ``wrong`` at its x."""
+    if wrong.any():
+        text = (
+            f"the {joint.name} is negative at x = {{x}}. Check the parameters and the support. "
+            f"If it is a log-density, give it as log{joint.name}."
+        )
+        i = _plainest(x, wrong)
+        raise rows.error(i, text, x[i])
 
 
-def overflows_at(joint: Joint, rows: Rows, i: int, x: float) -> bool:
-    return joint.density.caller.overflows_at(rows.points(x, i))
+def refuse_nan(joint: Joint, rows: Rows, i: int, x: float, may_overflow: bool = True) -> None:
+    """Raise for a row that is NaN at x, unless overflow may and does explain that."""
+    if not (may_overflow and joint.density.caller.overflows_at(rows.points(x, i))):
+        given = np.array([rows.as_given(x, i)])
+        raise _worded(joint, rows, i, x, lambda row: invalid.undefined(row.caller, row.name, given))
 
 
 def require_normaliser(joint: Joint, rows: Rows) -> None:
@@ -93,21 +94,19 @@ def require_normaliser(joint: Joint, rows: Rows) -> None:
 
 def require_values(joint: Joint, steps: Steps) -> None:
     """Raise if a centre's density is NaN or negative at edges, or infinite at an integer."""
-    partition, rows = steps.partition, steps.partition.boxes.centre
-    x, box = partition.x, partition.box
-    own = rows.values.take(box, axis=1)
+    partition, x, box = steps.partition, steps.partition.x, steps.partition.box
+    rows = partition.boxes.centre.take(box)
+    own = rows.values
     inside = (own[LOW] <= x) & (x <= own[HIGH]) & ~steps.is_far
     log_f, is_negative = joint(x, own[:LOW])
     scale = steps.log_mass[box] + LOG_SLIGHT
     if is_negative is not None:
         area = np.minimum(log_f, log_f[steps.other]) + steps.log_width
         wrong = inside & is_negative & is_negative[steps.other] & (area > scale)
-        if wrong.any():
-            i = _plainest(x, wrong)
-            raise negative(joint, rows, box[i], x[i])
+        refuse_negative(joint, rows, x, wrong)
     if joint.integer and joint.terms is not None and (wrong := inside & (log_f == np.inf)).any():
         i = _plainest(x, wrong)
-        raise rows.error(box[i], f"the {joint.name} is infinite at k = {{x}}.", x[i])
+        raise rows.error(i, f"the {joint.name} is infinite at k = {{x}}.", x[i])
     missing = np.isnan(log_f)
     # NaN at a lone point, as of sin(x)/x, does no harm.
     extent = np.where(steps.extent < np.inf, steps.extent, 0.0)
@@ -123,19 +122,17 @@ def require_values(joint: Joint, steps: Steps) -> None:
     abrupt &= np.roll(missing, 1) | np.roll(missing, -1)
     for number in np.unique(box[spans]):
         i = _plainest(x, spans & (box == number))
-        if abrupt[box == number].any() or not overflows_at(joint, rows, number, x[i]):
-            raise undefined(joint, rows, number, x[i])
+        refuse_nan(joint, rows, i, x[i], may_overflow=not abrupt[box == number].any())
 
 
 def require_values_at(joint: Joint, rows: Rows, x: Array, log_height: Array) -> None:
     """Raise if a row's density at its x is NaN, or negative and not slight beside that height."""
     log_f, is_negative = joint(x, rows.parameters)
-    if is_negative is not None and (wrong := is_negative & (log_f > log_height + LOG_SLIGHT)).any():
-        i = int(wrong.argmax())
-        raise negative(joint, rows, i, x[i])
-    i = int(np.isnan(log_f).argmax())
-    if np.isnan(log_f[i]) and not overflows_at(joint, rows, i, x[i]):
-        raise undefined(joint, rows, i, x[i])
+    if is_negative is not None:
+        refuse_negative(joint, rows, x, is_negative & (log_f > log_height + LOG_SLIGHT))
+    if (missing := np.isnan(log_f)).any():
+        i = int(missing.argmax())
+        refuse_nan(joint, rows, i, x[i])
 
 
 def require_integrable(joint: Joint, rows: Rows) -> None:

@@ -6,51 +6,16 @@ nearest to it, since that is how its draws would round. A tail's is left out, an
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
-
 import numpy as np
 
 from ...arrays import Array
-from ...bounds.remainder import MAX_UNRESOLVED
 from .joint import Joint
 from .rows import HIGH, LOW, Rows, open_end
 
-# The share of a row's mass that may lie in a singular cell.
-_MOST_SINGULAR = 1e-3
 # The power is read between these multiples of the distance, clear of the last doubles' rounding.
 _NEARER, _FURTHER = 2.0**6, 2.0**12
 # A mass that falls more slowly than this power of the distance is not falling.
 _LEAST_DECAY = 1e-6
-
-
-class Remainder(NamedTuple):
-    """For the rows at ``indices``: where it is, the log of its mass, and what is allowed.
-
-    Attributes
-    ----------
-    share : float
-        Of a row's mass.
-    log_room : ndarray or float
-        The area of the hat over it.
-    """
-
-    indices: Array
-    x: Array
-    log_mass: Array
-    share: float
-    log_room: Array | float
-
-
-def of_rows(joint: Joint, rows: Rows, singular: Iterable[tuple[Array, ...]]) -> Iterator[Remainder]:
-    """The tails, and then ``singular`` cells: indices of rows, left edges, widths and hats."""
-    mass, end = tail_mass(joint, rows)
-    yield Remainder(np.arange(rows.size), end, mass, MAX_UNRESOLVED, math.inf)
-    for i, left, width, log_height in singular:
-        mass = singular_mass(joint, rows.take(i), left, left + width)
-        x = np.where(np.abs(left) < 2 * width, 0.0, left)
-        yield Remainder(i, x, mass, _MOST_SINGULAR, log_height + np.log(width))
 
 
 def singular_mass(joint: Joint, rows: Rows, left: Array, right: Array) -> Array:

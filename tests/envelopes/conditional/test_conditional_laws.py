@@ -219,13 +219,24 @@ def test_untraceable_pmf_on_scattered_integers():
     assert_share(k >= 1000, 0.999**1000)
 
 
-def test_estimated_hat_that_is_too_low_is_repaired():
-    def spiked(x, height):
-        return 1 + (height - 1.5) * np.exp(-(((x - 0.6180339) / 2e-5) ** 2) / 2)
+def spiked(x, height):
+    return 1 + (height - 1.5) * np.exp(-(((x - 0.6180339) / 2e-5) ** 2) / 2)
 
+
+def test_estimated_hat_that_is_too_low_is_repaired():
     # No spike shows in the first row, which is the one that is scanned.
     sampler = rs.ConditionalSampler(Target.from_pdf(untraceable(spiked), (0, 1)), rng=0)
     sampler.sample(1.5)
     with pytest.warns(rs.EnvelopeWarning, match="made again"):
         x = sampler.sample(1.5 + 1 / (2e-5 * math.sqrt(2 * math.pi)), size=50_000)
     assert_share(abs(x - 0.6180339) < 2e-4, 0.5 + 2e-4)
+
+
+def test_repair_outlasts_a_bad_row_in_the_same_call():
+    sampler = rs.ConditionalSampler(Target.from_pdf(untraceable(spiked), (0, 1)), rng=0)
+    sampler.sample(1.5)
+    height = np.full(200_000, 1.5 + 1 / (2e-5 * math.sqrt(2 * math.pi)))
+    height[-2] = np.nan
+    with pytest.raises(rs.DensityError, match="NaN"):
+        sampler.sample(height)
+    assert_share(abs(sampler.sample(height[:1000]) - 0.6180339) < 2e-4, 0.5 + 2e-4)

@@ -100,19 +100,27 @@ def above_noise(density: Density, support: Support) -> Support:
         x = np.round(x) if support.integer else x
         usable = inner.contains(x).all(axis=1) & (np.diff(x) != 0).all(axis=1)
         x, offsets = x[usable], offsets[usable]
-        y = np.array([_or_infinite(density, row) for row in x]).reshape(x.shape)
+        y = _by_scale(density, x)
         size = np.abs(np.where(np.isfinite(y), y, 0.0)).max(axis=1)
         rough = np.fmax.reduce(np.abs(np.diff(y, 3)), axis=1) > _ROUGH + _RELATIVELY_ROUGH * size
         first = int(rough.argmax()) if rough.any() else 0
         # From all over each scale, or a zero of an oscillation would pass for dying away.
         x_spread = np.clip(origin + np.outer(offsets, _SPREAD), inner.low, inner.high)
         x_spread = np.round(x_spread) if support.integer else x_spread
-        spread = np.array([_or_infinite(density, row) for row in x_spread]).reshape(x_spread.shape)
+        spread = _by_scale(density, x_spread)
         mass = np.fmax.reduce(np.hstack([y, spread]), axis=1) + np.log(np.abs(offsets))
         dying = first >= 2 and mass[first - 1] < mass[: first - 1].max() - _DIP
         if dying and np.any(mass[first:] > mass[first - 2 : first].max() + _DIP):
             ends[side] = np.array(x[first - 1, 0])
     return Support(ends[0], ends[1], support.integer)
+
+
+def _by_scale(density: Density, x: Array) -> Array:
+    """log f at rows of points. What may be negative is judged beside its own row alone."""
+    y = _or_infinite(density, x.ravel()).reshape(x.shape)
+    for i in np.flatnonzero(np.isinf(y).any(axis=1)):
+        y[i] = _or_infinite(density, x[i])
+    return y
 
 
 def _or_infinite(density: Density, x: Array) -> Array:

@@ -81,19 +81,20 @@ def survey(density: Density, domain: Support, hints: Array, effort: float) -> Su
 
 
 def _search(density: Density, domain: Support, hints: Array, effort: float) -> Probes:
-    x = grids.distinct(np.append(grids.geometric(domain), hints[domain.interior().contains(hints)]))
+    scale = max(effort, 1.0) * _CHEAP / max(density.work, _CHEAP)
+    first, *finer = _FINENESS[density.caller.batched]
+    parts = grids.dense(domain, first * scale), grids.geometric(domain)
+    x = grids.distinct(np.concatenate([*parts, hints[domain.interior().contains(hints)]]))
     probes = Probes(x, density.probe(x))
-    for attempt, fineness in enumerate(_FINENESS[density.caller.batched]):
-        x = grids.dense(domain, fineness * max(effort, 1.0) * _CHEAP / max(density.work, _CHEAP))
-        y = density.probe(x)
-        if attempt:
-            # Of a very fine grid, only the points with mass and their neighbours are kept.
-            kept = np.convolve(np.isfinite(y), np.ones(3), "same") > 0
-            x, y = x[kept], y[kept]
-        probes = Probes(x, y).joined(probes.x, probes.y)
+    for fineness in finer:
         if np.isfinite(probes.y).any():
             break
-    else:
+        x = grids.dense(domain, fineness * scale)
+        y = density.probe(x)
+        # Of a very fine grid, only the points with mass and their neighbours are kept.
+        kept = np.convolve(np.isfinite(y), np.ones(3), "same") > 0
+        probes = probes.joined(x[kept], y[kept])
+    if not np.isfinite(probes.y).any():
         ordinary = probes.inside(-REMOTE, REMOTE)
         without_isolated_nan(density, ordinary.x, ordinary.y)
         if not np.any(probes.y == np.inf):

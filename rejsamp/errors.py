@@ -121,11 +121,12 @@ class NotLogConcaveError(RejectionSamplingError):
 
 
 class EnvelopeWarning(UserWarning):
-    """There is evidence against an estimated envelope.
+    """There is evidence against an envelope.
 
-    At set-up: a mode may have been missed, and ``points`` or more ``effort`` may find it. While
-    drawing: the envelope was found wrong and has been repaired. The message says what that means
-    for this call's draws; those of earlier calls stay as they were.
+    At set-up: a mode may have been missed, and ``points`` or more ``effort`` may find it; or the
+    density mixes the points of a batch, and so is called on one at a time. While drawing: the
+    envelope was found wrong and has been repaired. The message says what that means for this
+    call's draws; those of earlier calls stay as they were.
 
     Examples
     --------

@@ -42,8 +42,8 @@ class Caller:
         The points on which to try the function out.
     is_for_one_point : callable, optional
         Asked about a function that mixes the points of a batch, if its values do not show whether
-        it was written for one point. Failing that it is refused, or warned of if it is no usual
-        normaliser.
+        it was written for one point. If that cannot tell either, and returns None, the function is
+        refused; or warned of, if it is no usual normaliser.
 
     Attributes
     ----------
@@ -73,7 +73,7 @@ class Caller:
         formula: Formula,
         support: Support,
         x: Array | None = None,
-        is_for_one_point: Callable[[Caller], bool] = lambda _: False,
+        is_for_one_point: Callable[[Caller], bool | None] = lambda _: None,
     ) -> None:
         x = support.spread(TRIAL_POINTS) if x is None else x
         if formula.is_ours:
@@ -83,16 +83,18 @@ class Caller:
         with quietly():
             convention, results = learn(formula, support, x)
             singles = _singles(convention, x, results)
-            narrow = np.all(support.high - support.low < _INT64_RANGE) or bool(support.shape)
-            settled = convention.integers and not narrow
+            settled = convention.integers and not (
+                support.shape or support.high - support.low < _INT64_RANGE
+            )
             batched = _batches_agree(singles, settled)
             try:
                 if batched is False:
                     singles.require_meant_singly()
             except DensityError:
                 gives_numbers = not (np.ndim(results[0]) or convention.in_array)
-                if not (gives_numbers and is_for_one_point(self._singly(singles, support))):
-                    if not singles.may_be_meant_singly(support):
+                verdict = is_for_one_point(self._singly(singles, support))
+                if not (gives_numbers and verdict):
+                    if verdict is False or not singles.may_be_meant_singly(support):
                         raise
                     warn_of_reading(formula)
                 settled = True
@@ -127,7 +129,7 @@ class Caller:
 
     def replace(self, **changes: Any) -> Self:
         other = object.__new__(type(self))
-        other.__attrs_init__(**(attrs.asdict(self, recurse=False) | changes))
+        other.__attrs_init__(**({name: getattr(self, name) for name in _FIELDS} | changes))
         return other
 
     def with_python_integers(self, support: Support) -> Self:
@@ -289,6 +291,9 @@ class Caller:
 
     def _events_at(self, point: Array) -> set[str]:
         return floating_point_events(lambda: self.convention.each(np.asarray(point)[None]))
+
+
+_FIELDS = tuple(attrs.fields_dict(Caller))
 
 
 def _singles(convention: Convention, x: Array, results: list[Any]) -> Singles:

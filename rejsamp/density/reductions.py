@@ -21,14 +21,15 @@ _N_COMPANIONS = 4096
 _MOST_BRANCHES, _DIGITS = 4, 4
 
 
-def reduces_data(caller: Caller) -> bool:
+def reduces_data(caller: Caller) -> bool | None:
     """Whether every sum or maximum in the function has several terms even for one point.
 
-    One that is taken over a batch is left with a single term.
+    One that is taken over a batch is left with a single term. None if no graph shows any.
     """
     with contextlib.suppress(Untraceable):
-        return min(Graph(caller).reduced_sizes, default=1) > 1
-    return False
+        if sizes := Graph(caller).reduced_sizes:
+            return min(sizes) > 1
+    return None
 
 
 def require_independent(caller: Caller, graph: Graph) -> None:

@@ -197,7 +197,12 @@ def test_so_is_code_that_divides_by_the_length_of_its_batch(hide):
 
 
 def test_a_high_power_of_a_normalised_factor_is_never_read_in_silence():
-    target = rs.Target.from_pdf(untraceable(lambda p: summed(1 + p) ** 5 * p), UNIT)
+    def pdf(p):
+        return summed(1 + p) ** 5 * p
+
+    with pytest.raises(rs.DensityError, match="other points in its batch"):
+        rs.RejectionSampler(rs.Target.from_pdf(pdf, UNIT))
+    target = rs.Target.from_pdf(untraceable(pdf), UNIT)
     with pytest.warns(rs.EnvelopeWarning, match="normalises over its batch, the draws are wrong"):
         rs.RejectionSampler(target)
 

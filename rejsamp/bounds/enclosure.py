@@ -56,6 +56,10 @@ class Bounds(abc.ABC):
     @abc.abstractmethod
     def __call__(self, low: Array, high: Array) -> Enclosure: ...
 
+    def updated(self, low: Array, high: Array) -> tuple[Bounds, Enclosure]:
+        """A source that remembers whatever it learns from these cells, and its bounds on them."""
+        return self, self(low, high)
+
     def examined(self, low: Array, high: Array, known: Enclosure, slight: Array) -> Enclosure:
         """What is known of cells with a vague or failed centre, after trying more points.
 

@@ -75,11 +75,9 @@ class ProbeBounds(Bounds):
         return y.min(axis=-1), y.max(axis=-1)
 
     def __call__(self, low: Array, high: Array) -> Enclosure:
-        """Nothing is known of cells until they are `probed`."""
-        zero = np.full(len(low), -np.inf)
-        return Enclosure(zero, -zero, zero, np.zeros(len(low), np.int8))
+        return self.updated(low, high)[1]
 
-    def probed(self, low: Array, high: Array) -> tuple[ProbeBounds, Enclosure]:
+    def updated(self, low: Array, high: Array) -> tuple[ProbeBounds, Enclosure]:
         """With a few more probes in each of these cells, and the bounds that they give."""
         x = np.minimum(low + (high - low) * _FRACTIONS, high)
         x = np.round(x) if self.density.support.integer else x

@@ -86,8 +86,8 @@ class Singles:
         # Two lengths, neither of them d: a sum over data, or x[0], can pass for one of them.
         # Both orders, since np.vectorize takes the type of all results from the first.
         lengths = [n for n in (8, 5, 3) if (n,) != self.x.shape[1:]]
-        order = np.argsort(self.values)[: max(1, np.sum(~np.isnan(self.values)))]
-        same = True
+        order = self.values.argsort()[: max(1, np.count_nonzero(~np.isnan(self.values)))]
+        same, is_blank = True, not np.count_nonzero(self.with_mass)
         for n, rows in zip(lengths, (order, order[::-1]), strict=False):
             part = self[rows.take(np.arange(n), mode="wrap")]
             try:
@@ -96,9 +96,9 @@ class Singles:
                 return None
             if batch is None:
                 return None
-            if not self.with_mass.any():
+            if is_blank:
                 part._require_no_mass(batch)
-            same = same and not part.differ(batch).any()
+            same = same and not np.count_nonzero(part.differ(batch))
         return same
 
     def _require_no_mass(self, batch: Array) -> None:

@@ -45,7 +45,7 @@ def learn(formula: Formula, support: Support, x: Array) -> tuple[Convention, lis
         except Exception as error:
             failures.append(error)
             continue
-        computed = len(x) - int(np.isnan(values).sum())
+        computed = len(x) - int(np.count_nonzero(np.isnan(values)))
         if computed == len(x):
             blank = support.integer and not has_mass(values, formula.is_log).any()
             return (blank and _with_integers(convention, x)) or (convention, results)

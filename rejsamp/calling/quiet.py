@@ -58,7 +58,7 @@ def quietly() -> Iterator[None]:
         alone = threading.active_count() == 1
         filters = cast("list[object]", warnings.filters)
         overrules = alone and filters[:1] != [_FILTER]
-        loud = _loud_special() if alone or _SPECIAL_IS_PER_THREAD else {}
+        loud = loud_special() if alone or _SPECIAL_IS_PER_THREAD else {}
         try:
             _THREAD.is_quiet = True
             if overrules:
@@ -74,10 +74,13 @@ def quietly() -> Iterator[None]:
                 special.seterr(**loud)
 
 
-def _loud_special() -> dict[str, str]:
+def loud_special() -> dict[str, str]:
     """The errors of `scipy.special` that are not ignored. Lack of memory never should be."""
-    actions = special.geterr().items()
-    return {kind: action for kind, action in actions if action != "ignore" and kind != "memory"}
+    actions = special.geterr()
+    actions.pop("memory", None)
+    if {*actions.values()} == {"ignore"}:  # Nearly always; and this is asked at every call.
+        return {}
+    return {kind: action for kind, action in actions.items() if action != "ignore"}
 
 
 def floating_point_events(call: Callable[[], object]) -> set[str]:

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array
+from ..calling.quiet import loud_special
 from . import interval as iv
 from .guards import guarded_reads
 from .integers import tightened, whole_nodes
@@ -30,7 +31,6 @@ _CACHED_ELEMENTS, _MOST_POINTS = 2**14, 8192
 _FEWEST_POINTS = 8
 # A call that would have more elements than this in one step is run in pieces.
 _MOST_ELEMENTS = 2**18
-_IGNORE = {"ignore"}
 
 
 # The key of a step's value, the function that gives it, and the keys of that one's arguments.
@@ -45,9 +45,7 @@ def _all_errors_ignored() -> Iterator[None]:
 
 def _quietly() -> contextlib.AbstractContextManager[Any]:
     # Older SciPy shares its setting among threads, so it is left alone unless the user has set it.
-    actions = special.geterr()
-    actions.pop("memory", None)
-    return np.errstate(all="ignore") if {*actions.values()} == _IGNORE else _all_errors_ignored()
+    return _all_errors_ignored() if loud_special() else np.errstate(all="ignore")
 
 
 class _Plan:

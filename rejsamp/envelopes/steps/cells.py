@@ -10,7 +10,6 @@ import numpy as np
 
 from ...arrays import HUGE, Array, log_sum
 from ...bounds.enclosure import Bounds, Enclosure
-from ...bounds.estimated import ProbeBounds
 from ...bounds.grids import between, distinct, within
 from ...bounds.remainder import Bulk
 from ...support import Support
@@ -56,7 +55,7 @@ class Segments:
         stop = inner.high + 1 if domain.integer else np.minimum(domain.high, HUGE)
         edges = within(points, float(inner.low), float(stop), domain.integer)
         budget = int(effort * min(max(MAX_WORK // max(bounds.work, 1), _LEAST_BUDGET), MAX_CELLS))
-        enclosure = bounds(edges[:-1], _before(edges[1:], domain.integer))
+        bounds, enclosure = bounds.updated(edges[:-1], _before(edges[1:], domain.integer))
         return cls(edges, *enclosure, bounds, domain, budget)
 
     @property
@@ -145,11 +144,8 @@ class Segments:
         changed = np.zeros(len(self.upper), bool)
         changed[cells] = True
         new = np.flatnonzero(changed[parent])
-        bounds, ends = self.bounds, (edges[new], _before(edges[new + 1], self.domain.integer))
-        if isinstance(bounds, ProbeBounds):
-            bounds, enclosure = bounds.probed(*ends)
-        else:
-            enclosure = bounds(*ends)
+        last = _before(edges[new + 1], self.domain.integer)
+        bounds, enclosure = self.bounds.updated(edges[new], last)
         lower, upper, middle, state = (values[parent] for values in self.enclosure)
         if bounds.is_rigorous:
             enclosure = enclosure._replace(

@@ -45,9 +45,8 @@ def estimate(
     # First edges at quantiles of the mass, as many as the goal calls for, spare a round of splits.
     tempered = masses[heavy] - _TEMPERING * probes.y[heavy]
     points.append(probes.x[heavy[quantile_cells(tempered, round(2 / goal))]])
-    blank = Segments.cover(found.domain, bounds, np.concatenate(points), max(effort, 1.0))
-    cells = blank.rebounded(np.arange(len(blank.upper)), np.empty(0))
-    cover = tighten(Cover.of(cells).with_budget(blank.budget), goal, log_mass)
+    cells = Segments.cover(found.domain, bounds, np.concatenate(points), max(effort, 1.0))
+    cover = tighten(Cover.of(cells), goal, log_mass)
     assert isinstance(cover.cells.bounds, ProbeBounds)
     strict = attrs.evolve(cover.cells.bounds, log_negligible=None)
     return attrs.evolve(cover, cells=attrs.evolve(cover.cells, bounds=strict))

@@ -16,6 +16,9 @@ from ..support import LARGEST_INTEGER
 _NEXT_TO_ZERO = 1e-60
 # NaN is at a lone point if the function is a number this far away, relative to x.
 _BESIDE = 1e-9
+# In several dimensions, the NaNs that are looked into: those nearest 0, where overflow is least
+# likely. Each is moved by this share of its size, which is taken to be at least the last.
+_N_UNDEFINED, _OFF_LINE, _LEAST_SIZE = 4, 1e-7, 1e-50
 
 
 def not_integrable(density: Density, x: Any, is_proper: bool = False) -> DensityError:
@@ -77,6 +80,17 @@ def refuse_infinite(density: Density, integers: Array) -> None:
             "support; or if the weight merely overflows, give its logarithm as logpmf.",
             x=k,
         )
+
+
+def refuse_undefined(density: Density, x: Array, y: Array) -> None:
+    """In several dimensions, raise for NaN that is neither overflow nor 0/0 on a line."""
+    x = x[np.isnan(y)]
+    x = x[np.argsort(np.abs(x).max(axis=1, initial=0.0))[:_N_UNDEFINED]]
+    # The steps are in irrational ratios, so as to leave any such line.
+    beside = x + _OFF_LINE * (np.abs(x) + _LEAST_SIZE) * np.sqrt(np.arange(2, x.shape[1] + 2))
+    for point in beside[density.support.interior().contains(beside)]:
+        if density.caller.is_undefined_at(point):
+            density.refuse_nan(point[None], density.probe(point[None]))
 
 
 def without_isolated_nan(density: Density, x: Array, y: Array) -> Array:

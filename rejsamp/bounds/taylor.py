@@ -25,7 +25,7 @@ from .frame import Frame
 from .plain import Bounds, PlainBounds, centre_and_radius
 from .planes import STEEPEST, Planes, log_tilt
 from .quadratic import ROUNDING, greatest, padded
-from .undefined import refuse_undefined
+from .refusals import refuse_undefined
 
 # A box whose bound is this far above its centre's value is worth a second tangent plane, unless
 # that is the second below the origin's, which even the widest box's volume cannot make up.

@@ -17,7 +17,7 @@ from ..bounds.remainder import MAX_UNRESOLVED
 from ..density.checks import imprecise
 from ..density.density import Density
 from ..support import Support
-from .objective import Mode, Objective
+from .objective import Mode, Objective, bisected
 from .region import SearchRegion
 
 # Places on the ray from a mode to the point in question.
@@ -63,11 +63,11 @@ def without_noise_at(region: SearchRegion, mode: Mode, x: Array) -> SearchRegion
     if onset <= faded[0] or not _EXTREME * noise.max() >= log_f[-1] - log_f[onset - 1]:
         return region
     # A mode that is really too high for doubles rises all the way to where it overflows.
-    if (
-        log_f[onset] == np.inf
-        and _before_infinity(density, *ray[onset - 1 : onset + 1]) > mode.log_f
-    ):
-        return region
+    if log_f[onset] == np.inf:
+        ends = ray[onset - 1 : onset + 1, None]
+        last = bisected(lambda x: density.probe(x) != np.inf, ends[0], ends[1], _HALVINGS)
+        if density.probe(last)[0] > mode.log_f:
+            return region
     # The axis to cut is the one that brings the noise with it.
     alone = np.where(np.eye(len(x), dtype=bool), ray[onset], mode.x)
     axis, last = int(np.argmax(_noise(density, alone))), ray[onset - 1]
@@ -82,17 +82,6 @@ def without_noise_at(region: SearchRegion, mode: Mode, x: Array) -> SearchRegion
 
 def _noise(density: Density, x: Array) -> Array:
     return np.where(density.probe(x) == np.inf, np.inf, density.roughness(x, _STEP))
-
-
-def _before_infinity(density: Density, finite: Array, infinite: Array) -> float:
-    """The last value of log f on the way from one point to the other."""
-    for _ in range(_HALVINGS):
-        middle = (finite + infinite) / 2
-        if density.probe(middle[None])[0] == np.inf:
-            infinite = middle
-        else:
-            finite = middle
-    return float(density.probe(finite[None])[0])
 
 
 def _share_beyond(region: SearchRegion, mode: Mode, x: Array, axis: int) -> float:

@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from ..arrays import Array, log_sum
-from ..bounds.undefined import refuse_undefined
+from ..bounds.refusals import refuse_undefined
 from ..density.density import Density
 from ..errors import DensityError
 from . import scatter

@@ -108,6 +108,15 @@ def values_inside(box: Support, function: Function, x: Array, outside: float = -
     return y.reshape(x.shape[: x.ndim - len(box.shape)])
 
 
+def bisected(holds: Function, inside: Array, outside: Array, n_halvings: int) -> Array:
+    """The last place at which a test still holds, on each way from ``inside`` to ``outside``."""
+    for _ in range(n_halvings):
+        middle = (inside + outside) / 2
+        is_inside = holds(middle)
+        inside, outside = np.where(is_inside, middle, inside), np.where(is_inside, outside, middle)
+    return inside
+
+
 @attrs.frozen
 class Objective:
     """A function to maximise. It counts as -inf outside the support, and where it is NaN."""

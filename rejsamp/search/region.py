@@ -7,11 +7,12 @@ import math
 import attrs
 import numpy as np
 
-from ..arrays import EPS, Array, exp
+from ..arrays import EPS, Array
 from ..density.density import Density
 from ..support import Support
 from .coordinates import LogRatios, Unconstrained
-from .objective import Mode, Objective
+from .objective import Mode, Objective, bisected
+from .remainders import Remainder, Trend
 
 # A wall is located by so many halvings, and is the simplex's if it is within this of it.
 _HALVINGS, _SAME_WALL = 30, 1e-7
@@ -68,26 +69,25 @@ class SearchRegion:
         if len(axes) < 2:
             return self
         log_f, steps = Objective(self.density.probe, self.box.interior()), np.eye(len(x))[axes]
-        inside, outside = np.zeros(len(axes)), 1 - x[axes]
-        for _ in range(_HALVINGS):
-            middle = (inside + outside) / 2
-            has_mass = log_f(x + middle[:, None] * steps) > -np.inf
-            inside, outside = (
-                np.where(has_mass, middle, inside),
-                np.where(has_mass, outside, middle),
-            )
+        inside = bisected(
+            lambda t: log_f(x + t[:, None] * steps) > -np.inf, 0 * x[axes], 1 - x[axes], _HALVINGS
+        )
         for wall in inside:
             shares = axes[np.abs(inside - wall) < _SAME_WALL]
             if len(shares) > 1 and abs(x[shares].sum() + wall - 1) < _SAME_WALL:
                 return attrs.evolve(self, shares=shares)
         return self
 
-    def beside_simplex(self, mode: Mode) -> tuple[Array, float]:
-        """A point on the wall Σx = 1, and the share of the mass that is nearer it than doubles."""
+    def beside_simplex(self, mode: Mode, log_mass: float) -> Remainder | None:
+        """What lies nearer the wall Σx = 1 than doubles can be, of this much mass in all."""
+        if not len(self.shares):
+            return None
         x = np.stack([mode.x] * (1 + len(_LEFT)))
         x[1:, self.shares] *= (1 - _LEFT[:, None]) / mode.x[self.shares].sum()
-        top, far, near = self.heights(x)
-        if near == -np.inf:
-            return x[-1], 0.0
-        rate = (far - near) / math.log(_LEFT[0] / _LEFT[1])
-        return x[-1], exp(near - top + rate * math.log(EPS / _LEFT[1])) if rate > 0 else math.inf
+        heights = self.heights(x)
+        if heights[-1] == -np.inf:
+            return None
+        trend = Trend.through(_LEFT, heights[1:] - heights[0])
+        # The flux at the mode is the mass over its width in e-folds, which is about 1/rate.
+        log_top = log_mass + math.log(max(trend.rate, EPS))
+        return Remainder(x[-1], log_top + trend.log_mass_beyond(EPS))

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from ..arrays import Array
+from ..bounds.probes import Function
 from ..support import Support
-from .objective import Mode
+from .objective import Mode, bisected
 
 # Halvings of the range of exponents, which give a width to about a thousandth.
 _BISECTIONS = 20
@@ -21,28 +21,29 @@ _ENDLESS, _STILL_LEVEL = 2.0**40, 2.0
 _STRIDE, _NEWTON_STEPS = 16.0, 4
 
 
-def cross_section(log_f: Callable[[Array], Array], x: Array, axis: int, spans: Array) -> Array:
+def cross_section(log_f: Function, x: Array, axis: int, spans: Array) -> Array:
     """The width of the mass at each point, along each other axis, up to ``spans``.
 
     It is zero where the mass is narrower than the spacing of doubles.
     """
     others = np.delete(np.eye(x.shape[1]), axis, axis=0)
-    y, high = log_f(x)[:, None], np.log(np.delete(spans, axis, axis=1))
-    low = np.full(high.shape, math.log(_NARROWEST))
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        steps = np.exp(middle)[..., None] * others
-        is_near = (np.abs(log_f(x[:, None] + np.stack([steps, -steps])) - y) < 0.5).any(axis=0)
-        low, high = np.where(is_near, middle, low), np.where(is_near, high, middle)
+    y, spans = log_f(x)[:, None], np.delete(spans, axis, axis=1)
+
+    def is_near(log_steps: Array) -> Array:
+        steps = np.exp(log_steps)[..., None] * others
+        change = np.abs(log_f(x[:, None] + np.stack([steps, -steps])) - y)
+        return np.asarray((change < 0.5).any(axis=0))
+
+    log_steps = bisected(is_near, np.log([_NARROWEST]), np.log(spans), _BISECTIONS)
     # log f of a normal falls by a half in one standard deviation, which holds 1/√2π of its mass.
-    widths = np.minimum(np.exp(low) * math.sqrt(2 * math.pi), np.delete(spans, axis, axis=1))
+    widths = np.minimum(np.exp(log_steps) * math.sqrt(2 * math.pi), spans)
     resolved = widths > 16 * np.maximum(np.spacing(np.abs(x @ others.T)), _NARROWEST)
     return np.where(resolved, widths, 0.0)
 
 
-def level_ridge(log_f: Callable[[Array], Array], support: Support, mode: Mode) -> Array | None:
+def level_ridge(log_f: Function, support: Support, mode: Mode) -> Array | None:
     """Where a ridge through the mode leads, if it never falls: as when two columns are equal."""
-    width = np.sqrt(np.diag(mode.covariance))
+    width = mode.spread
     values, vectors = np.linalg.eigh(mode.covariance / np.outer(width, width))
     if values[0] > _NEARLY_SINGULAR:
         return None
@@ -63,7 +64,7 @@ def level_ridge(log_f: Callable[[Array], Array], support: Support, mode: Mode) -
     return None
 
 
-def _is_level_along(log_f: Callable[[Array], Array], mode: Mode, way: Array) -> bool:
+def _is_level_along(log_f: Function, mode: Mode, way: Array) -> bool:
     """For a ridge so long that the covariance has kept its direction, and lost its thickness."""
     axis = int(np.abs(way).argmax())
     across = cross_section(log_f, mode.x[None], axis, np.abs(way)[None] + 1)[0]
@@ -82,7 +83,7 @@ def _end(support: Support, x: Array, way: Array) -> Array:
     return np.asarray(np.where(moves & np.isinf(end), end, x))
 
 
-def _on_crest(log_f: Callable[[Array], Array], x: Array, across: Array) -> Array:
+def _on_crest(log_f: Function, x: Array, across: Array) -> Array:
     """Newton's steps to the highest point of a cross-section, along conjugate directions."""
     for _ in range(_NEWTON_STEPS):
         y = log_f(np.concatenate([x + across, x - across, x[None]]))

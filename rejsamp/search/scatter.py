@@ -34,6 +34,13 @@ def all_over(box: Support, n: int, rng: np.random.Generator) -> Array:
     return _inside(box, np.where(np.isfinite(low) & np.isfinite(high) & evenly, even, x))
 
 
+def near(mode: Mode, n: int) -> Array:
+    """Draws from its Laplace approximation, from a fixed stream."""
+    return np.asarray(
+        mode.x + np.random.default_rng(0).standard_normal((n, len(mode.x))) @ mode.axes
+    )
+
+
 def around(mode: Mode, box: Support, n: int, rng: np.random.Generator) -> Array:
     """Points in every direction from a mode, at distances that are even in their logarithm."""
     directions = rng.standard_normal((n, len(mode.x)))

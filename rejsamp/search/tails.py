@@ -1,7 +1,7 @@
-"""How far a multivariate density reaches, and the mass that lies where doubles cannot follow it.
+"""How far a multivariate density reaches, and its remainders, as rays from the modes show them.
 
-Rays from the modes are probed at every scale: out along unbounded axes, and in towards faces. The
-flux at a probe is the mass for each e-fold of distance, from its value and its cross-section.
+The rays are probed at every scale: out along unbounded axes, and in towards faces. The flux at a
+probe comes from its value and its cross-section.
 """
 
 from __future__ import annotations
@@ -12,30 +12,29 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from ..arrays import Array, exp, log_sum
-from ..bounds.refusals import not_integrable, unresolved
-from ..bounds.remainder import MAX_UNRESOLVED
+from ..arrays import Array, log_sum
 from ..density.density import Density
-from ..errors import DensityError
 from ..support import Support
 from .objective import Mode
+from .remainders import (
+    CLEARANCE,
+    FURTHEST,
+    LEVEL_RATE,
+    MARGIN,
+    NEGLIGIBLE,
+    REGULAR_RATE,
+    Domain,
+    Remainder,
+    Trend,
+    far_values,
+    least_box,
+)
 from .ridges import cross_section, level_ridge
 
-# Along an unbounded axis the domain reaches at least so many widths from the mode, and this many
-# times the distance of any mass that was found; but not so far that a square overflows.
-_LEAST_REACH, MARGIN, FURTHEST = 2.0**31, 2.0**21, 1e150
-# A share of the mass that is not worth a wider domain.
-NEGLIGIBLE = 1e-9
 # Probes, in widths from the mode: close together until exp overflows, and then ever sparser.
 _OUTWARDS = 2.0 ** np.array([*range(2, 18, 2), *range(24, 72, 8), 80, 96, 128, 192, 256, 384, 496])
 # Probes, as shares of the mode's distance from a face.
 _INWARDS = 2.0 ** -np.array([4, 12, 20, 28, 36, 64, 128, 256, 512, 900])
-# Probes keep this many doubles from a pole, where the spacing of doubles would bend the trend.
-CLEARANCE = 1024.0
-# A flux that falls more slowly than this power of the distance does not fall.
-LEVEL_RATE = 1e-4
-# Towards a face, the flux of a density with no pole falls as the distance itself.
-REGULAR_RATE = 0.99
 # Beside a pole, the rates between successive probes differ by less than this.
 _SAME_RATE = 0.1
 # Beyond this distance a formula that drops to zero has overflowed, not ended.
@@ -46,60 +45,11 @@ _SWAMPING = 1e7
 _MOST_RAYS, _MOST_SECTIONS = 8, 100
 
 
-@attrs.frozen(eq=False)
-class Remainder:
-    """Mass at or beyond x that no draw reaches. It is infinite if the density has no integral."""
-
-    x: Array
-    log_mass: float
-
-
-@attrs.frozen(eq=False)
-class Domain:
-    """A box that holds all the mass but for some remainders, of about ``exp(log_mass)`` in all."""
-
-    box: Support
-    remainders: list[Remainder]
-    log_mass: float
-
-    @property
-    def unresolved_mass(self) -> float:
-        outside = log_sum(np.array([remainder.log_mass for remainder in self.remainders]))
-        return 1 / (1 + exp(self.log_mass - outside)) if outside > -math.inf else 0.0
-
-    def checked(self, density: Density, is_proper: bool, most: float = MAX_UNRESOLVED) -> Domain:
-        if self.unresolved_mass > most:
-            raise self._refusal(density, is_proper)
-        return self
-
-    def _refusal(self, density: Density, is_proper: bool) -> DensityError:
-        worst = max(self.remainders, key=lambda remainder: remainder.log_mass)
-        if worst.log_mass == math.inf:
-            return not_integrable(density, worst.x, is_proper)
-        return unresolved(density, worst.x, self.unresolved_mass)
-
-
-def least_box(support: Support, centre: Array, width: Array, distance: Array) -> Support:
-    """The support, cut off far beyond mass of this width that lies up to ``distance`` from 0."""
-    reach = np.minimum(_LEAST_REACH * np.maximum(width, 1.0) + MARGIN * distance, FURTHEST)
-    return Support(
-        np.where(np.isfinite(support.low), support.low, centre - reach),
-        np.where(np.isfinite(support.high), support.high, centre + reach),
-    )
-
-
-def find_domain(
-    density: Density, modes: list[Mode], within: Support | None = None, is_proper: bool = False
-) -> Domain:
-    """Raises if the density has no integral, or has too much mass where doubles cannot follow."""
-    return probed_domain(density, modes, within).checked(density, is_proper)
-
-
 def probed_domain(density: Density, modes: list[Mode], within: Support | None = None) -> Domain:
     """Ends of ``within`` that are not the support's own are taken as they are."""
     support, mode = within or density.support, modes[0]
     log_mass = log_sum(np.array([mode.log_mass for mode in modes]))
-    rays = _Rays(density, support, mode.x, np.sqrt(np.diag(mode.covariance)), log_mass)
+    rays = _Rays(density, support, mode.x, mode.spread, log_mass)
     box = least_box(support, mode.x, rays.width, np.abs([mode.x for mode in modes]).max(axis=0))
     ends, remainders = np.stack([box.low, box.high]), []
     own = np.stack([support.low == density.support.low, support.high == density.support.high])
@@ -112,19 +62,7 @@ def probed_domain(density: Density, modes: list[Mode], within: Support | None = 
             remainders.append(rays.face(axis, x, y, ends[side, axis]))
     ridge = level_ridge(rays.log_f, support, mode)
     remainders.append(None if ridge is None else Remainder(ridge, math.inf))
-    return Domain(Support(*ends), [r for r in remainders if r is not None], log_mass)
-
-
-def decay_rate(distance: Array, log_flux: Array) -> float:
-    """The power of the distance at which the flux falls between the last two probes."""
-    return float((log_flux[-2] - log_flux[-1]) / abs(math.log(distance[-1] / distance[-2])))
-
-
-def mass_beyond_probe(log_flux: float, rate: float, distance: float, end: float) -> float:
-    """The log of the mass beyond ``end``, if the flux falls from a probe on at this rate."""
-    if rate < LEVEL_RATE:
-        return math.inf
-    return log_flux - rate * abs(math.log(end) - math.log(distance)) - math.log(rate)
+    return Domain(Support(*ends), log_mass).plus(*remainders)
 
 
 @attrs.frozen(eq=False)
@@ -136,11 +74,7 @@ class _Rays:
     log_mass: float
 
     def log_f(self, x: Array) -> Array:
-        """-inf outside the support, and NaN where log f overflows or cannot be computed."""
-        flat = x.reshape(-1, x.shape[-1])
-        inside, y = self.support.interior().contains(flat), np.full(len(flat), -np.inf)
-        y[inside] = self.density.exact(flat[inside])
-        return np.where(y == np.inf, np.nan, y).reshape(x.shape[:-1])
+        return far_values(self.density, self.support, x)
 
     def _directions(self, covariance: Array) -> Array:
         """In widths, with a largest step of 1: the axes, the principal axes, and some others."""
@@ -232,40 +166,32 @@ class _Rays:
         x, distance, flux = self._fluxes(axis, x[rows], y[rows], distance[rows])
         if len(x) < 2:
             return reach, None
-        rate, towards = decay_rate(distance, flux), x[-1] - self.centre
-        limit = np.where(np.abs(towards) > reach, np.copysign(np.inf, towards), x[-1])
-        limit[axis] = np.copysign(np.inf, towards[axis])
-        if rate < LEVEL_RATE:
-            if is_final:
-                return reach, Remainder(limit, math.inf)
-            rate = 1.0
-        heavy = np.flatnonzero(flux - math.log(rate) > slight)
+        trend, towards = Trend.through(distance, flux), x[-1] - self.centre
+        if trend.is_level and is_final:
+            is_far = (np.abs(towards) > reach) | (np.arange(len(towards)) == axis)
+            return reach, Remainder(np.where(is_far, np.copysign(np.inf, towards), x[-1]), math.inf)
+        if trend.is_level:
+            trend = trend._replace(rate=1.0)
+        heavy = np.flatnonzero(flux - math.log(trend.rate) > slight)
         if len(heavy):
-            if heavy[-1] + 1 < len(x):
-                reach = max(reach, float(distance[heavy[-1] + 1]))
-            else:
-                e_folds = (flux[-1] - math.log(rate) - slight) / rate
-                reach = max(reach, min(float(distance[-1]) * exp(e_folds), FURTHEST))
+            beyond = distance[heavy[-1] + 1 :]
+            reach = max(reach, float(beyond[0]) if len(beyond) else trend.reach(slight))
         nearest = max(int(np.searchsorted(distance, reach, side="right")) - 1, 0)
-        end = x[nearest].copy()
+        trend, end = Trend(distance[nearest], flux[nearest], trend.rate), x[nearest].copy()
         end[axis] = self.centre[axis] + math.copysign(reach, towards[axis])
-        return reach, Remainder(
-            end, mass_beyond_probe(flux[nearest], rate, distance[nearest], reach)
-        )
+        return reach, Remainder(end, trend.log_mass_beyond(reach))
 
     def face(self, axis: int, x: Array, y: Array, face: float) -> Remainder | None:
         """What a pole holds between a face and the last double before it."""
-        distance, rows = np.abs(x[:, axis] - face), np.flatnonzero(np.isfinite(y))[-4:]
-        if len(rows) < 2 or decay_rate(distance[rows], (y + np.log(distance))[rows]) > REGULAR_RATE:
+        rows = np.flatnonzero(np.isfinite(y))[-4:]
+        x, y, distance = x[rows], y[rows], np.abs(x[rows, axis] - face)
+        if len(x) < 2 or Trend.through(distance, y + np.log(distance)).rate > REGULAR_RATE:
             return None
-        x, distance, flux = self._fluxes(axis, x[rows], y[rows], distance[rows])
+        x, distance, flux = self._fluxes(axis, x, y, distance)
         if len(x) < 3 or flux[-1] < self.log_mass + math.log(NEGLIGIBLE / MARGIN):
             return None
-        rate, end = decay_rate(distance, flux), x[-1].copy()
-        end[axis] = face
-        is_power = abs(rate - decay_rate(distance[:-1], flux[:-1])) < _SAME_RATE
-        if rate > REGULAR_RATE or not is_power:
+        trend, before = Trend.through(distance, flux), Trend.through(distance[:-1], flux[:-1])
+        if trend.rate > REGULAR_RATE or not abs(trend.rate - before.rate) < _SAME_RATE:
             return None
-        return Remainder(
-            end, mass_beyond_probe(flux[-1], rate, distance[-1], np.spacing(abs(face)))
-        )
+        end = np.where(np.arange(x.shape[1]) == axis, face, x[-1])
+        return Remainder(end, trend.log_mass_beyond(np.spacing(abs(face))))

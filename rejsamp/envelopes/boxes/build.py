@@ -8,7 +8,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from ...arrays import Array, exp, log_sum
+from ...arrays import Array, log_sum
 from ...bounds.enclosure import Expression
 from ...bounds.frame import Frame
 from ...bounds.refusals import not_integrable, zero_everywhere
@@ -18,16 +18,8 @@ from ...density.checks import settle
 from ...density.density import Density
 from ...errors import Guarantee
 from ...search.objective import Mode
-from ...search.tails import (
-    FURTHEST,
-    LEVEL_RATE,
-    MARGIN,
-    NEGLIGIBLE,
-    Domain,
-    Remainder,
-    least_box,
-    probed_domain,
-)
+from ...search.remainders import FURTHEST, MARGIN, NEGLIGIBLE, Domain, Remainder, least_box
+from ...search.tails import probed_domain
 from ...support import Support
 from ..base import Claim
 from ..options import Options
@@ -94,12 +86,13 @@ class _Closed(NamedTuple):
 def box_envelope(density: Density, modes: list[Mode], options: Options) -> BoxEnvelope | OpenProof:
     modes = [mode for mode in modes if math.isfinite(mode.log_mass)]
     if modes:
-        domain = probed_domain(density, modes)
-        domain.checked(density, options.is_proper, _PLAINLY_UNRESOLVED)
+        domain = probed_domain(density, modes).checked(
+            density, options.is_proper, _PLAINLY_UNRESOLVED
+        )
         centre, covariance = modes[0].x, modes[0].covariance
     else:
         frame = unexplored(density.support)
-        domain, centre = Domain(frame.domain, [], -math.inf), frame.origin
+        domain, centre = Domain(frame.domain, -math.inf), frame.origin
         covariance = np.diag(frame.scale**2)
     most, by_rays = _PLAINLY_UNRESOLVED, domain.remainders
     for _ in range(_MOST_WIDENINGS):
@@ -183,26 +176,25 @@ def _is_shear_to_blame(cells: Boxes) -> bool:
     return bool(straddles.mean() > 0.5 or np.any(has_mass & (distance > _ELSEWHERE)))
 
 
-def _accounted(proof: _Closed, by_rays: list[Remainder]) -> Domain:
+def _accounted(proof: _Closed, by_rays: tuple[Remainder, ...]) -> Domain:
     """The remainders that the boxes show, and the box that the mass which they found calls for."""
     cells, frame, log_mass = proof.cells, proof.cells.frame, proof.log_mass
     support = cells.bounds.expression.density.support
     box, remainders = np.stack([frame.domain.low, frame.domain.high]), []
-    needed = np.minimum(MARGIN / 2 * _extent(proof.x - frame.origin, proof.ratio), FURTHEST / 2)
+    needed = MARGIN / 2 * _extent(proof.x - frame.origin, proof.ratio)
     reach = np.abs(box - frame.origin)
     for end in ends(cells):
         if (found := remainder(cells, end, log_mass)) is None:
             continue
-        left_out, rate = found
+        left_out, trend = found
         remainders.append(left_out)
-        if end.kind == "tail" and left_out.log_mass > log_mass + math.log(_WORTH_WIDENING):
-            excess = left_out.log_mass - log_mass - math.log(NEGLIGIBLE)
-            further = end.distance * exp(excess / max(rate, LEVEL_RATE))
-            needed[end.axis] = max(needed[end.axis], min(further, FURTHEST / 2))
+        if end.is_tail and left_out.log_mass > log_mass + math.log(_WORTH_WIDENING):
+            needed[end.axis] = max(needed[end.axis], trend.reach(log_mass + math.log(NEGLIGIBLE)))
+    needed = np.minimum(needed, FURTHEST / 2)
     short = np.isinf([support.low, support.high]) & (reach < needed)
     box = np.where(short, frame.origin + np.outer([-2, 2], needed), box)
     # Rays and slices measure the same remainders, and either may miss some.
-    accounts = (Domain(Support(*box), found, log_mass) for found in (remainders, by_rays))
+    accounts = (Domain(Support(*box), log_mass).plus(*found) for found in (remainders, by_rays))
     return max(accounts, key=lambda domain: domain.unresolved_mass)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array, log_sum
 from ...bounds.taylor import WILD
-from ...search.tails import NEGLIGIBLE
+from ...search.remainders import NEGLIGIBLE
 from ..options import Options
 from ..refine import tighten
 from .cells import Boxes

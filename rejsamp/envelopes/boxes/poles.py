@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import EPS, Array
 from ...bounds.plain import PlainBounds
-from ...search.tails import CLEARANCE, LEVEL_RATE, decay_rate
+from ...search.remainders import CLEARANCE, Trend
 
 # A side shorter than this many widths is a sliver, as beside a pole or a point of 0/0.
 SLIVER = 1e-6
@@ -79,7 +79,7 @@ def improper_pole(bounds: PlainBounds, low: Array, high: Array) -> Array | None:
                 x = frame.to_x(z + distance[:, None] * side)
                 if frame.domain.interior().contains_all(x):
                     flux = density.exact(x) + np.log(distance)
-                    if np.isfinite(flux).all() and decay_rate(distance, flux) < LEVEL_RATE:
+                    if np.isfinite(flux).all() and Trend.through(distance, flux).is_level:
                         found.append(frame.to_x(z))
     return found[0] if len(np.unique(found, axis=0)) > 1 else None
 

@@ -6,6 +6,7 @@ crosses bound that marginal, and say where on the slice to sample it, so no ridg
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,15 +15,8 @@ import numpy as np
 
 from ...arrays import Array, log_sum
 from ...bounds.planes import log_tilt
+from ...search.remainders import CLEARANCE, NEGLIGIBLE, REGULAR_RATE, Remainder, Trend, far_values
 from ...search.ridges import cross_section
-from ...search.tails import (
-    CLEARANCE,
-    NEGLIGIBLE,
-    REGULAR_RATE,
-    Remainder,
-    decay_rate,
-    mass_beyond_probe,
-)
 from .cells import Boxes
 from .envelope import TiltedBoxes
 
@@ -31,6 +25,8 @@ _N_POINTS = 512
 _STEP = 256.0
 # Slices keep this many of its thicknesses from a hole that is wider than a few doubles.
 _HOLE_CLEARANCE = 8.0
+# A hole that starts closer to 0 than this is taken to start there.
+_NEXT_TO_ZERO = 1e-300
 # Two slices have one shape if log f differs between them by a constant, to within this.
 _SAME_SHAPE = 1e-3
 # The error of a rate that comes from two separate samples.
@@ -50,7 +46,7 @@ class End(NamedTuple):
     anchor: float
     side: float
     distance: float
-    kind: str
+    is_tail: bool = False
 
 
 class _Slice(NamedTuple):
@@ -59,35 +55,30 @@ class _Slice(NamedTuple):
     z: Array
     log_weight: Array
 
+    @property
+    def log_mass(self) -> float:
+        return log_sum(self.log_weight)
+
 
 def ends(cells: Boxes) -> Iterator[End]:
     """The faces, tails and holes of the axes along which the boxes are not sheared."""
     frame, support = cells.frame, cells.bounds.expression.density.support
     for axis in np.flatnonzero(~frame.is_sheared).tolist():
-        for way, own, end in (
-            (-1, support.low, frame.domain.low),
-            (1, support.high, frame.domain.high),
-        ):
-            if math.isfinite(own[axis]):
-                yield End(axis, end[axis], -way, np.spacing(abs(end[axis])), "face")
+        own, cut = ((box.low[axis], box.high[axis]) for box in (support, frame.domain))
+        for way, own_end, end in zip((-1, 1), own, cut, strict=True):
+            if math.isfinite(own_end):
+                yield End(axis, end, -way, np.spacing(abs(end)))
             else:
-                yield End(
-                    axis, frame.origin[axis], way, abs(end[axis] - frame.origin[axis]), "tail"
-                )
+                origin = frame.origin[axis]
+                yield End(axis, origin, way, abs(end - origin), is_tail=True)
     for axis in np.unique(cells.hole_axis[cells.holes]).tolist():
         rows = cells.hole_axis == axis
         for low, high in _runs(cells.low[rows, axis], cells.high[rows, axis]):
             # Of a hole that starts at 0 or at a face, that end is the pole.
-            anchor = 0.0 if low <= 0 <= high or min(abs(low), abs(high)) < 1e-300 else None
-            anchor = low + (high - low) / 2 if anchor is None else anchor
-            for side in (-1, 1):
-                yield End(
-                    axis,
-                    anchor,
-                    side,
-                    max(high - anchor, anchor - low, np.spacing(abs(anchor))),
-                    "hole",
-                )
+            is_at_zero = low <= 0 <= high or min(abs(low), abs(high)) < _NEXT_TO_ZERO
+            anchor = 0.0 if is_at_zero else low + (high - low) / 2
+            distance = max(high - anchor, anchor - low, np.spacing(abs(anchor)))
+            yield from (End(axis, anchor, side, distance) for side in (-1, 1))
 
 
 def _runs(low: Array, high: Array) -> Iterator[tuple[float, float]]:
@@ -109,10 +100,8 @@ def _crossing(cells: Boxes, axis: int, at: float) -> tuple[Array, Array]:
 
 
 def _log_f(cells: Boxes, z: Array) -> Array:
-    x, y = cells.frame.to_x(z), np.full(len(z), -np.inf)
-    inside = cells.frame.domain.interior().contains(x)
-    y[inside] = cells.bounds.expression.density.exact(x[inside])
-    return np.where(y < np.inf, y, -np.inf)
+    y = far_values(cells.bounds.expression.density, cells.frame.domain, cells.frame.to_x(z))
+    return np.asarray(np.fmax(y, -np.inf))
 
 
 def _sampled(cells: Boxes, axis: int, at: float) -> _Slice:
@@ -141,22 +130,16 @@ def _by_crest(cells: Boxes, axis: int, sample: _Slice) -> _Slice:
         )
         tried = np.vstack([z, z + sizes * rng.standard_normal(sizes.shape)])
         z = tried[np.argmax(_log_f(cells, tried))]
-
-    def log_f(points: Array) -> Array:
-        return _log_f(cells, points.reshape(-1, len(z))).reshape(points.shape[:-1])
-
-    widths = cross_section(log_f, z[None], axis, span[None])
-    return _Slice(z[None], log_f(z[None]) + np.log(widths).sum())
+    widths = cross_section(functools.partial(_log_f, cells), z[None], axis, span[None])
+    return _Slice(z[None], _log_f(cells, z[None]) + np.log(widths).sum())
 
 
 def _measured(cells: Boxes, axis: int, at: float) -> _Slice:
     sample = _sampled(cells, axis, at)
-    if log_sum(sample.log_weight) == -math.inf:
+    if sample.log_mass == -math.inf:
         return sample
-    is_reliable = 2 * log_sum(sample.log_weight) - log_sum(2 * sample.log_weight) > math.log(
-        _FEWEST
-    )
-    return sample if is_reliable else _by_crest(cells, axis, sample)
+    log_effective = 2 * sample.log_mass - log_sum(2 * sample.log_weight)
+    return sample if log_effective > math.log(_FEWEST) else _by_crest(cells, axis, sample)
 
 
 def _rate(cells: Boxes, axis: int, last: _Slice, at: float, distance: Array) -> float:
@@ -165,38 +148,35 @@ def _rate(cells: Boxes, axis: int, last: _Slice, at: float, distance: Array) -> 
     moved = np.where(np.arange(heavy.shape[1]) == axis, at, heavy)
     change = _log_f(cells, moved) - _log_f(cells, heavy)
     if len(heavy) >= _FEWEST and np.ptp(change) < _SAME_SHAPE:
-        return decay_rate(distance, np.log(distance) + np.array([change.mean(), 0.0]))
-    marginals = [log_sum(part.log_weight) for part in (_measured(cells, axis, at), last)]
-    rate = decay_rate(distance, np.log(distance) + marginals)
+        return Trend.through(distance, np.log(distance) + np.array([change.mean(), 0.0])).rate
+    marginals = np.array([_measured(cells, axis, at).log_mass, last.log_mass])
+    rate = Trend.through(distance, np.log(distance) + marginals).rate
     if rate < -_STEEPEST_RISE:
         # The slices are in different parts, so there is no trend: take the density as level.
         return 1.0
     return 0.0 if abs(rate) < _RATE_ERROR else rate
 
 
-def remainder(cells: Boxes, end: End, log_mass: float) -> tuple[Remainder, float] | None:
-    """What lies at an end, and the rate at which its flux falls; None if next to nothing."""
-    if end.kind == "tail":
+def remainder(cells: Boxes, end: End, log_mass: float) -> tuple[Remainder, Trend] | None:
+    """What lies at an end, and the trend that shows it; None if next to nothing."""
+    if end.is_tail:
         distance, slight = end.distance / _STEP ** np.array([2.0, 1.0]), _STEP * NEGLIGIBLE
     else:
         near = max(_HOLE_CLEARANCE * end.distance, CLEARANCE * np.spacing(abs(end.anchor)))
         distance, slight = near * np.array([_STEP, 1.0]), NEGLIGIBLE / _STEP
-    at, least = (
-        end.anchor + end.side * distance,
-        log_mass + math.log(slight) - math.log(distance[1]),
-    )
+    at = end.anchor + end.side * distance
+    least = log_mass + math.log(slight) - math.log(distance[1])
     if log_sum(_crossing(cells, end.axis, at[1])[1]) < least:
         return None
     last = _measured(cells, end.axis, at[1])
-    if not log_sum(last.log_weight) > least:
+    if not last.log_mass > least:
         return None
-    flux = log_sum(last.log_weight) + math.log(distance[1])
     rate = _rate(cells, end.axis, last, at[0], distance)
     # With no pole, the last doubles stand for what lies between them, as all others do.
     if rate > REGULAR_RATE and end.distance < CLEARANCE * np.spacing(abs(end.anchor)):
         return None
     z = last.z[last.log_weight.argmax()].copy()
-    if end.kind != "tail":
+    if not end.is_tail:
         z[end.axis] = end.anchor
-    beyond = mass_beyond_probe(flux, rate, distance[1], end.distance)
-    return Remainder(cells.frame.to_x(z), beyond), rate
+    trend = Trend(distance[1], last.log_mass + math.log(distance[1]), rate)
+    return Remainder(cells.frame.to_x(z), trend.log_mass_beyond(end.distance)), trend

@@ -9,7 +9,7 @@ from ...bounds.enclosure import Expression
 from ...bounds.frame import Frame
 from ...bounds.plain import PlainBounds
 from ...density.density import Density
-from ...search.tails import least_box
+from ...search.remainders import least_box
 from ...support import Support
 from ..refine import quantile_cells
 from .cells import Boxes

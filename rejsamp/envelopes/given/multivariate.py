@@ -12,11 +12,13 @@ from ...bounds.taylor import TaylorBounds
 from ...density.checks import settle
 from ...density.density import Density
 from ...errors import BudgetError
+from ...search import scatter
 from ...search.modes import first_modes
 from ...search.objective import Objective
 from ...search.overflow import knowing_modes
 from ...search.ratio import Ratio
-from ...search.tails import find_domain, least_box
+from ...search.remainders import least_box
+from ...search.tails import probed_domain
 from ..boxes.cells import Boxes
 from ..options import Options
 from .mass import Mass
@@ -57,10 +59,8 @@ def find_mass(density: Density, options: Options) -> Mass:
     if not modes:
         raise zero_everywhere(density, proven=False)
     density, mode = knowing_modes(density, modes), modes[0]
-    domain = find_domain(density, modes, is_proper=options.is_proper)
-    steps = np.random.default_rng(0).standard_normal((_N_POINTS, len(mode.x)))
-    near = mode.x + steps @ np.linalg.cholesky(mode.covariance).T
-    points = np.concatenate([[other.x for other in modes], near])
+    domain = probed_domain(density, modes).checked(density, options.is_proper)
+    points = np.concatenate([[other.x for other in modes], scatter.near(mode, _N_POINTS)])
     points = points[domain.box.interior().contains(points)]
     density = settle(density, points[:_N_SETTLED])
     return Mass(density, points, mode.x, domain.box, unresolved_mass=domain.unresolved_mass)

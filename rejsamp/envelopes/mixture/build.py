@@ -9,18 +9,17 @@ import attrs
 import numpy as np
 
 from ...arrays import Array
-from ...bounds.refusals import not_integrable, unresolved, zero_everywhere
-from ...bounds.remainder import MAX_UNRESOLVED
-from ...bounds.undefined import refuse_undefined
+from ...bounds.refusals import refuse_undefined, zero_everywhere
 from ...density.checks import settle
 from ...density.density import Density
 from ...errors import Guarantee
+from ...search import scatter
 from ...search.modes import Found, search_modes
-from ...search.objective import Mode
+from ...search.objective import Mode, Objective
 from ...search.overflow import knowing_modes
 from ...search.region import SearchRegion
-from ...search.tails import MARGIN, find_domain
-from ...support import Support
+from ...search.remainders import MARGIN, Domain, Remainder
+from ...search.tails import probed_domain
 from ..base import Claim
 from ..options import Options
 from .envelope import FittedEnvelope
@@ -63,70 +62,54 @@ def _fitted(
 ) -> FittedEnvelope:
     """The hat is held against the ``known`` points too."""
     density, mode = knowing_modes(found.region.density, found.modes), found.modes[0]
-    domain = find_domain(density, found.modes, found.region.box, options.is_proper)
+    domain = probed_domain(density, found.modes, found.region.box)
+    domain = domain.plus(found.region.beside_simplex(mode, domain.log_mass))
+    domain.checked(density, options.is_proper)
     region = attrs.evolve(
         found.region, density=_checked(density, mode, found.region), box=domain.box
     )
-    share = domain.unresolved_mass + _beside_simplex(region, mode)
-    claim = Claim(Guarantee.ESTIMATED, reason, domain.box, share, found.doubt)
     budget = _budget(found, options.effort)
     left = attrs.evolve(budget, n_evaluations=budget.n_evaluations - n_spent)
     fit = Fit.start(region, found.modes).knowing(known).improved(left, options.progress)
+    domain.plus(_at_edge(fit, domain)).checked(density, options.is_proper)
+    claim = Claim(Guarantee.ESTIMATED, reason, domain.box, domain.unresolved_mass, found.doubt)
     # The progress bar is gone by the time of a repair, and could not be pickled.
     later = Options(options.points, effort=options.effort, is_proper=options.is_proper)
     again = functools.partial(_search_again, found, later, reason)
-    envelope = FittedEnvelope(fit, budget, claim, again)
-    _refuse_mass_at_edge(envelope, domain.box, options.is_proper)
-    return envelope
+    return FittedEnvelope(fit, budget, claim, again)
 
 
-def _refuse_mass_at_edge(envelope: FittedEnvelope, box: Support, is_proper: bool) -> None:
+def _at_edge(fit: Fit, domain: Domain) -> Remainder | None:
     """A fit may follow a ridge that no ray from the mode did, out to where the box was cut."""
-    density, centre = envelope.density, envelope.fit.mode.x
-    ends = np.stack([box.low, box.high])
-    was_infinite = np.isinf([density.support.low, density.support.high])
+    region, centre, box = fit.region, fit.mode.x, domain.box
+    offsets = np.stack([box.low, box.high]) - centre
+    was_infinite = np.isinf([region.density.support.low, region.density.support.high])
     # An end that was cut for cancellation is near the mass, and has been accounted for.
-    is_cut = was_infinite & (
-        np.abs(ends - centre) > MARGIN * np.sqrt(np.diag(envelope.fit.mode.covariance))
-    )
-    reach = np.where(is_cut, ends - centre, np.inf)
-
-    def distance(x: Array) -> Array:
-        """As a share of the way to the nearest cut."""
-        return np.asarray(((x - centre)[:, None] / reach).max(axis=(1, 2)))
-
+    reach = np.where(was_infinite & (np.abs(offsets) > MARGIN * fit.mode.spread), offsets, np.inf)
+    x = fit.proposal.sample(_N_WEIGHED, np.random.default_rng(0))
+    # For each point and axis, the share of the way to the cut.
+    ways = np.maximum((x - centre) / reach[0], (x - centre) / reach[1])
+    way = ways.max(axis=1)
     # Proposals cost no evaluations, and hardly any go so far unless the mass does.
-    x = envelope.propose(_N_WEIGHED, np.random.default_rng(0)).points
-    if np.mean((distance(x) > 1 / _SHELL) & box.contains(x)) < _EDGE_SHARE:
-        return
-    x, ratio = envelope.weigh(_N_WEIGHED)
-    outer, both = (ratio[distance(x) > _SHELL**-k].sum() for k in (1, 2))
-    if not outer > _EDGE_SHARE * ratio.sum():
-        return
-    furthest = x[np.argmax(distance(x) * (ratio > 0))]
+    if np.mean((way > 1 / _SHELL) & box.contains(x)) < _EDGE_SHARE:
+        return None
+    log_f = Objective(region.density.probe, region.box.interior())(x)
+    weights = np.nan_to_num(np.exp(log_f - fit.proposal.logpdf(x) - fit.log_M), posinf=0.0)
+    outer, both = (weights[way > _SHELL**-k].sum() for k in (1, 2))
+    if not outer > _EDGE_SHARE * weights.sum():
+        return None
+    i = np.argmax(np.where(weights > 0, way, 0.0))
     if outer < _LEVEL_SHARE * both:
-        raise unresolved(density, furthest, outer / ratio.sum())
-    is_far = ((furthest - centre) / reach).max(axis=0) > 1 / _SHELL
-    raise not_integrable(density, np.where(is_far, np.sign(furthest) * np.inf, furthest), is_proper)
+        return Remainder(x[i], domain.log_mass + math.log(outer / (weights.sum() - outer)))
+    return Remainder(np.where(ways[i] > 1 / _SHELL, np.sign(x[i]) * np.inf, x[i]), math.inf)
 
 
 def _checked(density: Density, mode: Mode, region: SearchRegion) -> Density:
     """The density, once it is known to be defined and precise around its mode."""
-    steps = np.random.default_rng(0).standard_normal((_N_DEFINED, len(mode.x)))
-    x = np.concatenate([mode.x[None], mode.x + steps @ mode.axes])
+    x = np.concatenate([mode.x[None], scatter.near(mode, _N_DEFINED)])
     x = x[region.contains(x)]
     refuse_undefined(density, x, density.probe(x))
     return settle(density, x[:_N_SETTLED])
-
-
-def _beside_simplex(region: SearchRegion, mode: Mode) -> float:
-    """The share of the mass that is nearer the wall of a simplex than doubles can be."""
-    if not len(region.shares):
-        return 0.0
-    x, share = region.beside_simplex(mode)
-    if share > MAX_UNRESOLVED:
-        raise unresolved(region.density, x, min(share, 1.0))
-    return share
 
 
 def _budget(found: Found, effort: float) -> Budget:

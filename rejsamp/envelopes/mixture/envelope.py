@@ -14,7 +14,6 @@ import numpy as np
 from ...arrays import EPS, Array
 from ...density.density import Density
 from ...proposal import Proposal
-from ...support import Support
 from ..base import Batch, Claim, Envelope
 from .fit import Budget, Fit
 
@@ -46,14 +45,20 @@ class FittedEnvelope(Envelope):
     claim: Claim = attrs.field(init=False)
     log_M: float = attrs.field(init=False)
 
-    def __attrs_post_init__(self) -> None:
+    @density.default
+    def _density(self) -> Density:
+        return self.fit.region.density
+
+    @claim.default
+    def _claim(self) -> Claim:
         region, outer = self.fit.region, self.outer
-        low, high = outer.domain.low, outer.domain.high
-        domain = Support(np.maximum(low, region.box.low), np.minimum(high, region.box.high))
+        # The fit began on the domain of the outer claim, and can only have cut it down.
         share = outer.unresolved_mass + region.unresolved_mass + self.fit.uncovered
-        object.__setattr__(self, "claim", attrs.evolve(outer, domain=domain, unresolved_mass=share))
-        object.__setattr__(self, "density", region.density)
-        object.__setattr__(self, "log_M", self.fit.log_M + _MARGIN)
+        return attrs.evolve(outer, domain=region.box, unresolved_mass=share)
+
+    @log_M.default
+    def _log_M(self) -> float:
+        return self.fit.log_M + _MARGIN
 
     @property
     def proposal(self) -> Proposal:

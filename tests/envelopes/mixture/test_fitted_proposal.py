@@ -109,6 +109,11 @@ def test_poles_along_every_face_of_a_simplex(traced):
     ("logpdf", "support", "cause"),
     [
         (dirichlet(0.1), [(0, 1)] * 3, "doubles cannot resolve"),
+        (
+            lambda x: dirichlet(2)(x) - 2 * np.log(abs(1 - x[:, :2].sum(1))),
+            [(0, 1)] * 3,
+            "not integrable",
+        ),
         (lambda x: -np.log(np.sum(x**2, axis=1)), [(-1, 1)] * 2, "pole"),
         (lambda x: 9 * np.log(x[:, 0]) - np.log1p(-x[:, 0]), [(0, 1)] * 2, "not integrable"),
     ],

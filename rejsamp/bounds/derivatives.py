@@ -16,7 +16,7 @@ from ..graph.jets import Jet, jet, row_sums
 from ..graph.program import Program
 from ..graph.tape import Untraceable
 from .plain import Bounds, PlainBounds, bounds_by_node
-from .quadratic import bend_above, bend_below, stacked
+from .quadratic import bends, stacked
 from .rows import RowSumBounds
 
 # With more axes than this, recording the Hessian takes seconds.
@@ -64,7 +64,7 @@ class Derivatives:
         return functools.reduce(iv.add, (rows.gradient(bounds) for rows in self.sums), rest)
 
     def bends(self, on_box: Bounds, radius: Array) -> tuple[Array, Array]:
-        """`bend_below` and `bend_above` of the Hessian; infinite where the gradient may jump."""
+        """How far the Hessian may bend down and up; infinitely where the gradient may jump."""
         d = len(radius)
         least = most = stacked([on_box[n] for n in self.jet.hessian], d, d)
         for rows in self.sums:
@@ -73,7 +73,5 @@ class Derivatives:
         flaws = (on_box[n].flaw for n in self._first)
         kinks = [flaw.reshape(-1, flaw.shape[-1]).any(axis=0) for flaw in flaws if flaw is not None]
         kinked = functools.reduce(np.logical_or, kinks, np.zeros(1, bool))
-        return (
-            np.where(kinked, np.inf, bend_below(least, radius)),
-            np.where(kinked, np.inf, bend_above(most, radius)),
-        )
+        down, up = bends(least, most, radius)
+        return np.where(kinked, np.inf, down), np.where(kinked, np.inf, up)

@@ -23,23 +23,36 @@ ROUNDING = 128 * EPS
 
 def stacked(intervals: Sequence[Interval], *shape: int) -> Interval:
     """Intervals along new first axes of this shape."""
-    ends = np.broadcast_arrays(*(end for interval in intervals for end in interval[:2]))
-    lo, hi = (np.stack(ends[i::2]).reshape(*shape, *ends[0].shape) for i in (0, 1))
-    return Interval(lo, hi)
+    each = np.broadcast_shapes(*{end.shape for interval in intervals for end in interval[:2]})
+    lo, hi = np.empty((2, len(intervals), *each))
+    for i, interval in enumerate(intervals):
+        lo[i], hi[i] = interval[:2]
+    return Interval(lo.reshape(*shape, *each), hi.reshape(*shape, *each))
 
 
-def bend_above(hessian: Interval, radius: Array) -> Array:
-    """a with ½ δ'Hδ <= Σ a_i·u_i² for δ = radius·u, by Gershgorin's discs."""
+def _times(matrix: Array, radius: Array) -> Array:
+    return np.asarray(np.einsum("ij...,j...->i...", matrix, radius))
+
+
+def bends(least: Interval, most: Interval, radius: Array) -> tuple[Array, Array]:
+    """(a, b) with -Σ a_i·u_i² <= ½ δ'Hδ <= Σ b_i·u_i² for δ = radius·u, by Gershgorin's discs.
+
+    H lies above some matrix in ``least``, and below some in ``most``.
+    """
     axes = np.arange(len(radius))
-    crossed = magnitude(hessian) * radius
-    crossed[axes, axes] = 0.0
-    crossed, own = crossed.sum(axis=1), hessian.hi[axes, axes] * radius
-    return np.asarray((own + crossed + ROUNDING * (crossed + np.abs(own))) * radius / 2)
 
+    def disc(hessian: Interval) -> Array:
+        sizes = magnitude(hessian)
+        sizes[axes, axes] = 0.0
+        return _times(sizes, radius)
 
-def bend_below(hessian: Interval, radius: Array) -> Array:
-    """The same for -½ δ'Hδ."""
-    return bend_above(Interval(-hessian.hi, -hessian.lo), radius)
+    def bend(diagonal: Array, crossed: Array) -> Array:
+        own = diagonal * radius
+        return np.asarray((own + crossed + ROUNDING * (crossed + np.abs(own))) * radius / 2)
+
+    crossed = disc(least)
+    below = bend(-least.lo[axes, axes], crossed)
+    return below, bend(most.hi[axes, axes], crossed if most is least else disc(most))
 
 
 def greatest(rise: Array, bend: Array) -> Array:
@@ -101,11 +114,11 @@ class QuadraticPart:
         value, *gradient = (at_centre[number] for number in self.nodes)
         r = radius.reshape(len(radius), *[1] * (self._value.lo.ndim - 1), -1)
         rise = magnitude(stacked(gradient, len(r))) * r
-        below, above = (greatest(rise, bend(self._hessian, r)) for bend in (bend_below, bend_above))
+        below, above = (greatest(rise, bend) for bend in bends(self._hessian, self._hessian, r))
         value = padded(value, below, above)
         if self._curvatures is not None:
             value = iv.intersect(value, *self._by_parabolas(z, *self._curvatures))
-        swings = (magnitude(self._hessian) * r).sum(axis=1) * (1 + ROUNDING)
+        swings = _times(magnitude(self._hessian), r) * (1 + ROUNDING)
         return dict(zip(self.nodes, [value, *map(padded, gradient, swings, swings)], strict=True))
 
     def _by_parabolas(self, z: Interval, least: Array, most: Array) -> tuple[Array, Array]:

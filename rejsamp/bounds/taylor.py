@@ -128,7 +128,8 @@ class TaylorBounds:
 
         if derivatives.jet.gradient:
             gradient, valid = derivatives.gradient(at_centre), centred & ~is_flawed(plain)
-            slope = np.nan_to_num((gradient.lo + gradient.hi) / 2, posinf=0, neginf=0) + slope
+            mean = (gradient.lo + gradient.hi) / 2
+            slope = np.where(np.isfinite(mean), mean, slope)
             remainder = self._remainder(value, gradient, slope, on_box, radius)
             below, above, gaps = (np.where(valid, part, np.inf) for part in remainder[:3])
             lower, upper, _ = padded(value, below, above)

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..density.density import Density
 from ..errors import EnvelopeError
-from ..search.modes import first_modes
+from ..search.modes import Found, first_modes, only_mode, search_modes
 from ..search.objective import Mode
 from ..search.overflow import knowing_modes
 from .base import Envelope
@@ -26,28 +26,33 @@ def multivariate_envelope(density: Density, options: Options) -> Envelope:
     if (normal := truncated_normal_envelope(density, options)) is not None:
         return normal
     refuse_too_many_axes(density)
+    points = options.points
+
+    def searched(starts: Array) -> Found:
+        return search_modes(density, points, starts, options.effort, options.progress)
+
     if density.graph is None or not options.effort:
-        return estimated_envelope(density, options, density.obstacle or SKIPPED_PROOF)
-    if density.support.low.size > MOST_AXES:
-        reason = f"boxes do not pay in more than {MOST_AXES} dimensions"
-        return estimated_envelope(
-            density, options, reason, starts_without_proof(density, options.effort)
-        )
+        return estimated_envelope(searched(points[:0]), options, density.obstacle or SKIPPED_PROOF)
     options.progress("search")
-    modes = first_modes(density, options.points)
+    if density.support.low.size > MOST_AXES:
+        found = only_mode(density, points) or searched(
+            starts_without_proof(density, options.effort)
+        )
+        reason = f"boxes do not pay in more than {MOST_AXES} dimensions"
+        return estimated_envelope(found, options, reason)
+    modes = first_modes(density, points).modes
     if not modes:
-        modes = first_modes(density, starts_without_proof(density, options.effort))
+        modes = first_modes(density, starts_without_proof(density, options.effort)).modes
     proof = box_envelope(knowing_modes(density, modes), modes, options)
     if isinstance(proof, OpenProof) and proof.saw_higher:
         # Boxes that are framed around a minor mode may fail where those around the main one do not.
-        modes = first_modes(density, _with_modes(proof.starts, modes))
+        modes = first_modes(density, _with_modes(proof.starts, modes)).modes
         proof = box_envelope(knowing_modes(density, modes), modes, options)
     if not isinstance(proof, OpenProof):
         return proof
     try:
-        fitted = estimated_envelope(
-            density, options, proof.reason, _with_modes(proof.starts, modes)
-        )
+        found = searched(_with_modes(proof.starts, modes))
+        fitted = estimated_envelope(found, options, proof.reason)
     except EnvelopeError:
         if proof.loose is None:
             raise

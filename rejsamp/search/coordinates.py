@@ -91,7 +91,7 @@ class Unconstrained:
 
     def limits(self, inner: Support) -> Support:
         """A box of y that holds this box of x."""
-        return Support(self.to_y(inner.low), self.to_y(inner.high))
+        return Support(*self.to_y(np.stack([inner.low, inner.high])))
 
     def objective(self, function: Function, box: Support) -> Objective:
         """A function of x as one of y, inside a box of x."""

@@ -17,6 +17,8 @@ from ..arrays import Array, log_sum
 from ..bounds.refusals import refuse_undefined
 from ..density.density import Density
 from ..errors import DensityError
+from ..graph import interval as iv
+from ..graph.concavity import is_concave
 from . import scatter
 from .cancellation import is_noisy, without_noise_at
 from .candidates import Candidates
@@ -77,17 +79,31 @@ class Found:
     doubt: str = ""
 
 
-def first_modes(density: Density, points: Array) -> list[Mode]:
-    """The modes of a short search, for a proof to start from. That will find any others."""
+def first_modes(density: Density, points: Array) -> Found:
+    """A short search, for a proof to start from. That will find any other modes."""
     search = _Search(density)
     search.scatter(_SCATTERED * (1 + density.support.low.size), points)
     search.climb_from(search.best(points, _STARTS))
     search.climb_from_ordinary_point()
     search.climb_from(search.candidates.best())
-    search.climb_from(search.candidates.best())
     if search.refusals or search.noisy & search.hits.keys():
-        return search_modes(density, points, points[:0]).modes
-    return search.result().modes
+        return search_modes(density, points, points[:0])
+    return search.result()
+
+
+def only_mode(density: Density, points: Array) -> Found | None:
+    """If log f is concave and a short search reaches a top, there is no other to look for."""
+    graph, anywhere = density.graph, iv.exactly(density.support.spread(1).T)
+    if graph is None or graph.sign is not None or not is_concave(graph.tape, graph.size, anywhere):
+        return None
+    found = first_modes(density, points)
+    if len(found.modes) != 1:
+        return None
+    # A climb may stall on a long slope, or where one steep axis hides the others in rounding.
+    (mode,) = found.modes
+    coordinates, log_f = found.region.around(mode.x)
+    axes = coordinates.axes_in_y(mode)
+    return found if np.all(log_f(np.stack([axes, -axes])) < log_f.at(0 * mode.x)) else None
 
 
 def search_modes(

@@ -180,36 +180,41 @@ class Objective:
 
     def maximise(
         self, x: Array, scale: Array, n_restarts: int = 5, effort: Effort = PRECISE
-    ) -> tuple[Array, Array]:
-        """The nearest maximum, and the widths there."""
+    ) -> Array:
+        """The nearest maximum. ``scale`` is a guess at the widths."""
         for _ in range(n_restarts):
             scale = self.scale(x, scale)
             x, gain = self.ascend(x, scale, effort)
             if not gain > effort.tolerance:
                 break
-        return x, scale
+        return x
 
     def ascend(self, start: Array, scale: Array, effort: Effort) -> tuple[Array, float]:
         """One run of L-BFGS-B: where it ends, and how much higher that is."""
         from scipy import optimize  # It is slow to import, and univariate set-up does not need it.
 
-        low, high, d, base = self.support.low, self.support.high, len(start), self.at(start)
-        if not math.isfinite(base):
-            return start, 0.0
+        low, high, d = self.support.low, self.support.high, len(start)
         stencil = effort.step * np.concatenate([np.zeros((1, d)), np.eye(d), -np.eye(d)])
+        at_start = self(np.clip(start + stencil * scale, low, high))
+        if not math.isfinite(base := at_start[0]):
+            return start, 0.0
 
         def loss(u: Array) -> tuple[float, Array]:
             points = np.clip(start + (u + stencil) * scale, low, high)
-            y = np.clip(base - self(points), -_GREATEST_LOSS, _GREATEST_LOSS)
+            values = self(points) if u.any() else at_start
+            y = np.clip(base - values, -_GREATEST_LOSS, _GREATEST_LOSS)
             if y[0] == _GREATEST_LOSS:
                 return _WALL * (1 + u @ u), 2 * _WALL * u
             y = np.where(y == _GREATEST_LOSS, y[0], y)
             run = np.diag(points[1 : d + 1] - points[d + 1 :]) / scale
             return float(y[0]), np.nan_to_num((y[1 : d + 1] - y[d + 1 :]) / run)
 
-        ends = np.clip((np.stack([low, high]) - start) / scale, -_GREATEST_BOUND, _GREATEST_BOUND)
         # The gradient is no better than the square of its step, which is where to stop.
         limits = {"maxfun": effort.most_gradients, "ftol": 1e-13, "gtol": 100 * effort.step**2}
+        # Most climbs end by confirming a top, which SciPy's overhead would make costly.
+        if np.abs(loss(np.zeros(d))[1]).max() <= limits["gtol"]:
+            return start, 0.0
+        ends = np.clip((np.stack([low, high]) - start) / scale, -_GREATEST_BOUND, _GREATEST_BOUND)
         found = optimize.minimize(
             loss, np.zeros(d), jac=True, method="L-BFGS-B", bounds=ends.T, options=limits
         )

@@ -144,7 +144,7 @@ class Ratio:
         found = found[np.argsort(-objective(found))]
         tops = found[:_CLIMBS]
         if len(scale) <= _MOST_AXES_CLIMBED:
-            tops = np.array([objective.maximise(start, scale)[0] for start in tops])
+            tops = np.array([objective.maximise(start, scale) for start in tops])
         tops = objective.random_search(tops, scale * 1e-3, 60, rng)
         return np.concatenate([x, found, tops]), np.concatenate(
             [y, objective(found), objective(tops)]

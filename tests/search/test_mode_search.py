@@ -97,6 +97,13 @@ def test_a_mode_is_found_whatever_its_place_and_units(centre, width, support):
     assert sampler.diagnostics.acceptance_rate > 0.5
 
 
+@pytest.mark.parametrize("distance", [3, 300, 1e5])
+def test_the_one_mode_of_a_concave_density_is_found_where_a_climb_may_stall(distance):
+    centre = distance * np.linspace(0.1, 1, 9)
+    target = rs.Target.from_logpdf(lambda x: np.sum(x - centre - np.exp(x - centre)), [LINE] * 9)
+    assert_share((rs.RejectionSampler(target, rng=0).sample(2000) < centre).ravel(), 1 - 1 / np.e)
+
+
 @pytest.mark.parametrize("shares", [None, [4, 5]])
 def test_unconstrained_coordinates_invert_and_have_their_jacobian(shares):
     support = Support.parse([LINE, (2, INF), (-INF, -1), (-3, 5), LINE, LINE])

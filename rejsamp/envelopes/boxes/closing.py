@@ -28,8 +28,9 @@ _FIRST_VERDICT = 1 / 16
 _BOXES_TO_FINISH = 2.0
 # While fewer than this share of new boxes are fine, their halves will not be either.
 _FEW_FINE = 0.25
-# A round has at least this many strides of boxes, so that its overhead is small.
-_STRIDES = 4
+# A round has at least this many strides of boxes, so that its overhead is small. To fill
+# it, a box is cut into up to so many parts.
+_STRIDES, _MOST_PARTS = 4, 32
 # Beyond this many boxes, each doubling must lower the hat by the second, in logs.
 _FIRST_STAGE, _LEAST_GAIN = 40_000, 0.25
 _MOST_ROUNDS = 400
@@ -64,7 +65,7 @@ def closed(cells: Boxes, log_mass: float, options: Options) -> Boxes:
         most = min(max(least, len(cells.node) // 2), cells.budget // 4 + 1)
         coarse = coarse[np.argsort(-cells.log_hat[coarse], kind="stable")[:most]]
         # Halving wastes the fewest boxes, but a round with too few is all overhead.
-        parts = np.clip(least // len(coarse), 4 if share_fine < _FEW_FINE else 2, cells.most_parts)
+        parts = np.clip(least // len(coarse), 4 if share_fine < _FEW_FINE else 2, _MOST_PARTS)
         n_old = len(cells.node) - len(coarse)
         cells = cells.split(coarse, np.full(len(coarse), parts))
     return cells

@@ -146,14 +146,17 @@ def _towards_pole(
     """Each side's geometric middle in the distance from a pole, and its e-folds if they are many.
 
     The pole is the nearest of the faces, the ``known`` one and 0. A side that holds it has its
-    middle there. One that holds 0 counts only in the boxes ``at_zero``.
+    middle there. One that holds 0 counts only in the boxes ``at_zero``; and so does one that ends
+    at the frame's origin, which is beside 0 whenever a mode at 0 was found by a climb.
     """
     faces = (
         np.where(frame.is_sheared, np.inf, end) for end in (frame.domain.low, frame.domain.high)
     )
     places = np.stack(np.broadcast_arrays(known, *faces, 0.0, low)[:-1])
     distance = np.maximum(np.maximum(low - places, places - high), 0.0)
-    distance[-1][(distance[-1] == 0) & ~at_zero[:, None]] = np.inf
+    from_origin = np.minimum(np.abs(low - frame.origin), np.abs(high - frame.origin))
+    is_innocent = (distance[-1] == 0) | (from_origin < SLIVER * frame.scale)
+    distance[-1][is_innocent & ~at_zero[:, None]] = np.inf
     pole = np.take_along_axis(places, distance.argmin(axis=0)[None], axis=0)[0]
     least = np.spacing(np.abs(pole))
     first, last = (np.log(np.abs(end - pole) + least) for end in (low, high))

@@ -55,7 +55,7 @@ def find_mass(density: Density, options: Options) -> Mass:
     """``options.points`` include draws from the proposal."""
     if density.support.low.size > MOST_AXES:
         return _mass_at_proposals(density, options.points)
-    modes = first_modes(density, options.points)
+    modes = first_modes(density, options.points).modes
     if not modes:
         raise zero_everywhere(density, proven=False)
     density, mode = knowing_modes(density, modes), modes[0]

@@ -1,4 +1,4 @@
-"""Search a density for its modes, and fit an estimated envelope to them."""
+"""Fit an estimated envelope to the modes that a search has found."""
 
 from __future__ import annotations
 
@@ -37,15 +37,12 @@ _N_DEFINED, _N_SETTLED = 128, 6
 _SHELL, _N_WEIGHED, _EDGE_SHARE, _LEVEL_SHARE = 256.0, 4096, 2e-3, 0.35
 
 
-def estimated_envelope(
-    density: Density, options: Options, reason: str, starts: Array | None = None
-) -> FittedEnvelope:
-    """``starts`` are points from which to climb, best first; ``reason`` is why no proof is had."""
-    starts = options.points[:0] if starts is None else starts
-    found = search_modes(density, options.points, starts, options.effort, options.progress)
+def estimated_envelope(found: Found, options: Options, reason: str) -> FittedEnvelope:
+    """``reason`` is why no proof is had."""
+    density = found.region.density
     if not found.modes:
         raise zero_everywhere(density, proven=False)
-    return _fitted(found, options, reason, starts[:0], density.n_evaluations)
+    return _fitted(found, options, reason, options.points[:0], density.n_evaluations)
 
 
 def _search_again(

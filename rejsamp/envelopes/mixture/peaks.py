@@ -73,7 +73,7 @@ class Peaks:
         y = np.concatenate([beyond, z[np.argsort(-whitened(z))] @ axes])
         for point in y[: len(beyond) + _N_ASCENTS]:
             axes = nearest_axes(ts, self._to_x(point))
-            point += ratio.along(point, axes).maximise(zero, zero + 1, 1, ROUGH)[0] @ axes
+            point += ratio.along(point, axes).maximise(zero, zero + 1, 1, ROUGH) @ axes
         return np.asarray(y[np.argsort(-ratio(y))])
 
     def _beyond_patches(self, ratio: Objective) -> Array:

@@ -182,7 +182,7 @@ def test_mass_beyond_the_first_domain_is_not_called_zero():
     assert_law(found.sample(N)[:, 0], stats.uniform(3e13 - 1e9, 2e9).cdf)
 
 
-@pytest.mark.parametrize("seed", [*range(20), 1024, 1140])
+@pytest.mark.parametrize("seed", [*range(20), 1024, 1140, 1194])
 def test_every_part_of_a_sum_gets_its_weight(seed):
     assert outcome(seed) == "proven"
 

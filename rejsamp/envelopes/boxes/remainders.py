@@ -117,12 +117,12 @@ def _sampled(cells: Boxes, axis: int, at: float) -> _Slice:
     return _Slice(z, np.minimum(_log_f(cells, z) - plane, 0.0) + total - math.log(_N_POINTS))
 
 
-def _by_crest(cells: Boxes, axis: int, sample: _Slice) -> _Slice:
+def _by_crest(cells: Boxes, axis: int, starts: Array) -> _Slice:
     """A slice's mass from its highest point and the width there, for a ridge too thin to sample."""
-    rng, z = np.random.default_rng(0), sample.z[np.argmax(_log_f(cells, sample.z))]
+    rng, z = np.random.default_rng(0), starts[np.argmax(_log_f(cells, starts))]
     box = cells.locate(z[None])[0]
     step = np.where(np.arange(len(z)) == axis, 0.0, cells.high[box] - cells.low[box])
-    span = np.maximum(np.ptp(sample.z, axis=0), step)
+    span = np.maximum(np.ptp(starts, axis=0), step)
     for _ in range(_CLIMBS):
         # Moves along some of the axes, at many scales: the sides of a far box differ vastly.
         sizes = (
@@ -134,12 +134,13 @@ def _by_crest(cells: Boxes, axis: int, sample: _Slice) -> _Slice:
     return _Slice(z[None], _log_f(cells, z[None]) + np.log(widths).sum())
 
 
-def _measured(cells: Boxes, axis: int, at: float) -> _Slice:
+def _measured(cells: Boxes, axis: int, at: float, *hints: Array) -> _Slice:
+    """``hints`` are points on the slice, in a part that a sample under a loose hat may miss."""
     sample = _sampled(cells, axis, at)
-    if sample.log_mass == -math.inf:
+    if 2 * sample.log_mass - log_sum(2 * sample.log_weight) > math.log(_FEWEST):
         return sample
-    log_effective = 2 * sample.log_mass - log_sum(2 * sample.log_weight)
-    return sample if log_effective > math.log(_FEWEST) else _by_crest(cells, axis, sample)
+    starts = np.concatenate([sample.z, *hints])
+    return _by_crest(cells, axis, starts) if np.any(_log_f(cells, starts) > -np.inf) else sample
 
 
 def _rate(cells: Boxes, axis: int, last: _Slice, at: float, distance: Array) -> float:
@@ -149,7 +150,7 @@ def _rate(cells: Boxes, axis: int, last: _Slice, at: float, distance: Array) -> 
     change = _log_f(cells, moved) - _log_f(cells, heavy)
     if len(heavy) >= _FEWEST and np.ptp(change) < _SAME_SHAPE:
         return Trend.through(distance, np.log(distance) + np.array([change.mean(), 0.0])).rate
-    marginals = np.array([_measured(cells, axis, at).log_mass, last.log_mass])
+    marginals = np.array([_measured(cells, axis, at, moved).log_mass, last.log_mass])
     rate = Trend.through(distance, np.log(distance) + marginals).rate
     if rate < -_STEEPEST_RISE:
         # The slices are in different parts, so there is no trend: take the density as level.

@@ -50,7 +50,7 @@ static size_t count_slots(Vector slots) { return slots.is_integer ? slots.size :
 static Py_ssize_t fill_from_slots(Loop *loop, Vector seeds, Vector slots, Vector out, Vector places)
 {
     const size_t n = out.size, n_bytes = (n / 64 + 1) * 8;
-    const size_t run = n < DRAWS_THAT_REPAY_LANES ? 0 : n / (LANES * LANES) * LANES;
+    const size_t run = n < DRAWS_THAT_REPAY_LANES ? 0 : ((n / (LANES * LANES) - 1) | 1) * LANES;
     const int uncached = n >= TOO_MANY_TO_CACHE && (uintptr_t)out.items % 64 == 0;
     const Store store = out.is_integer ? FLOORS : uncached ? UNCACHED : DOUBLES;
     const Task task = {slots.items, count_slots(slots) - 1, store, out.items, calloc(n_bytes, 1)};

@@ -4,8 +4,8 @@
  * make a square of draws, eight from each stream, and transpose it; the portable path and NumPy
  * simply take the streams one after another.
  *
- * Words wait for a square's time in a ring, from which each slot's offset is read back and the slot
- * fetched with an ordinary 16-byte load. That is faster than the processors' gather instructions.
+ * Words wait in a ring, from which each slot's offset is read back and the slot fetched with an
+ * ordinary 16-byte load. That is faster than the processors' gather instructions.
  */
 
 #include <float.h>
@@ -141,18 +141,21 @@ static void loop_portable(Task task, const uint64_t *seeds, size_t run)
 typedef uint64_t Words4 __attribute__((vector_size(32), may_alias));
 typedef uint64_t Words8 __attribute__((vector_size(64), may_alias));
 
+/* Two squares. With only one, the loop's speed on AMD's Zen 4 varied by 60% with compiler flags. */
+enum { RING_ROWS = 2 * LANES };
+
 /* The streams, and the next words of each with the offsets of their slots in bytes. A row holds
  * one word of every stream. */
 typedef struct {
     _Alignas(64) uint64_t a[LANES], b[LANES], c[LANES], counter[LANES];
-    uint64_t words[LANES][LANES], offsets[LANES][LANES];
+    uint64_t words[RING_ROWS][LANES], offsets[RING_ROWS][LANES];
 } Ring;
 
 static void start(Ring *ring, const uint64_t *seeds, uint64_t mask)
 {
     for (int j = 0; j < LANES; j++) {
         Stream s = seeded(seeds, j);
-        for (int row = 0; row < LANES; row++) {
+        for (int row = 0; row < RING_ROWS; row++) {
             ring->words[row][j] = next_word(&s);
             ring->offsets[row][j] = (ring->words[row][j] & mask) * sizeof(Slot);
         }
@@ -213,14 +216,15 @@ AVX2 INLINED void four_runs(Task task, Ring *ring, int j, size_t run)
 {
     Words4 a = *(Words4 *)(ring->a + j), b = *(Words4 *)(ring->b + j), c = *(Words4 *)(ring->c + j);
     Words4 counter = *(Words4 *)(ring->counter + j);
-    for (size_t i = j * run; i < (j + 1) * run; i += LANES) {
+    for (size_t done = 0, i = j * run; done < run; done += LANES, i += LANES) {
         __m256d x[LANES];
-        UNROLLED for (int row = 0; row < LANES; row++) {
+        UNROLLED for (size_t k = 0; k < LANES; k++) {
+            const size_t row = done % RING_ROWS + k;
             Words4 *words = (Words4 *)(ring->words[row] + j);
             const __m256d even = two_slots(task.slots, ring->offsets[row] + j);
             const __m256d odd = two_slots(task.slots, ring->offsets[row] + j + 1);
-            x[row] = signed_to_doubles(*words) * _mm256_unpacklo_pd(even, odd) +
-                     _mm256_unpackhi_pd(even, odd);
+            x[k] = signed_to_doubles(*words) * _mm256_unpacklo_pd(even, odd) +
+                   _mm256_unpackhi_pd(even, odd);
             SFC64(*words, a, b, c, counter);
             *(Words4 *)(ring->offsets[row] + j) = (*words & task.mask) * sizeof(Slot);
         }
@@ -291,12 +295,13 @@ AVX512 static void loop_avx512(Task task, const uint64_t *seeds, size_t run)
     Words8 counter = *(Words8 *)ring.counter;
     for (size_t i = 0; i < run; i += LANES) {
         __m512d x[LANES];
-        UNROLLED for (int row = 0; row < LANES; row++) {
+        UNROLLED for (size_t k = 0; k < LANES; k++) {
+            const size_t row = i % RING_ROWS + k;
             Words8 *words = (Words8 *)ring.words[row];
             const __m512d even = four_slots(task.slots, ring.offsets[row]);
             const __m512d odd = four_slots(task.slots, ring.offsets[row] + 1);
-            x[row] = _mm512_cvtepi64_pd((__m512i)*words) * _mm512_unpacklo_pd(even, odd) +
-                     _mm512_unpackhi_pd(even, odd);
+            x[k] = _mm512_cvtepi64_pd((__m512i)*words) * _mm512_unpacklo_pd(even, odd) +
+                   _mm512_unpackhi_pd(even, odd);
             SFC64(*words, a, b, c, counter);
             *(Words8 *)ring.offsets[row] = (*words & task.mask) * sizeof(Slot);
         }

@@ -78,8 +78,8 @@ def draw(kernel: str, seeds: Array, slots: Array, gap: float, out: Array) -> Arr
     ----------
     seeds : ndarray
         A row for each of `LANES` + 1 streams of SFC64. The first `LANES` fill equal runs of the
-        output, end to end. The last makes the draws beyond a multiple of `LANES`²; and all, if
-        they are few or from an urn.
+        output, end to end. The last makes the draws beyond an odd multiple of `LANES`²; and
+        all, if they are few or from an urn.
     slots : ndarray
         Either rows of (scale, centre): a word's low bits choose the row, and the whole word, as a
         signed number, the place in it. A centre of NaN stands for the gap.
@@ -149,7 +149,8 @@ def _seeded(seeds: Array) -> np.random.SFC64:
 
 def _draw_in_numpy(seeds: Array, slots: Array, out: Array) -> Array:
     n, in_gap, is_urn = len(out), np.empty(len(out), bool), slots.ndim == 1
-    run = 0 if is_urn or n < _DRAWS_THAT_REPAY_LANES else n // LANES**2 * LANES
+    # An odd number of the cache's lines, or the runs of 2ᵏ draws would compete for one set of it.
+    run = 0 if is_urn or n < _DRAWS_THAT_REPAY_LANES else ((n // LANES**2 - 1) | 1) * LANES
     fill = _from_urn if is_urn else _from_rectangles
     for lane in range(0 if run else LANES, LANES + 1):
         rows = slice(lane * run, (lane + 1) * run if lane < LANES else n)

@@ -17,7 +17,7 @@ KERNELS = [*COMPILED_PATHS, "numpy"]
 compiled = pytest.mark.skipif(not COMPILED_PATHS, reason="the kernel is not built: make kernel")
 
 # A vector, a word of flags, NumPy's piece, the first use of lanes, a square, and a piece in a lane.
-BOUNDARIES = (0, 4, 8, 64, 2**14, 2**15, 2**15 + 8, 2**15 + 64, 2**17, 2**17 + 64)
+BOUNDARIES = (0, 4, 8, 64, 2**14, 2**15, 2**15 + 8, 2**15 + 64, 2**15 + 192, 2**17, 2**17 + 64)
 LENGTHS = sorted({n + step for n in BOUNDARIES for step in (-1, 0, 1, 2)} - {-1})
 SEEDS = [np.random.SeedSequence(lane) for lane in range(LANES + 1)]
 WORDS = np.array([seed.generate_state(SEED_WORDS, np.uint64) for seed in SEEDS])
@@ -36,7 +36,7 @@ def make_slots(kind, n_slots, gap):
 
 def expected(kind, slots, n):
     """The draws that are not in the gap, and the places of the others."""
-    in_lanes = 0 if kind == "urn" or n < 2**15 else n - n % 64
+    in_lanes = 0 if kind == "urn" or n < 2**15 else n - (n - 64) % 128
     *lanes, last = map(np.random.SFC64, SEEDS)
     words = [lane.random_raw(in_lanes // LANES) for lane in lanes]
     words = np.append(words, last.random_raw(n - in_lanes))

@@ -26,9 +26,9 @@ class _Hashed(np.random.bit_generator.ISeedSequence):
         self._text = repr(words).encode()
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Array:
-        kind = np.dtype(dtype).newbyteorder("<")
-        digest = hashlib.shake_256(self._text).digest(n_words * kind.itemsize)
-        return np.frombuffer(digest, kind).astype(dtype)
+        # The digest has 64 bytes, and SFC64 asks for 24.
+        digest = hashlib.blake2b(self._text).digest()
+        return np.frombuffer(digest, np.dtype(dtype).newbyteorder("<"), n_words).astype(dtype)
 
 
 def new_key(rng: Any) -> Key:

@@ -20,7 +20,7 @@ from .table import DRAWS_THAT_REPAY_SLOTS, Table
 # The gap that every envelope starts with.
 FIRST_GAP = 0.06
 # Beyond so many cells the tables leave the cache, which costs more than a smaller gap saves.
-_CACHED_CELLS = 6000
+_CACHED_CELLS = 10_000
 # Splitting must promise to leave no more than this share of the gap.
 _WORTHWHILE_GAIN = 0.7
 # A sampler that comes back for more is fitted for so many times what it has drawn.
@@ -62,11 +62,11 @@ class StepEnvelope(Envelope):
         with np.errstate(all="ignore"):
             return Table.for_draws(self.cells, self.log_M, self.gap, self.n_draws)
 
-    @property
+    @functools.cached_property
     def in_place(self) -> bool:
         return self._table.gap < _WIDEST_GAP_IN_PLACE
 
-    @property
+    @functools.cached_property
     def block_size(self) -> int:
         if not self.in_place or self.cells.bounds.work > _CHEAP_WORK:
             return super().block_size

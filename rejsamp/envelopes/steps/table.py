@@ -27,7 +27,7 @@ _SLOT_COST = 5
 # The slots' worth of area that is wasted under a smooth density, whatever their number.
 _USUAL_WASTE = 20
 # More rectangles than this leave the cache, which pays only if fewer would waste such a share.
-_CACHED_SLOTS, _TOLERABLE_WASTE = 2**14, 0.008
+_CACHED_SLOTS, _TOLERABLE_WASTE = 2**12, 0.008
 # An urn is addressed by 16 bits.
 _MOST_SLOTS = 2**16
 # An urn wastes half a slot on each integer, so it has so many for each if it can.

@@ -49,7 +49,8 @@ DENSITIES = {
 
 def builders(pdf, slope, support, centre):
     """Ours, SciPy's inversion, and SciPy's rejection (or its inversion again)."""
-    options = {"domain": support, "center": centre, "random_state": np.random.default_rng(0)}
+    rng = np.random.default_rng(0)
+    options = {"domain": support, "center": centre, "random_state": rng}
     peer = SimpleNamespace(pdf=pdf, dpdf=slope)
 
     def quiet(method):
@@ -58,7 +59,7 @@ def builders(pdf, slope, support, centre):
             return method(peer, **options)
 
     def ours():
-        return rs.RejectionSampler(rs.Target.from_pdf(pdf, support), require_proof=True, rng=0)
+        return rs.RejectionSampler(rs.Target.from_pdf(pdf, support), require_proof=True, rng=rng)
 
     def inversion():
         return quiet(sampling.NumericalInversePolynomial)

@@ -30,6 +30,8 @@ class Partition(Protocol):
         Each cell's mass under its upper and its lower bound.
     top, middle : ndarray
         The most that log f can be in each cell, and a value that it reaches there.
+    gap : float
+        The `gap_share` of all the cells.
     order : float
         Splitting a cell into k parts divides its gap by about ``k ** (1 / order)``.
     budget : int
@@ -49,6 +51,8 @@ class Partition(Protocol):
     @property
     def splittable(self) -> Array: ...
     @property
+    def gap(self) -> float: ...
+    @property
     def order(self) -> float: ...
     @property
     def budget(self) -> int: ...
@@ -63,10 +67,11 @@ class Partition(Protocol):
 P = TypeVar("P", bound=Partition)
 
 
-def gap_share(partition: Partition) -> float:
+def gap_share(log_hat_area: float, log_squeeze_area: float) -> float:
     """1 - squeeze/hat: the share of proposals that cost an evaluation."""
-    hat = log_sum(partition.log_hat)
-    return 0.0 if hat == -math.inf else -math.expm1(min(log_sum(partition.log_squeeze) - hat, 0))
+    if log_hat_area == -math.inf:
+        return 0.0
+    return -math.expm1(min(log_squeeze_area - log_hat_area, 0.0))
 
 
 def quantile_cells(log_mass: Array, n: int) -> Array:
@@ -78,7 +83,7 @@ def quantile_cells(log_mass: Array, n: int) -> Array:
 def economic_gap(partition: Partition, n_draws: int, cell_cost: float) -> float:
     """The gap at which more cells would cost more evaluations than they save in ``n_draws``."""
     p, n_cells = partition.order, len(partition.log_hat)
-    return float((p * cell_cost * n_cells * gap_share(partition) ** p / n_draws) ** (1 / (p + 1)))
+    return float((p * cell_cost * n_cells * partition.gap**p / n_draws) ** (1 / (p + 1)))
 
 
 def _affordable(partition: Partition, cells: Array, parts: Array, urgency: Array) -> Array:
@@ -91,7 +96,7 @@ def _affordable(partition: Partition, cells: Array, parts: Array, urgency: Array
 
 
 def tighten(partition: P, goal: float, log_mass: float = -math.inf) -> P:
-    """Split cells until `gap_share` is below ``goal``, or the budget is spent.
+    """Split cells until the gap is below ``goal``, or the budget is spent.
 
     ``log_mass`` is a guess at the integral, to tell which cells matter while the squeeze is poor.
     """

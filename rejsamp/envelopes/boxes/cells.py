@@ -12,6 +12,7 @@ from ...arrays import Array, log_sum
 from ...bounds.frame import Frame
 from ...bounds.planes import Planes, log_tilt
 from ...bounds.taylor import WILD, TaylorBounds
+from ..refine import gap_share
 from .cuts import Guides, choose_cuts, cuts_by_trial, halves, has_room, irregular_axes
 from .poles import NO_POLES, SLIVER, Poles
 from .tree import Tree
@@ -122,6 +123,10 @@ class Boxes:
     @functools.cached_property
     def log_squeeze(self) -> Array:
         return np.where(self.holes, -np.inf, self.planes.lower + self.log_volume)
+
+    @property
+    def gap(self) -> float:
+        return gap_share(log_sum(self.log_hat), log_sum(self.log_squeeze))
 
     @functools.cached_property
     def log_mass(self) -> float:

@@ -11,7 +11,7 @@ from ...arrays import Array, log_sum
 from ...density.density import Density
 from ..alias import AliasTable
 from ..base import Batch, Claim, Envelope
-from ..refine import economic_gap, gap_share, tighten
+from ..refine import economic_gap, tighten
 from .cells import Boxes
 
 # Proposals with which log Z is estimated.
@@ -118,7 +118,7 @@ class BoxEnvelope(Envelope):
         cells = self.cells
         cell_cost = _INTERVAL_COST * cells.bounds.work / max(self.density.work, _LEAST_WORK)
         goal = economic_gap(cells, n_draws, cell_cost)
-        if goal > _WORTH_TIGHTENING * gap_share(cells) or cells.budget <= 0:
+        if goal > _WORTH_TIGHTENING * cells.gap or cells.budget <= 0:
             return self
         allowed = min(cells.budget, int(2 * n_draws / cell_cost))
         finer = tighten(attrs.evolve(cells, budget=allowed), goal)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 
 import attrs
 import numpy as np
@@ -13,6 +12,7 @@ from ...bounds.enclosure import Bounds, Enclosure
 from ...bounds.grids import between, distinct, within
 from ...bounds.remainder import Bulk
 from ...support import Support
+from ..refine import gap_share
 
 # The most cells that one envelope may bound, and the most arithmetic, whichever is less.
 MAX_CELLS = 2**17
@@ -107,10 +107,7 @@ class Segments:
 
     @property
     def gap(self) -> float:
-        """The share of the hat that is above the squeeze."""
-        if self.log_hat_area == -math.inf:
-            return 0.0
-        return -math.expm1(min(self.log_squeeze_area - self.log_hat_area, 0.0))
+        return gap_share(self.log_hat_area, self.log_squeeze_area)
 
     @functools.cached_property
     def bulk(self) -> Bulk:

@@ -28,7 +28,7 @@ from .envelope import FIRST_GAP
 _LEAST_ACCEPTANCE, _TRIAL_PROPOSALS = 0.004, 4096
 # With at most this much arithmetic to a cell, the time goes to each round's overhead. A pilot that
 # places so many cells at once then spares most rounds.
-_CHEAP, _PILOT_CELLS = 1000, 512
+_CHEAP, _PILOT_CELLS = 1000, 768
 # A longer table gets cells only where it needs them.
 _MOST_KNOTS = 2**14
 # A table adds a cell to the budget for every two rows, up to so many.

@@ -25,6 +25,8 @@ _CORES = np.array([1.0, 2.0, 3.0, 4.5, 7.0, 15.0, 40.0])
 # A core serves the boxes inside it if its bend is at most so many times that of a normal with
 # the frame's scale.
 _MOST_BEND = 5.0
+# A greater distance is taken for this one, which gives a higher bound and does not overflow.
+_FURTHEST = 1e300
 
 
 @attrs.frozen(eq=False)
@@ -70,7 +72,7 @@ class Cone:
         origin = self.origin[:, None]
         offset = np.maximum(np.maximum(low - origin, origin - high), 0.0)
         norm = np.linalg.norm(offset * self.weights[:, None], axis=0) * (1 - ROUNDING)
-        top = self.peak + ROUNDING * abs(self.peak) - self.fall * np.minimum(norm, 1e300)
+        top = self.peak + ROUNDING * abs(self.peak) - self.fall * np.minimum(norm, _FURTHEST)
         return np.where(norm >= self.least, top, np.inf)
 
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import TINY, Array
 from ..support import Support
 
 # The octaves of the geometric grid, sparser the further they are from 1.
@@ -18,6 +18,18 @@ _ROUND_NUMBERS = np.outer(10.0 ** np.arange(-12, 16), np.arange(10, 100, 5) / 10
 _GOLDEN = (5**0.5 - 1) / 2
 # Ends whose distances from the anchor differ by more than this factor are joined geometrically.
 _WIDE = 4.0
+# Shares of a finite support: closer together towards an end, then in eighths up to the middle.
+_SHARES = np.append(_DISTANCES[_DISTANCES < 0.1], np.arange(1, 5) / 8)
+# Further than this from a finite end, the points around zero serve as well.
+_FROM_END = _DISTANCES[_DISTANCES < 1e20]
+# The stretches of the dense grid, as (start, stop, points for each unit). In octaves: all that
+# doubles have, then ever more points in ever more ordinary ones.
+_DENSE_OCTAVES = ((-1074, 1023, 1 / 8), (-30, 50, 3), (-4, 24, 24))
+_DENSE_SIZES = ((0, 128, 3), (0, 8, 32))
+# Across a finite support; and in octaves from an end, of a finite support and of an infinite one.
+_ACROSS, _FINITE_INWARDS, _INFINITE_INWARDS = (0, 1, 2048), (-54, -4, 3), (-50, 30, 6)
+# The integers beside zero and beside each end, which are all tried.
+_NEXT_INTEGERS = np.arange(-1024.0, 1025.0)
 
 
 def within(points: Array, low: float, high: float, integer: bool) -> Array:
@@ -61,11 +73,8 @@ def _geometric(low: float, high: float, integer: bool, parts: int) -> Array:
 
 def _at_every_scale(support: Support) -> Array:
     low, high, first, last = _ends(support)
-    parts = [_DISTANCES, -_DISTANCES, np.array([0.0, 5e-324, -5e-324])]
-    if np.isfinite(high - low):
-        inwards = (high - low) * np.append(_DISTANCES[_DISTANCES < 0.1], np.arange(1, 5) / 8)
-    else:
-        inwards = _DISTANCES[_DISTANCES < 1e20]
+    parts = [_DISTANCES, -_DISTANCES, np.array([0.0, TINY, -TINY])]
+    inwards = (high - low) * _SHARES if np.isfinite(high - low) else _FROM_END
     parts += [end + way * inwards for end, way in ((low, 1), (high, -1)) if np.isfinite(end)]
     return within(np.concatenate(parts), first, last, support.integer)
 
@@ -82,21 +91,18 @@ def dense(support: Support, fineness: float) -> Array:
     def steps(start: float, stop: float, per_unit: float) -> Array:
         return evenly(start, stop, max(int((stop - start) * per_unit * fineness), 1))
 
-    # Octaves: all that doubles have, then ever more points in ever more ordinary ones.
-    scales = 2.0 ** np.concatenate(
-        [steps(-1074, 1023, 1 / 8), steps(-30, 50, 3), steps(-4, 24, 24)]
-    )
+    scales = 2.0 ** np.concatenate([steps(*stretch) for stretch in _DENSE_OCTAVES])
     round_numbers = _ROUND_NUMBERS[:: math.ceil(1 / fineness)]
-    sizes = np.concatenate([scales, steps(0, 128, 3), steps(0, 8, 32), round_numbers])
+    sizes = np.concatenate([scales, *(steps(*stretch) for stretch in _DENSE_SIZES), round_numbers])
     parts = [sizes, -sizes]
     if np.isfinite(high - low):
-        parts.append(low + (high - low) * steps(0, 1, 2048))
-        inwards = (high - low) * 2.0 ** steps(-54, -4, 3)
+        parts.append(low + (high - low) * steps(*_ACROSS))
+        inwards = (high - low) * 2.0 ** steps(*_FINITE_INWARDS)
     else:
-        inwards = 2.0 ** steps(-50, 30, 6)
+        inwards = 2.0 ** steps(*_INFINITE_INWARDS)
     parts += [end + way * inwards for end, way in ((low, 1), (high, -1)) if 0 < abs(end) < np.inf]
     if support.integer:
-        parts += [start + np.arange(-1024, 1025) * 1.0 for start in (0, first, last)]
+        parts += [start + _NEXT_INTEGERS for start in (0, first, last)]
     return within(np.concatenate(parts), first, last, support.integer)
 
 

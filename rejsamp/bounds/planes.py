@@ -10,6 +10,8 @@ from ..arrays import Array
 
 # A plane that rises more than this across its box gives a mass by cancellation.
 STEEPEST = 200.0
+# The formula is 0/0 on a level side, so a rise is taken to be at least this.
+_LEAST_RISE = 1e-300
 
 
 class Planes(NamedTuple):
@@ -50,5 +52,5 @@ class Planes(NamedTuple):
 
 def log_tilt(rise: Array) -> Array:
     """The log of the mean of exp(rise·u) for u in (-1, 1)."""
-    size = np.maximum(np.abs(rise), 1e-300)
+    size = np.maximum(np.abs(rise), _LEAST_RISE)
     return np.asarray(size + np.log(-np.expm1(-2 * size) / (2 * size)))

@@ -21,20 +21,23 @@ _BESIDE = 1e-9
 _N_UNDEFINED, _OFF_LINE, _LEAST_SIZE = 4, 1e-7, 1e-50
 
 
+def why_not_integrable(name: str, x: Any) -> str:
+    return (
+        f"The {name} is not integrable: its mass keeps growing as x nears {show(x)}. Declare a "
+        "support that leaves that part out, or check the formula's signs"
+    )
+
+
 def not_integrable(density: Density, x: Any, is_proper: bool = False) -> DensityError:
     """For mass that keeps growing towards x, which a proper density's may as far as doubles go."""
     if is_proper:
         return unresolved(density, x, math.inf)
-    advice = "Declare a support that leaves that part out, or check the formula's signs"
+    message, formula = why_not_integrable(density.name, x), density.caller.formula
     if density.support.shape:
-        advice = "Declare a support that leaves that part out, or add a proper prior"
-    elif density.graph is None and not density.caller.formula.is_log:
-        advice += f"; if it merely overflows, give it as log{density.caller.formula.name}"
-    return DensityError(
-        f"The {density.name} is not integrable: its mass keeps growing as x nears {show(x)}. "
-        f"{advice}.",
-        x=x,
-    )
+        message += "; a posterior may need a proper prior"
+    if density.graph is None and not formula.is_log:
+        message += f"; if it merely overflows, give it as log{formula.name}"
+    return DensityError(f"{message}.", x=x)
 
 
 def unresolved(density: Density, x: Any, share: float) -> DensityError:

@@ -14,6 +14,9 @@ from ..graph.tape import Tape
 from .frame import Frame
 from .quadratic import ROUNDING, AffinePart
 
+# A sum of n terms has n roundings; this many more cover the steps before and after it.
+_OTHER_ROUNDINGS = 16
+
 
 class _Weights:
     """A matrix of intervals, with a column for each row of data."""
@@ -21,7 +24,8 @@ class _Weights:
     def __init__(self, matrix: Interval) -> None:
         self.middle = (matrix.lo + matrix.hi) / 2
         self.size = iv.magnitude(matrix)
-        self.error = matrix.hi - matrix.lo + self.size * ((matrix.lo.shape[1] + 16) * EPS) + TINY
+        rounding = (matrix.lo.shape[1] + _OTHER_ROUNDINGS) * EPS
+        self.error = matrix.hi - matrix.lo + self.size * rounding + TINY
 
     def times(self, column: Array) -> tuple[Array, Array]:
         """The middle and radius of the product with exact columns."""

@@ -36,6 +36,8 @@ WILD = 1000.0
 _WIDE = 4.0
 # A value is noise if its error exceeds 1 by more than this share of its size.
 _RELATIVE_NOISE = 1e-9
+# For each axis of a quadratic form: the operations beyond the d of its row of the Hessian.
+_AXIS_WORK = 8
 
 
 class _Remainder(NamedTuple):
@@ -68,7 +70,7 @@ class TaylorBounds:
         has_tangents = self.is_concave and derivatives.jet.gradient
         self._concave = ConcaveBounds(derivatives) if has_tangents else None
         self.n_steps = len(derivatives.for_points) + len(derivatives.for_boxes)
-        self.work = derivatives.for_points.work + d * (d + 8) * (1 + len(self.plain.parts))
+        self.work = derivatives.for_points.work + d * (d + _AXIS_WORK) * (1 + len(self.plain.parts))
         if not (derivatives.sums and self._concave and self._concave.cores):
             self.work += derivatives.for_boxes.work
 

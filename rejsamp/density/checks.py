@@ -13,6 +13,8 @@ from .rounding import MAX_NOISE
 
 # Both the worst-case bound and the measure overstate the usual error about so many times.
 _OVERSTATED = 20
+# So many points with mass are enough to settle a density.
+N_SETTLED = 6
 
 
 class Mistraced(Exception):

@@ -20,7 +20,7 @@ from ..engine.counts import Counts
 from ..engine.repair import repaired
 from ..engine.state import State
 from ..engine.streams import Streams
-from ..envelopes.base import Envelope
+from ..envelopes.base import Batch, Envelope
 from ..proposal import Proposal
 from ..target import Target, known_log_normalizer
 from .inspection import Inspectable, counted_draws
@@ -156,14 +156,14 @@ class EnvelopeSampler(Inspectable):
         rng, envelope = self._substream(), self._inspected()
         with quietly():
             points = envelope.propose(max(n, 1), rng).points[:n]
-            log_hat, log_level = envelope.log_hat(points), np.log(rng.random(n))
+            batch = Batch.of(points, envelope.log_hat(points), None, rng)
             log_squeeze = envelope.log_squeeze(points)
-            log_ratio = evaluate(envelope, points, log_hat, log_squeeze, evaluations)
+            log_ratio = evaluate(envelope, points, batch.log_hat, log_squeeze, evaluations)
             if evaluations.violations and not envelope.is_repairable:
                 repaired(envelope, np.concatenate(evaluations.violations))
             points = points.astype(envelope.density.support.dtype)
-            log_heights = log_hat + log_level
-            return Trials(points, np.exp(log_heights), log_heights, log_level < log_ratio)
+            log_heights = batch.log_hat + np.log(batch.level)
+            return Trials(points, np.exp(log_heights), log_heights, batch.passes(log_ratio))
 
     def spawn(self, n: Count) -> list[Self]:
         """Make samplers with this envelope, independent streams and fresh counts.

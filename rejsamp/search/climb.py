@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
-from ..errors import DensityError
+from ..bounds.refusals import not_integrable
 from .cancellation import overflows_at
 from .objective import ROUGH, Mode
 from .region import SearchRegion
@@ -29,8 +29,12 @@ _OVERLAP = 2.0
 _NARROWED = 30.0
 # The steps at which a pole is told from a peak, and the least fall in log f between two of them.
 _POLE_STEPS, _LEAST_POLE_FALL = np.array([1e-9, 1e-6, 1e-3]), 0.1
+# A pole's two falls agree to within this share. A climb then starts again so far from it.
+_SAME_FALL, _OFF_POLE = 0.5, 1e-2
 # No mode lies so far out, or is so high in its log: the density grows for ever.
 _FARTHEST, _HIGHEST = 1e25, 1e15
+# A smaller fall in log f is rounding.
+_LEVEL = 1e-6
 
 
 @attrs.frozen(eq=False)
@@ -40,7 +44,7 @@ class Climber:
     def slopes_up(self, x: Array, height: Array, mode: Mode) -> Array:
         """For each point, whether a small step towards the mode leads no lower."""
         coordinates, objective = self.region.around(mode.x)
-        return np.asarray(objective((1 - _FRACTIONS[1]) * coordinates.to_y(x)) >= height - 1e-6)
+        return np.asarray(objective((1 - _FRACTIONS[1]) * coordinates.to_y(x)) >= height - _LEVEL)
 
     def leads_to(self, x: Array, mode: Mode) -> bool:
         """Whether the way from x to the mode has no dip."""
@@ -93,11 +97,11 @@ class Climber:
         ways = np.concatenate([np.eye(len(x)), -np.eye(len(x))])
         heights = objective(np.multiply.outer(_POLE_STEPS, ways))
         near, far = -np.diff(heights, axis=0)
-        is_steep = (near > _LEAST_POLE_FALL) & (far > near / 2) & (far < 1.5 * near)
+        is_steep = (near > _LEAST_POLE_FALL) & (np.abs(far - near) < _SAME_FALL * near)
         if not is_steep.any():
             return x
         forwards, backwards = is_steep.reshape(2, -1)
-        step = 10 * _POLE_STEPS[-1] * np.where(forwards, 1.0, -1.0 * backwards)
+        step = _OFF_POLE * np.where(forwards, 1.0, -1.0 * backwards)
         return self.region.clip(coordinates.to_x(step))
 
     def _without_drift(self, x: Array, start: Array) -> Array:
@@ -160,11 +164,7 @@ class Climber:
         density = self.region.density
         overflows = height == math.inf and overflows_at(self.region, x)
         if overflows or np.abs(x).max() > _FARTHEST or _HIGHEST < height < math.inf:
-            raise DensityError(
-                f"The {density.name} overflows or is not integrable: it keeps growing towards "
-                f"{density.at(x)}. Check its signs, declare a support, or give its logarithm.",
-                x=x,
-            )
+            raise not_integrable(density, x)
 
 
 def _dwindles(before: Mode, after: Mode) -> bool:

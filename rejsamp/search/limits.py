@@ -14,9 +14,12 @@ from ..support import Support
 
 # Code whose cost grows with k is followed to here, and further only while its weights last.
 _ALWAYS_TRIED = 2**16
+# If no weight has been found at all, it is followed to here.
+_TRIED_FOR_NOTHING = 2**20
 # A support of so few integers is affordable whatever the code does.
 _ALWAYS_AFFORDABLE = 2**14
-_STEPS_PER_OCTAVE = 4
+# The distances at which the cost is measured: four to an octave, as far as doubles hold integers.
+_DISTANCES = np.round(2.0 ** np.arange(4, 52.25, 0.25))
 # Cost grows with k if a call takes so many times the quickest, and so many seconds. A loop to
 # 2¹⁴ is well above both, and a closed formula far below.
 _SLOWDOWN, _SLOW = 16.0, 1e-4
@@ -36,6 +39,8 @@ REMOTE = 1e30
 # The jumps in the log of a factor that is 1, 2, 3 and 4 units in the last place.
 _LAST_DIGITS = np.log([2, 3 / 2, 4 / 3])
 _LEAST_JUMP = 0.1
+# They are looked for in even steps over each of these widths of the mass, if so many have values.
+_STRETCHES, _STAIRS, _FEWEST_STEPS = 4.0 ** np.arange(3, -4, -1), np.arange(1, 129) / 128, 9
 
 
 def affordable(density: Density, hints: Array) -> Support:
@@ -57,15 +62,15 @@ def affordable(density: Density, hints: Array) -> Support:
 def _last_affordable(density: Density, start: float, way: int) -> float:
     support = density.support
     end = float(support.high if way > 0 else support.low)
-    room = min(abs(end - start), 2.0**52)
+    room = min(abs(end - start), float(_DISTANCES[-1]))
     top, previous, alive, quickest = -math.inf, math.inf, None, math.inf
-    for distance in np.round(2.0 ** np.arange(4, 53, 1 / _STEPS_PER_OCTAVE)).clip(max=room):
+    for distance in _DISTANCES.clip(max=room):
         k = np.array([start + way * distance])
         value, seconds = _timed(density, k)
         top, quickest = float(np.fmax(top, value)), min(quickest, seconds)
         if value > previous or value > top - _DIED:
             alive = distance
-        elif distance >= min(room, _ALWAYS_TRIED * (16 if alive is None else 1)):
+        elif distance >= min(room, _TRIED_FOR_NOTHING if alive is None else _ALWAYS_TRIED):
             # Three times, since any one call may be held up.
             limit = max(_SLOW, _SLOWDOWN * quickest)
             if seconds > limit and all(_timed(density, k)[1] > limit for _ in range(2)):
@@ -138,11 +143,11 @@ def refuse_quantised_edge(density: Density, edge: float, inwards: float) -> None
     jumps by log 2, log 3/2 and log 4/3 in turn. ``inwards`` is about the width of the mass.
     """
     inner = density.support.interior()
-    for stretch in 4.0 ** np.arange(3, -4, -1):
-        x = edge + stretch * inwards * np.arange(1, 129) / 128
+    for stretch in _STRETCHES:
+        x = edge + stretch * inwards * _STAIRS
         y = density.probe(x[inner.contains(x)])
         steps = np.diff(y[np.isfinite(y)])
-        if len(steps) > 8:
+        if len(steps) >= _FEWEST_STEPS:
             trend = np.median([steps[:-2], steps[1:-1], steps[2:]], axis=0)
             jumps = (steps[1:-1] - trend)[np.abs(steps[1:-1] - trend) > _LEAST_JUMP][:3]
             # With nothing but stairs, they are as likely to be a histogram's.

@@ -34,6 +34,11 @@ _OVERSTATED = 0.25
 _GREATEST_LOSS, _GREATEST_BOUND = 1e150, 1e30
 # Where the function is -inf, the loss is a bowl this steep, which leads the line search back.
 _WALL = 1e3
+# L-BFGS-B stops at this relative gain, or at a gradient of so many times the square of its step,
+# which is about the gradient's own error.
+_LEAST_GAIN, _LEAST_GRADIENT = 1e-13, 100
+# The share by which a covariance's diagonal is raised.
+_JITTER = 1e-12
 
 
 @attrs.frozen
@@ -81,7 +86,7 @@ class Mode:
     def covariance(self) -> Array:
         """Positive definite in spite of rounding."""
         covariance = self.axes.T @ self.axes
-        return np.asarray(covariance + 1e-12 * np.diag(np.diag(covariance)))
+        return np.asarray(covariance + _JITTER * np.diag(np.diag(covariance)))
 
     @property
     def spread(self) -> Array:
@@ -209,10 +214,10 @@ class Objective:
             run = np.diag(points[1 : d + 1] - points[d + 1 :]) / scale
             return float(y[0]), np.nan_to_num((y[1 : d + 1] - y[d + 1 :]) / run)
 
-        # The gradient is no better than the square of its step, which is where to stop.
-        limits = {"maxfun": effort.most_gradients, "ftol": 1e-13, "gtol": 100 * effort.step**2}
+        level = _LEAST_GRADIENT * effort.step**2
+        limits = {"maxfun": effort.most_gradients, "ftol": _LEAST_GAIN, "gtol": level}
         # Most climbs end by confirming a top, which SciPy's overhead would make costly.
-        if np.abs(loss(np.zeros(d))[1]).max() <= limits["gtol"]:
+        if np.abs(loss(np.zeros(d))[1]).max() <= level:
             return start, 0.0
         ends = np.clip((np.stack([low, high]) - start) / scale, -_GREATEST_BOUND, _GREATEST_BOUND)
         found = optimize.minimize(

@@ -41,6 +41,19 @@ _LEAST_NOISE, _LEAST_RISE = 1e-9, 1e-6
 _CONVERGENT = 0.8
 # Distances from a suspected pole in a geometric series, in units of the last place.
 _FROM_POLE = (31.0, 1023.0)
+# Rounding itself may move it by so many units in the last place.
+_ROUNDINGS = 100
+# Below this share of the mass's distance from zero, terms like exp(x) - 1 move in long stairs.
+# Their noise is measured in steps of this share of a stair, kept to a range of relative sizes.
+_NEAR_ZERO, _STAIR_SHARE, _STAIR_STEPS = 1e-6, 0.7, (1e-14, 0.3)
+# Noise is kept finite, so that it can be taken off a value.
+_MOST_NOISE = 1e300
+# In several dimensions, the quantiles that give the scale, if there are more than so many points.
+_SCALE_QUANTILES, _FEWEST_FOR_SCALE = [0.7, 0.3], 50
+# The starts of a random search; its rounds before the climbs and after, and its last scale.
+_STARTS, _FIRST_ROUNDS, _LAST_ROUNDS, _LAST_SCALE = 32, 30, 60, 1e-3
+# Shares of a peak's distance from the centre: a step beyond it, and one that is barely a step.
+_BEYOND, _BESIDE = 1e-3, 1e-7
 
 
 class Peak(NamedTuple):
@@ -75,7 +88,7 @@ class Ratio:
         epsilon = max(self.above.caller.epsilon, self.below.caller.epsilon)
         error = epsilon * (np.abs(above) + np.abs(below))
         unknown = np.isfinite(ratio) & (
-            error > (_LOST_DIGITS + 100 * epsilon) * np.maximum(1, np.abs(ratio))
+            error > (_LOST_DIGITS + _ROUNDINGS * epsilon) * np.maximum(1, np.abs(ratio))
         )
         unknown |= self.above.underflows(above) | self.below.underflows(below)
         scale = self.above.log_scale or 0.0
@@ -89,11 +102,10 @@ class Ratio:
     def noise(self, x: Array) -> Array:
         noise = self.above.noise(x) + values_inside(self.below.support, self.below.noise, x, 0.0)
         if self.above.graph is None and not self.domain.shape and not self.domain.integer:
-            # Near zero, terms like exp(x) - 1 move in stairs too long for small steps to see.
             small = np.flatnonzero(
-                (np.abs(x) < 1e-6 * np.minimum(1.0, np.abs(self.centre))) & (x != 0)
+                (np.abs(x) < _NEAR_ZERO * np.minimum(1.0, np.abs(self.centre))) & (x != 0)
             )
-            step = np.clip(0.7 * EPS / np.abs(x[small]), 1e-14, 0.3)
+            step = np.clip(_STAIR_SHARE * EPS / np.abs(x[small]), *_STAIR_STEPS)
             noise[small] += self.above.roughness(x[small], step)
         return np.asarray(noise + _LEAST_NOISE)
 
@@ -136,16 +148,20 @@ class Ratio:
         y = objective(x)
         if not np.isfinite(y.max(initial=-np.inf)):
             return x, y
-        scale = np.subtract(*np.quantile(x, [0.7, 0.3], axis=0)) if len(x) > 50 else None
-        scale = objective.scale(x[y.argmax()]) if scale is None else np.where(scale > 0, scale, 1.0)
+        if len(x) > _FEWEST_FOR_SCALE:
+            scale = np.subtract(*np.quantile(x, _SCALE_QUANTILES, axis=0))
+            scale = np.where(scale > 0, scale, 1.0)
+        else:
+            scale = objective.scale(x[y.argmax()])
         ranked = np.argsort(-y)[: np.isfinite(y).sum()]
-        starts = ranked[np.unique(np.geomspace(1, max(1, len(ranked) // 4), 32).astype(int)) - 1]
-        found = objective.random_search(x[starts], scale / 4, 30, rng)
+        ranks = np.geomspace(1, max(1, len(ranked) // 4), _STARTS)
+        starts = ranked[np.unique(ranks.astype(int)) - 1]
+        found = objective.random_search(x[starts], scale / 4, _FIRST_ROUNDS, rng)
         found = found[np.argsort(-objective(found))]
         tops = found[:_CLIMBS]
         if len(scale) <= _MOST_AXES_CLIMBED:
             tops = np.array([objective.maximise(start, scale) for start in tops])
-        tops = objective.random_search(tops, scale * 1e-3, 60, rng)
+        tops = objective.random_search(tops, scale * _LAST_SCALE, _LAST_ROUNDS, rng)
         return np.concatenate([x, found, tops]), np.concatenate(
             [y, objective(found), objective(tops)]
         )
@@ -162,7 +178,7 @@ class Ratio:
         while start < len(ranked) and y[ranked[start]] - _LEAST_RISE > best.value - best.noise:
             rows = ranked[start : start + step]
             rows = rows[np.isfinite(y[rows])]
-            noise = np.minimum(self.noise(x[rows]), 1e300)
+            noise = np.minimum(self.noise(x[rows]), _MOST_NOISE)
             i = int(np.argmax(y[rows] - noise))
             if y[rows[i]] - noise[i] > best.value - best.noise:
                 best = Peak(x[rows[i]], float(y[rows[i]]), float(noise[i]))
@@ -185,9 +201,10 @@ class Ratio:
 
         # Out along a tail, until the ratio can no longer be computed.
         ray = x - self.centre
-        further = x + 1e-3 * ray + np.sign(ray) * inner.integer
+        further = x + _BEYOND * ray + np.sign(ray) * inner.integer
         unbounded = np.isinf(np.where(ray > 0, self.above.support.high, self.above.support.low))
-        beside, beyond = values(np.array([further if inner.integer else x + 1e-7 * ray, further]))
+        nearer = further if inner.integer else x + _BESIDE * ray
+        beside, beyond = values(np.array([nearer, further]))
         stuck = beyond > peak.value + _LEAST_RISE or (np.isnan(beyond) and not beside < peak.value)
         stuck = stuck and (np.all(unbounded | inner.contains(np.array([further]))))
         rise = remaining(np.array([x - ray / 2, x - 0.75 * ray])) if stuck else 0.0
@@ -197,7 +214,7 @@ class Ratio:
         for axis in np.eye(x.size).reshape(x.size, *x.shape):
             gap = np.minimum(x - self.above.support.low, self.above.support.high - x)
             unit = np.where(
-                gap < 1e-7 * np.abs(ray),
+                gap < _BESIDE * np.abs(ray),
                 np.maximum(gap, np.spacing(np.abs(x))),
                 np.spacing(np.abs(x)),
             )

@@ -19,6 +19,12 @@ _NEARLY_SINGULAR = 1e-3
 # A ridge is endless if, so many of its widths away, log f has fallen by less than this.
 _ENDLESS, _STILL_LEVEL = 2.0**40, 2.0
 _STRIDE, _NEWTON_STEPS = 16.0, 4
+# Newton's method takes the curvature to be at least the first, and stops at a step of the second.
+_LEAST_BEND, _LEAST_STEP = 0.1, 0.01
+# A width must span so many doubles.
+_RESOLVED = 16
+# A smaller eigenvalue of a correlation matrix is rounding.
+_LEAST_EIGENVALUE = 1e-16
 
 
 def cross_section(log_f: Function, x: Array, axis: int, spans: Array) -> Array:
@@ -37,7 +43,7 @@ def cross_section(log_f: Function, x: Array, axis: int, spans: Array) -> Array:
     log_steps = bisected(is_near, np.log([_NARROWEST]), np.log(spans), _BISECTIONS)
     # log f of a normal falls by a half in one standard deviation, which holds 1/√2π of its mass.
     widths = np.minimum(np.exp(log_steps) * math.sqrt(2 * math.pi), spans)
-    resolved = widths > 16 * np.maximum(np.spacing(np.abs(x @ others.T)), _NARROWEST)
+    resolved = widths > _RESOLVED * np.maximum(np.spacing(np.abs(x @ others.T)), _NARROWEST)
     return np.where(resolved, widths, 0.0)
 
 
@@ -47,7 +53,7 @@ def level_ridge(log_f: Function, support: Support, mode: Mode) -> Array | None:
     values, vectors = np.linalg.eigh(mode.covariance / np.outer(width, width))
     if values[0] > _NEARLY_SINGULAR:
         return None
-    values = np.maximum(values, 1e-16)
+    values = np.maximum(values, _LEAST_EIGENVALUE)
     # Steps of one standard deviation along the principal axes; the last runs along the ridge.
     axes = (vectors * np.sqrt(values)).T * width
     across, thinness = axes[:-1], math.sqrt(values[0] / values[-1])
@@ -88,8 +94,8 @@ def _on_crest(log_f: Function, x: Array, across: Array) -> Array:
     for _ in range(_NEWTON_STEPS):
         y = log_f(np.concatenate([x + across, x - across, x[None]]))
         ahead, behind = y[:-1].reshape(2, -1)
-        step = (ahead - behind) / 2 / np.maximum(2 * y[-1] - ahead - behind, 0.1)
-        if not np.isfinite(step).all() or np.abs(step).max(initial=0.0) < 0.01:
+        step = (ahead - behind) / 2 / np.maximum(2 * y[-1] - ahead - behind, _LEAST_BEND)
+        if not np.isfinite(step).all() or np.abs(step).max(initial=0.0) < _LEAST_STEP:
             break
         x = x + step @ across
     return x

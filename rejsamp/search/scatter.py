@@ -18,6 +18,8 @@ _UNEVEN, _LOG_UNEVENNESS = 0.4, 2.0
 _EVEN = 0.8
 # From where a mode's own tail ends to where another would hardly be expected, in its widths.
 _AROUND = (3.0, 1000.0)
+# An axis's length is measured between these quantiles of points all over it.
+_LENGTH = [0.9, 0.1]
 
 
 def all_over(box: Support, n: int, rng: np.random.Generator) -> Array:
@@ -60,7 +62,7 @@ def along_axes(modes: list[Mode], box: Support, n: int, rng: np.random.Generator
     geometric = np.exp(np.log(low) + rng.random(fresh.shape) * np.log(high / low))
     fresh = np.where((low > 0) & (high < math.inf) & (rng.random((n, 1)) < 0.5), geometric, fresh)
     narrowest = np.min([mode.spread for mode in modes], axis=0)
-    lengths = np.subtract(*np.quantile(fresh, [0.9, 0.1], axis=0)) / narrowest
+    lengths = np.subtract(*np.quantile(fresh, _LENGTH, axis=0)) / narrowest
     rows, axes = np.arange(n), rng.choice(len(low), n, p=lengths / lengths.sum())
     x = np.array([mode.x for mode in modes])[rng.integers(len(modes), size=n)]
     x[rows, axes] = fresh[rows, axes]

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from ..arrays import Array, log_sum
+from ..arrays import HUGE, Array, log_sum
 from ..density.density import Density
 from ..support import Support
 from .objective import Mode
@@ -43,6 +43,14 @@ _OVERFLOWING = 1e30
 _SWAMPING = 1e7
 # Slanted rays in each direction, and cross-sections for each end times the dimension.
 _MOST_RAYS, _MOST_SECTIONS = 8, 100
+# Towards a face at 0, probes stop short of the subnormal doubles.
+_LEAST_SPACING = 1e-303
+# They start so many times further out than where they stop, and so give a few cross-sections.
+_LEAST_APPROACH = 2.0**24
+# A cross-section may be so many times as wide as a cone from the mode.
+_WIDEST_CONE = 16
+# Probes count from this share of the way to the domain's end.
+_NEAREST_PROBE = 2.0**-16
 
 
 def probed_domain(density: Density, modes: list[Mode], within: Support | None = None) -> Domain:
@@ -101,7 +109,7 @@ class _Rays:
                 beside[:, axis] = x[:, 0, axis]
                 x = np.concatenate([x, beside[:, None]], axis=1)
             y = self._while_alive(x) if self.density.graph is None else self.log_f(x)
-            best = np.nan_to_num(y, nan=-1e308, neginf=-np.inf).argmax(axis=1)
+            best = np.nan_to_num(y, nan=-HUGE, neginf=-np.inf).argmax(axis=1)
             yield side, axis, x[np.arange(len(x)), best], y[np.arange(len(x)), best]
 
     def _while_alive(self, x: Array) -> Array:
@@ -118,9 +126,9 @@ class _Rays:
         ends = np.stack([self.support.low, self.support.high])
         for side, axis in np.argwhere(np.isfinite(ends)):
             face, length = ends[side, axis], ends[1, axis] - ends[0, axis]
-            nearest = CLEARANCE * max(np.spacing(abs(face)), 1e-303)
+            nearest = CLEARANCE * max(np.spacing(abs(face)), _LEAST_SPACING)
             # The search may have ended far up a pole, so the probes do not start from there.
-            least = nearest / _INWARDS[2] * 16
+            least = nearest * _LEAST_APPROACH
             start = min(max(abs(self.centre[axis] - face), self.width[axis], least), length)
             inwards = np.append(start * _INWARDS[start * _INWARDS > 4 * nearest], nearest)
             x = np.repeat(self.centre[None], len(inwards), axis=0)
@@ -139,7 +147,8 @@ class _Rays:
 
     def _spans(self, axis: int, x: Array) -> Array:
         """How wide the mass at each probe could be, along each axis."""
-        scales = 16 * np.maximum(np.abs(x[:, axis] - self.centre[axis]) / self.width[axis], 1.0)
+        widths_out = np.abs(x[:, axis] - self.centre[axis]) / self.width[axis]
+        scales = _WIDEST_CONE * np.maximum(widths_out, 1.0)
         return np.asarray(
             np.minimum(np.outer(scales, self.width), self.support.high - self.support.low)
         )
@@ -162,7 +171,7 @@ class _Rays:
         if len(rows) < 2:
             return reach, None
         most = max(_MOST_SECTIONS // len(self.centre), 2)
-        rows = np.union1d(rows[distance[rows] > reach / 2**16][:most], rows[-2:])
+        rows = np.union1d(rows[distance[rows] > reach * _NEAREST_PROBE][:most], rows[-2:])
         x, distance, flux = self._fluxes(axis, x[rows], y[rows], distance[rows])
         if len(x) < 2:
             return reach, None

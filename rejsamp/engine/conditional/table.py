@@ -14,6 +14,8 @@ from ...envelopes.conditional.rows import HIGH, LOW
 
 # The most that are kept: 35 MB of cells, and 20 MB of guide tables.
 MOST_CELLS, MOST_HATS = 2**20, 2**15
+# The shares of those limits beyond which a further batch of hats might not fit.
+_FULL_OF_CELLS, _FULL_OF_HATS = 5 / 8, 7 / 8
 # A hat's area is this many bits' worth of units, and each cell has a whole number of them.
 _BITS = 44
 # The units that are held back, so that every cell can be rounded up.
@@ -80,7 +82,7 @@ class Table:
     @property
     def is_full(self) -> bool:
         """Whether a further batch of hats might not fit."""
-        return self.n_cells > MOST_CELLS * 5 // 8 or self.n_hats > MOST_HATS * 7 // 8
+        return self.n_cells > _FULL_OF_CELLS * MOST_CELLS or self.n_hats > _FULL_OF_HATS * MOST_HATS
 
     def add(self, hats: Hats) -> Array:
         """Returns their numbers."""

@@ -14,7 +14,7 @@ from ...bounds.frame import Frame
 from ...bounds.refusals import not_integrable, zero_everywhere
 from ...bounds.remainder import MAX_UNRESOLVED
 from ...bounds.taylor import TaylorBounds
-from ...density.checks import settle
+from ...density.checks import N_SETTLED, settle
 from ...density.density import Density
 from ...errors import Guarantee
 from ...search.objective import Mode
@@ -114,7 +114,7 @@ def box_envelope(density: Density, modes: list[Mode], options: Options) -> BoxEn
         covered, domain = domain.box, _accounted(proof, by_rays)
         if _holds(covered, domain.box):
             share = domain.checked(density, options.is_proper).unresolved_mass
-            density = settle(density, proof.x[np.argsort(-proof.ratio)[:6]])
+            density = settle(density, proof.x[np.argsort(-proof.ratio)[:N_SETTLED]])
             claim = Claim(Guarantee.PROVEN, "", covered, share)
             envelope = BoxEnvelope(density, proof.cells, claim)
             if proof.is_good or options.require_proof:

@@ -23,6 +23,8 @@ MAX_BOXES, MAX_WORK = 400_000, 12 * 10**7
 _USEFUL_BOXES, _MOST_OVERRUN = 6000, 10
 # A round costs about as much, for each step of the graph, as so many boxes do.
 _ROUND_OVERHEAD = 1000
+# The range of that overhead, in boxes.
+_STRIDES = (8, 128)
 # A bound this far above the centre's value may come from a pole at the end of a side.
 _STEEP = 5.0
 # So many of the boxes whose bounds are wild are cut by trial in each round.
@@ -88,7 +90,7 @@ class Boxes:
 
     @property
     def stride(self) -> int:
-        return int(np.clip(_ROUND_OVERHEAD * self.bounds.n_steps // self.bounds.work, 8, 128))
+        return int(np.clip(_ROUND_OVERHEAD * self.bounds.n_steps // self.bounds.work, *_STRIDES))
 
     @property
     def top(self) -> Array:

@@ -26,6 +26,8 @@ _FIRST_VERDICT = 1 / 16
 # A coarse box takes about this many more, over the share of the last round's that were fine.
 # It takes that many again for each axis beyond five.
 _BOXES_TO_FINISH = 2.0
+# That share is taken to be at least this.
+_LEAST_FINE = 0.01
 # While fewer than this share of new boxes are fine, their halves will not be either.
 _FEW_FINE = 0.25
 # A round has at least this many strides of boxes, so that its overhead is small. To fill
@@ -58,7 +60,7 @@ def closed(cells: Boxes, log_mass: float, options: Options) -> Boxes:
         # Tangent planes close in on a concave function steadily, however many boxes are coarse.
         is_wild = bool(cells.top.max() > cells.bounds.at_origin + WILD)
         judged &= is_wild or not cells.bounds.is_concave
-        if cells.budget <= judged * to_finish * len(coarse) / max(share_fine, 0.01):
+        if cells.budget <= judged * to_finish * len(coarse) / max(share_fine, _LEAST_FINE):
             break
         # The highest first, since what they hold may make the others negligible.
         least = _STRIDES * cells.stride

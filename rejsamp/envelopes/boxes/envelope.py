@@ -24,6 +24,8 @@ _WORTH_TIGHTENING = 0.8
 _SHEAR_DOUBLES, _MOST_SHEAR_NOISE = 8, 1e-3
 # The rounding in a plane's value at a point, and in the area under the planes.
 _PLANE_NOISE = 1e-7
+# The formulae are 0/0 on a level side, so log f is taken to fall by at least this.
+_LEAST_FALL = 1e-30
 
 
 @attrs.frozen(eq=False)
@@ -38,7 +40,7 @@ class TiltedBoxes:
     @classmethod
     def of(cls, cells: Boxes, rows: Array) -> TiltedBoxes:
         low, high, slope = cells.low[rows], cells.high[rows], cells.planes.slope[rows]
-        fall = np.maximum(np.abs(slope) * (high - low), 1e-30)
+        fall = np.maximum(np.abs(slope) * (high - low), _LEAST_FALL)
         start, way = np.where(slope > 0, high, low), np.where(slope > 0, 1.0, -1.0)
         log_crest = cells.planes.upper[rows] + fall.sum(axis=1) / 2
         return cls(start, way * (high - low) / fall, np.expm1(-fall), log_crest)

@@ -37,6 +37,8 @@ _STEEPEST_RISE = 8.0
 _FEWEST, _HEAVY = 8, 10.0
 # A climb to a crest: its rounds, the moves in each, and the e-folds that their sizes span.
 _CLIMBS, _MOVES, _SCALES = 12, 128, 22.0
+# The chance that a move is along any one axis.
+_MOVING = 0.7
 
 
 class End(NamedTuple):
@@ -125,9 +127,8 @@ def _by_crest(cells: Boxes, axis: int, starts: Array) -> _Slice:
     span = np.maximum(np.ptp(starts, axis=0), step)
     for _ in range(_CLIMBS):
         # Moves along some of the axes, at many scales: the sides of a far box differ vastly.
-        sizes = (
-            step * np.exp(-_SCALES * rng.random((_MOVES, 1))) * (rng.random((_MOVES, len(z))) < 0.7)
-        )
+        sizes = step * np.exp(-_SCALES * rng.random((_MOVES, 1)))
+        sizes *= rng.random((_MOVES, len(z))) < _MOVING
         tried = np.vstack([z, z + sizes * rng.standard_normal(sizes.shape)])
         z = tried[np.argmax(_log_f(cells, tried))]
     widths = cross_section(functools.partial(_log_f, cells), z[None], axis, span[None])

@@ -26,6 +26,8 @@ _DECAY_COST = 0.7
 _INSET = 0.01
 # A box without a hat is halved so many times before the next attempt.
 MOST_HALVINGS = 6
+# An infinite drift is taken for this, so that it can be averaged.
+_MOST_DRIFT = 1e100
 
 
 class Cells(NamedTuple):
@@ -223,7 +225,7 @@ def _suspects(steps: Steps) -> Array:
 
 def _drift_loss(steps: Steps, hat_shares: Array) -> Array:
     """Each parameter's drift, averaged over where the centre's mass is and where the hat's is."""
-    drift = np.minimum(steps.drift, 1e100)
+    drift = np.minimum(steps.drift, _MOST_DRIFT)
     drift = (drift + drift.take(steps.other, axis=1)) / 2
     drift /= np.maximum(drift.sum(axis=0) / MOST_AXIS_LOSS, 1.0)
     return steps.partition.total(drift * (steps.weights + hat_shares) / 2)

@@ -19,6 +19,9 @@ from .steps import Steps
 _MOST_ROUNDS = 64
 # While fewer cells than this are cut, a round's time goes to NumPy's calls: finer cuts are free.
 _FEW_CELLS = 200
+_PARTS, _FINER_PARTS = 4, 8
+# Finished boxes are set aside once they hold half the cells, and so many.
+_WORTH_SETTING_ASIDE = 1600
 # A single row's hat must accept at least one proposal in so many.
 _LOG_MOST_PROPOSALS = math.log(4096)
 # A log beyond this has no digits left after the point.
@@ -33,13 +36,14 @@ def refined(partition: Partition, bounds: Bounds, budget: int) -> Iterator[tuple
     for rounds_left in range(_MOST_ROUNDS, -1, -1):
         steps = Steps(partition, bounds)
         wanted = partition.total(steps.to_cut)
-        n_parts = 8 if wanted.sum() < _FEW_CELLS else 4
-        going = (wanted > 0) & (partition.counts + 3 * wanted <= budget) & (rounds_left > 0)
+        n_parts = _FINER_PARTS if wanted.sum() < _FEW_CELLS else _PARTS
+        fits = partition.counts + (_PARTS - 1) * wanted <= budget
+        going = (wanted > 0) & fits & (rounds_left > 0)
         if not going.any():
             yield _finished(bounds.joint, steps), steps
             return
         to_cut = steps.to_cut & going[partition.box]
-        if partition.counts[~going].sum() > max(len(partition.x) // 2, 8 * _FEW_CELLS):
+        if partition.counts[~going].sum() > max(len(partition.x) // 2, _WORTH_SETTING_ASIDE):
             done = Steps(partition.only(~going), bounds)
             yield _finished(bounds.joint, done), done
             to_cut, partition = to_cut[going[partition.box]], partition.only(going)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...arrays import exp, log_sum
 from ...calling.caller import Caller
+from ...density.checks import N_SETTLED
 from ...density.density import Density
 from ...density.pair import Pair
 from ...errors import Guarantee, weakest
@@ -39,7 +40,8 @@ def proposal_envelope(
     if log_M is None:
         refuse_too_many_axes(pair.density)
     density, proposed = pair.density, candidates(pair)
-    proposal_density = pair.proposal_density.confirmed(pair.draw(6, np.random.default_rng(0)))
+    typical = pair.draw(N_SETTLED, np.random.default_rng(0))
+    proposal_density = pair.proposal_density.confirmed(typical)
     hinted = options.with_points(proposed[:N_CANDIDATES])
     if density.support.shape:
         mass = find_mass(density, hinted)

@@ -24,6 +24,16 @@ _INTEGRAL_DRAWS = 10**6
 # The proposals from which the search starts. So many of them are also moved, by these factors.
 N_CANDIDATES, _N_MOVED = 2048, 64
 _STRETCHES = (0.0, 0.1, 0.5, 2.0, 8.0, 100.0)
+# Further out, a proposal that is zero has underflowed; and a place is called infinite.
+_UNDERFLOWED, _INFINITE = 1e30, 1e100
+# In logs, a greater number is not written out.
+_LOG_WRITTEN = 600
+# Advice is raised by so much, so that it is still enough once it is rounded: for M, and for log M.
+_M_ROUNDING, _LOG_M_ROUNDING = 1e-7, 1e-3
+# In logs, a squeeze that is above the target by less than this is merely rounded.
+_SQUEEZE_ROUNDING = 1e-9
+# Multiples of a violation's place, between which to look for the top of the ratio.
+_NEIGHBOURS = 1 + np.array([0.0, -1e-2, -1e-5, 1e-5, 1e-2])
 
 
 def candidates(pair: Pair) -> Array:
@@ -40,7 +50,7 @@ def candidates(pair: Pair) -> Array:
 def no_finite_M(ratio: Ratio, x: Array) -> EnvelopeError:
     below = ratio.below
     declared = bool(below.support.contains(x))
-    if not declared or (below.probe(x[None])[0] == -np.inf and np.abs(x).max() < 1e30):
+    if not declared or (below.probe(x[None])[0] == -np.inf and np.abs(x).max() < _UNDERFLOWED):
         where = "where the proposal is positive" if declared else below.support.pairs()
         return EnvelopeError(
             f"The proposal does not cover the target's support: at x = {show(x)} the target is "
@@ -48,7 +58,7 @@ def no_finite_M(ratio: Ratio, x: Array) -> EnvelopeError:
             f"truncate the target to {where}.",
             x=x,
         )
-    limit = np.where(np.abs(x) > 1e100, np.copysign(np.inf, x), x)
+    limit = np.where(np.abs(x) > _INFINITE, np.copysign(np.inf, x), x)
     return EnvelopeError(
         f"No finite M exists: the ratio of target to proposal grows without bound towards "
         f"x = {show(limit)}. Choose a proposal with a heavier tail or a pole there, or leave the "
@@ -59,10 +69,10 @@ def no_finite_M(ratio: Ratio, x: Array) -> EnvelopeError:
 
 def too_small(log_M: float, peak: Peak) -> EnvelopeError:
     required = peak.value + SEARCH_MARGIN
-    if abs(required) < 600:
-        name, given, enough = "M", f"{exp(log_M):.8g}", f"{exp(required + 1e-7):.8g}"
+    if abs(required) < _LOG_WRITTEN:
+        name, given, enough = "M", f"{exp(log_M):.8g}", f"{exp(required + _M_ROUNDING):.8g}"
     else:
-        name, given, enough = "log_M", f"{log_M:.12g}", f"{required + 1e-3:.12g}"
+        name, given, enough = "log_M", f"{log_M:.12g}", f"{required + _LOG_M_ROUNDING:.12g}"
     return EnvelopeError(
         f"{name} = {given} is too small: at x = {show(peak.x)} the target is "
         f"{exp(peak.value - log_M):.8g} times the envelope, so the draws would be biased. "
@@ -73,7 +83,7 @@ def too_small(log_M: float, peak: Peak) -> EnvelopeError:
 
 
 def squeeze_too_high(x: Array, log_excess: float) -> EnvelopeError:
-    factor = f"{exp(log_excess):.6g} times" if log_excess < 700 else "far above"
+    factor = f"{exp(log_excess):.6g} times" if log_excess < _LOG_WRITTEN else "far above"
     return EnvelopeError(
         f"The squeeze is above the target: at x = {show(x)} it is {factor} the target, so the "
         "draws would be biased. It must lie below the target's pdf as you wrote it, with the same "
@@ -153,10 +163,9 @@ class ProposalEnvelope(Envelope):
 
     def repaired(self, violations: Array) -> ProposalEnvelope:
         excess = self.log_squeeze(violations) - self.density(violations)
-        if np.any(excess > 1e-9):
+        if np.any(excess > _SQUEEZE_ROUNDING):
             raise squeeze_too_high(violations[np.nanargmax(excess)], float(np.nanmax(excess)))
-        # Neighbours, between which to look for the top.
-        near = np.multiply.outer(1 + np.array([0.0, -1e-2, -1e-5, 1e-5, 1e-2]), violations)
+        near = np.multiply.outer(_NEIGHBOURS, violations)
         near = near.reshape(-1, *violations.shape[1:])
         peak = self.ratio.highest(np.round(near) if self.density.support.integer else near)
         if peak.value == math.inf:

@@ -9,7 +9,7 @@ from ...bounds.enclosure import Expression
 from ...bounds.frame import Frame
 from ...bounds.refusals import zero_everywhere
 from ...bounds.taylor import TaylorBounds
-from ...density.checks import settle
+from ...density.checks import N_SETTLED, settle
 from ...density.density import Density
 from ...errors import BudgetError
 from ...search import scatter
@@ -25,8 +25,8 @@ from .mass import Mass
 
 # A search for modes takes a Hessian, whose cost grows as the cube of the dimension.
 MOST_AXES = 100
-# Points that sample the mass, and those of them at which the density's precision is checked.
-_N_POINTS, _N_SETTLED = 256, 6
+# Points that sample the mass.
+_N_POINTS = 256
 # The boxes allowed for a proof of M, as a share of those for an envelope.
 _RATIO_EFFORT = 0.1
 # With more axes than this, M is proven by a few boxes or not at all.
@@ -48,7 +48,7 @@ def _mass_at_proposals(density: Density, x: Array) -> Mass:
     box = least_box(density.support, centre, np.median(np.abs(x - centre), axis=0), np.abs(centre))
     x = x[box.interior().contains(x)][:_N_POINTS]
     x = x[np.argsort(-density.probe(x))]
-    return Mass(settle(density, x[:_N_SETTLED]), x, centre, box)
+    return Mass(settle(density, x[:N_SETTLED]), x, centre, box)
 
 
 def find_mass(density: Density, options: Options) -> Mass:
@@ -62,7 +62,7 @@ def find_mass(density: Density, options: Options) -> Mass:
     domain = probed_domain(density, modes).checked(density, options.is_proper)
     points = np.concatenate([[other.x for other in modes], scatter.near(mode, _N_POINTS)])
     points = points[domain.box.interior().contains(points)]
-    density = settle(density, points[:_N_SETTLED])
+    density = settle(density, points[:N_SETTLED])
     return Mass(density, points, mode.x, domain.box, unresolved_mass=domain.unresolved_mass)
 
 

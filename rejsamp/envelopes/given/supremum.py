@@ -38,6 +38,8 @@ _OUTSIDE_BUDGET = 4000
 # The points that a proof hands back to the search: from open cells, from the highest cells, and
 # single numbers that intervals leave in doubt.
 _MOST_HINTS, _HIGHEST, _MOST_DOUBTFUL = 256, 8, 2048
+# A step across an end of the proposal's support, relative to its size.
+_ACROSS_END = 1e-9
 
 C = TypeVar("C", Segments, Boxes)
 
@@ -106,7 +108,7 @@ def _beside_ends(support: Support) -> Array:
     """Points at and just beyond a support's finite ends."""
     ends = np.array([support.low, support.high])
     ends = ends[np.isfinite(ends)]
-    steps = 1.0 if support.integer else 1e-9 * (np.abs(ends) + 1e-9)
+    steps = 1.0 if support.integer else _ACROSS_END * (np.abs(ends) + _ACROSS_END)
     return np.concatenate([ends - steps, ends + steps])
 
 

@@ -15,6 +15,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ...arrays import Array
+from ...bounds.refusals import why_not_integrable
 from ...density.rounding import Rounding
 from ...errors import DensityError, NotLogConcaveError, show
 from .knots import FAR, Knots, require_resolved, row_error
@@ -240,14 +241,8 @@ def _require_finite_mass(x: Array, trial: Array, log_f: Array, rows: Array) -> N
 
 def _not_integrable(x: float, end: float, row: int) -> Exception:
     """The error for a density whose mass does not die away towards an infinite end."""
-    return row_error(
-        DensityError,
-        f"The density is not integrable: its mass does not die away towards "
-        f"{math.copysign(math.inf, end):+}, even at x = {show(x)}. Check the sign of the "
-        "log-density, or declare the support.",
-        row,
-        x,
-    )
+    message = why_not_integrable("density", math.copysign(math.inf, end))
+    return row_error(DensityError, f"{message}.", row, x)
 
 
 def _absorb(

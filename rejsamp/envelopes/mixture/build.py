@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...bounds.refusals import refuse_undefined, zero_everywhere
-from ...density.checks import settle
+from ...density.checks import N_SETTLED, settle
 from ...density.density import Density
 from ...errors import Guarantee
 from ...search import scatter
@@ -30,8 +30,8 @@ _ROUND, _FULL_ROUND = 150, 3000
 # Code that cannot be traced may be costly. If it has one mode, no round begins after so many
 # evaluations for each axis. That leaves room for the last round and climbs, within 4,000 in all.
 _FRUGAL = 2700
-# The points around the mode at which the target must be defined, and must be precise.
-_N_DEFINED, _N_SETTLED = 128, 6
+# The points around the mode at which the target must be defined.
+_N_DEFINED = 128
 # Shells of this ratio at the edge of the box are weighed with so many proposals. The outer one may
 # hold this share of the mass; with this share of the two, the mass is not falling off.
 _SHELL, _N_WEIGHED, _EDGE_SHARE, _LEVEL_SHARE = 256.0, 4096, 2e-3, 0.35
@@ -106,7 +106,7 @@ def _checked(density: Density, mode: Mode, region: SearchRegion) -> Density:
     x = np.concatenate([mode.x[None], scatter.near(mode, _N_DEFINED)])
     x = x[region.contains(x)]
     refuse_undefined(density, x, density.probe(x))
-    return settle(density, x[:_N_SETTLED])
+    return settle(density, x[:N_SETTLED])
 
 
 def _budget(found: Found, effort: float) -> Budget:

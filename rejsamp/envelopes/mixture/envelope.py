@@ -24,6 +24,8 @@ _GROSS = 10.0
 # Later fitting, and a later search for M, may take these shares of the evaluations that the draws
 # would, counted up to so many.
 _FITTING_SHARE, _AUDIT_SHARE, _MOST_PROPOSALS = 0.25, 0.05, 2e6
+# The proposals from which the integral is estimated.
+_N_INTEGRAL = 2**15
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -75,7 +77,7 @@ class FittedEnvelope(Envelope):
         return np.full(len(x), -np.inf)
 
     def log_integral(self) -> float:
-        return self.monte_carlo_log_integral(2**15)
+        return self.monte_carlo_log_integral(_N_INTEGRAL)
 
     def tightened(self, n_draws: int) -> FittedEnvelope:
         """Many draws repay more fitting, and would find peaks of f/g that few did not."""

@@ -23,6 +23,8 @@ _STRETCHES = (np.arange(0.25, 3.01, 0.25), np.arange(3.5, 6.1, 0.5), np.arange(8
 _FALL = 30.0
 # Profiles are raised to a power below 1, which costs about this much in log M for a normal.
 _TEMPERING = 0.1
+# The formulae are 0/0 on a level piece, so it is taken to fall by at least this.
+_LEAST_FALL = 1e-12
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -35,7 +37,7 @@ class LogLinear:
     @functools.cached_property
     def _pieces(self) -> tuple[Array, Array, float]:
         """Each piece's fall from its higher end and its probability; and the log of the total."""
-        fall = np.maximum(np.abs(np.diff(self.levels)), 1e-12)
+        fall = np.maximum(np.abs(np.diff(self.levels)), _LEAST_FALL)
         tops = np.maximum(self.levels[1:], self.levels[:-1])
         log_masses = tops + np.log(-np.expm1(-fall) / fall * np.diff(self.knots))
         return fall, np.exp(log_masses - log_sum(log_masses)), log_sum(log_masses)

@@ -35,6 +35,8 @@ _PIECES_PER_STEP = 4
 _TRIAL_DISTANCE = 2.0
 # The axis is worth following if the others' conditional then differs by this divergence.
 _LEAST_DIVERGENCE = 0.15
+# From one step along a ridge to the next, the length is divided by a number in this range.
+_STEP_DIVISORS = (1 / 3, 8)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -200,7 +202,7 @@ def _walk(
             nodes[value], highest = node, max(highest, node.log_mass)
             if node.log_mass < highest - _FALL:
                 break
-        step /= np.clip(strain, 1 / 3, 8)
+        step /= np.clip(strain, *_STEP_DIVISORS)
     return nodes
 
 

@@ -11,7 +11,7 @@ from ...arrays import exp
 from ...bounds import grids
 from ...bounds.listed import ListedBounds
 from ...bounds.refusals import not_integrable, zero_everywhere
-from ...density.checks import imprecise, settle
+from ...density.checks import N_SETTLED, imprecise, settle
 from ...density.density import Density
 from ...density.rounding import MAX_NOISE
 from ...errors import Guarantee, show
@@ -40,8 +40,6 @@ _MOST_WORK = 10**6
 _MOST_SINGLE_CELLS, _POOLED_CELLS = 2**22, 2**12
 # A failed proof's cells with the highest values, and with the highest bounds, guide the search.
 _HINTS = 256
-# The points with mass at which the function's precision is checked.
-_TYPICAL_POINTS = 6
 # An edge is inspected if the density there could hold this share of the mass, in logs.
 _LOG_EDGE_SHARE = -10.0
 # Leaving out a sliver with more of the mass than this deserves a warning.
@@ -174,9 +172,7 @@ def _finish(
         if (heaviest := exp(grain.max() - log_mass)) > MAX_NOISE:
             cause = f"a single double holds {heaviest:.2g} of the mass"
             raise imprecise(density, cells.edges[grain.argmax()], cause)
-    typical = quantile_cells(
-        cells.log_mass if log_mass > -np.inf else cells.log_hat, _TYPICAL_POINTS
-    )
+    typical = quantile_cells(cells.log_mass if log_mass > -np.inf else cells.log_hat, N_SETTLED)
     density = attrs.evolve(density, log_scale=float(cells.top[typical].max()))
     density = settle(density, cells.centres[typical])
     share = coverage.unresolved_mass

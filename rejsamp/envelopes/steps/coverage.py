@@ -33,6 +33,8 @@ _MOST_READ = 64
 # Where a run is probed, and the stretch before it, as fractions of their lengths.
 _LAST_STRETCH = np.linspace(0.5, 1.0, 5)
 _INSIDE = np.array([0.0, 1e-9, 1e-3, 0.11, 0.5, 0.93])
+# Weights are followed to here, where a square does not yet overflow.
+_FURTHEST = 1e150
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -173,7 +175,7 @@ class Coverage:
 
     def _diverges_in_doubles(self, remainder: Remainder) -> bool:
         """Whether weights that still grow at 2⁵³ do so as far as the formula can be followed."""
-        x = np.copysign(np.array([LARGEST_INTEGER, REMOTE**5]), remainder.end)
+        x = np.copysign(np.array([LARGEST_INTEGER, _FURTHEST]), remainder.end)
         near, far = self.density.probe(x) + np.log(np.abs(x))
         return not far < near - 1
 

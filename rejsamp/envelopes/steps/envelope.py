@@ -37,6 +37,8 @@ _LONG_BLOCK, _CHEAP_WORK = 2**20, 2000
 # In logs: a cell so far below the hat's area, or whose bounds are so close, needs no quadrature.
 _LOG_NEGLIGIBLE, _LOG_TIGHT = 35, 1e-9
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+# A repair leaves a gap wider by this factor and this amount, or it would refine every cell.
+_REPAIR_FACTOR, _REPAIR_SLACK = 1.2, 1e-4
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -136,6 +138,6 @@ class StepEnvelope(Envelope):
         return StepEnvelope(self.density, cells, self.claim, n_draws)
 
     def repaired(self, violations: Array) -> StepEnvelope:
-        # A little wider than it was, or every repair would refine all the cells.
-        cells = repaired(self.cells, violations, min(1.2 * self.gap + 1e-4, FIRST_GAP))
+        goal = min(_REPAIR_FACTOR * self.gap + _REPAIR_SLACK, FIRST_GAP)
+        cells = repaired(self.cells, violations, goal)
         return StepEnvelope(self.density, cells, self.claim, self.n_draws)

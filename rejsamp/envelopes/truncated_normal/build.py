@@ -34,6 +34,8 @@ _MARGIN = 1e-8
 _MOMENT_ERROR = 1e-12
 # If rounding costs more than this in log M, the problem is beyond this method.
 _MOST_SLACK = 1.0
+# The proposals at which the density is settled, of which some may fall outside the box.
+_N_TRIED = 16
 
 
 def truncated_normal_envelope(density: Density, options: Options) -> TruncatedNormalEnvelope | None:
@@ -67,7 +69,7 @@ def truncated_normal_envelope(density: Density, options: Options) -> TruncatedNo
     log_M = log_f.value - float(tilted.logpdf(tilted.saddle[None])[0]) + slack
     depth = expansion.value_error + expansion.gradient_error**2 / (2 * (shift - error)) + _MARGIN
     squeeze = attrs.evolve(bent(log_f, shift), value=log_f.value - depth)
-    x = tilted.propose(16, np.random.default_rng(0))[0]
+    x = tilted.propose(_N_TRIED, np.random.default_rng(0))[0]
     density = settle(density, np.concatenate([tilted.saddle[None], x[support.contains(x)]]))
     claim = Claim(Guarantee.PROVEN, "", support, 0.0)
     return TruncatedNormalEnvelope(density, claim, log_M, tilted, squeeze)

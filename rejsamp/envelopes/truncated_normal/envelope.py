@@ -19,6 +19,8 @@ from .univariate import TruncatedNormals
 
 # Every sweep gives a valid bound; later ones add little.
 _MEAN_FIELD_SWEEPS = 10
+# The proposals from which the integral is estimated.
+_N_INTEGRAL = 2**14
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -42,7 +44,7 @@ class TruncatedNormalEnvelope(Envelope):
         return np.where(self.interior.contains(x), self.squeeze(x), -np.inf)
 
     def log_integral(self) -> float:
-        return self.monte_carlo_log_integral(2**14)
+        return self.monte_carlo_log_integral(_N_INTEGRAL)
 
     def log_integral_bounds(self) -> tuple[float, float]:
         return self._log_squeeze_mass, self.log_M

@@ -1,5 +1,6 @@
 """Given proposals, scalar code, truncation, tables and data, each against its usual rival."""
 
+import functools
 import math
 from types import SimpleNamespace
 
@@ -49,12 +50,14 @@ def given_proposals():
         ),
     }
     for name, (pdf, support, proposal, *by_hand) in cases.items():
-        sampler = rs.RejectionSampler(rs.Target.from_pdf(pdf, support), proposal, rng=0)
+        target = rs.Target.from_pdf(pdf, support)
+        build = functools.partial(rs.RejectionSampler, target, proposal, rng=0)
+        sampler = build()
         arguments = (pdf, *by_hand, sampler.M, rng)
         ours, peer = timed(
             lambda s=sampler: s.sample(N), lambda a=arguments: plain_loop(*a), repeat=5
         )
-        yield name, "a plain NumPy loop", ours * 1e3, peer / ours
+        yield name, "a plain NumPy loop", ours * 1e3, peer / ours, timed(build)[0] * 1e3
 
 
 def other_inputs():
@@ -125,7 +128,7 @@ def scaling():
 
 def main():
     header = ["case", "peer", "ms", "× peer"]
-    table("10⁶ draws, given proposal", header, given_proposals())
+    table("10⁶ draws, given proposal", [*header, "set-up, ms"], given_proposals())
     table("10⁶ draws, other inputs", header, other_inputs())
     table(
         "Set-up with proof",

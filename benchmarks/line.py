@@ -95,6 +95,8 @@ def measure(name):
 
     calls = bulk_calls(builds)
     mine, *peers, normal, uniform = timed(*calls, repeat=REPEAT)
+    again, *peers_again, _, uniform_again = (timed(call, repeat=REPEAT)[0] for call in calls)
+    repeated = [again / N * 1e9, min(peers_again) / again, uniform_again / again]
     samplers = [build() for build in builds]
     draws = [samplers[0].sample, *(peer.rvs for peer in samplers[1:])]
     one, *one_peers = timed(*(lambda f=f: [f() for _ in range(20_000)] for f in draws), repeat=3)
@@ -105,7 +107,7 @@ def measure(name):
         with kernel(choice):
             mine, peer = timed(calls[0], faster, repeat=REPEAT)
         paths.append(f"{mine / N * 1e9:.3g} ({peer / mine:.3g}×)")
-    return [[name, *row] for row in (bulk, setup, paths)]
+    return [[name, *row] for row in (bulk, repeated, setup, paths)]
 
 
 def in_a_fresh_process(name):
@@ -134,9 +136,11 @@ def threads():
 
 
 def main():
-    bulk, setup, paths = zip(*map(in_a_fresh_process, DENSITIES), strict=True)
+    bulk, repeated, setup, paths = zip(*map(in_a_fresh_process, DENSITIES), strict=True)
     header = ["ns a draw", "× SciPy's faster", "× standard_normal", "× random", "one draw: × rvs()"]
     table(f"10⁶ draws, with the {rs.active_kernel()} kernel", ["density", *header], bulk)
+    header = ["ns a draw", "× SciPy's faster", "× random"]
+    table("The same, with each call repeated before the next", ["density", *header], repeated)
     header = ["10⁶: × SciPy's faster", "the same, first in the process"]
     header += ["1,000: ms", "1,000: × inversion", "1,000: × rejection"]
     table("With set-up and proof", ["density", *header], setup)

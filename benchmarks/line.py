@@ -95,7 +95,7 @@ def measure(name):
 
     calls = bulk_calls(builds)
     mine, *peers, normal, uniform = timed(*calls, repeat=REPEAT)
-    again, *peers_again, _, uniform_again = (timed(call, repeat=REPEAT)[0] for call in calls)
+    again, *peers_again, _, uniform_again = timed(*calls, repeat=REPEAT, warm=True)
     repeated = [again / N * 1e9, min(peers_again) / again, uniform_again / again]
     samplers = [build() for build in builds]
     draws = [samplers[0].sample, *(peer.rvs for peer in samplers[1:])]
@@ -140,7 +140,7 @@ def main():
     header = ["ns a draw", "× SciPy's faster", "× standard_normal", "× random", "one draw: × rvs()"]
     table(f"10⁶ draws, with the {rs.active_kernel()} kernel", ["density", *header], bulk)
     header = ["ns a draw", "× SciPy's faster", "× random"]
-    table("The same, with each call repeated before the next", ["density", *header], repeated)
+    table("The same, as in a loop: with warm caches", ["density", *header], repeated)
     header = ["10⁶: × SciPy's faster", "the same, first in the process"]
     header += ["1,000: ms", "1,000: × inversion", "1,000: × rejection"]
     table("With set-up and proof", ["density", *header], setup)

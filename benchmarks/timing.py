@@ -6,11 +6,17 @@ import statistics
 import time
 
 
-def timed(*functions, repeat=25):
-    """The median time of each function. They take turns, so that drift hits them alike."""
+def timed(*functions, repeat=25, warm=False):
+    """The median time of each function. They take turns, so that drift hits them alike.
+
+    Each then finds the caches full of the others' data. With ``warm`` it is first called twice
+    untimed, as it would have been in a loop.
+    """
     times = [[] for _ in functions]
     for _ in range(repeat):
         for i, function in enumerate(functions):
+            for _ in range(2 * warm):
+                function()
             start = time.perf_counter()
             function()
             times[i].append(time.perf_counter() - start)

@@ -208,7 +208,8 @@ def test_the_scan_finds_what_the_draws_do_not_meet(factor, side):
 def test_a_repair_is_a_failure_and_leaves_the_sampler_unrepaired():
     sampler = bumped_after_set_up(30, 0.15)
     log_M = sampler.log_M
-    report = sampler.verify(3000)
+    # Only proposals in the gap are tested. About one in 1,600 falls there and on the bump.
+    report = sampler.verify(30_000)
     assert failed(report) == {"drawing", "envelope"}
     assert "EnvelopeWarning" in report["drawing"].detail
     assert sampler.log_M == log_M

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..bounds.refusals import not_integrable
 from .cancellation import overflows_at
+from .lines import best_move
 from .objective import ROUGH, Mode
 from .region import SearchRegion
 
@@ -71,13 +72,17 @@ class Climber:
         (y,) = objective.random_search(zero[None], scale, _RANDOM_ROUNDS, rng, _RANDOM_TRIES)
         gain = math.inf
         for stage in range(_MOST_STAGES + 1):
-            x = self._without_drift(self.region.clip(coordinates.to_x(y)), stages[0][0])
+            x = self.region.clip(coordinates.to_x(y))
             if stage and (known := self.known_end(x, modes)) is not None:
                 return known
             if self._off_pole(x) is not x:
                 return attrs.evolve(self.widest(np.array([s[0] for s in stages])), pole=x)
             coordinates, objective = self.region.around(x)
             scale = objective.scale(zero, scale)
+            if stage and (move := best_move(objective, scale)).any():
+                x, gain = self.region.clip(coordinates.to_x(move)), math.inf
+                coordinates, objective = self.region.around(x)
+                scale = objective.scale(zero)
             stages.append((x, scale, objective.at(zero)))
             if not gain > ROUGH.tolerance or stage == _MOST_STAGES:
                 break
@@ -103,17 +108,6 @@ class Climber:
         forwards, backwards = is_steep.reshape(2, -1)
         step = _OFF_POLE * np.where(forwards, 1.0, -1.0 * backwards)
         return self.region.clip(coordinates.to_x(step))
-
-    def _without_drift(self, x: Array, start: Array) -> Array:
-        """With each coordinate put back where it started, if that is higher.
-
-        While one axis gains a great deal, the others may drift up to a face and stick there.
-        """
-        tried = np.vstack([x, np.where(np.eye(len(x), dtype=bool), start, x)])
-        heights = self.region.heights(tried)
-        tried = np.vstack([tried, np.where(heights[1:] > heights[0], start, x)])
-        heights = np.append(heights, self.region.heights(tried[-1:]))
-        return np.asarray(tried[heights.argmax()])
 
     def _end_of(self, stages: list[tuple[Array, Array, float]]) -> Mode:
         """The mode, from the point, the widths and the height after each stage."""

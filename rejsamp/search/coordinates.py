@@ -70,7 +70,8 @@ class Unconstrained:
         x = np.where(
             gone < left * (1 + odds), origin + share * gone, face - share * left * (1 + odds)
         )
-        x = np.where(np.isfinite(face), x, origin + behind * gone / left)
+        # A face is as good as infinite if its distance overflows in units of the other's.
+        x = np.where(np.isfinite(odds), x, origin + behind * gone / left)
         return self._with_rows(self.origin + y, x)
 
     def _slopes(self, x: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from checks import assert_share, untraceable
-from scipy import special
+from scipy import special, stats
 
 import rejsamp as rs
 from rejsamp.search.coordinates import LogRatios, Unconstrained
@@ -95,6 +95,27 @@ def test_a_mode_is_found_whatever_its_place_and_units(centre, width, support):
     sampler = rs.RejectionSampler(rs.Target.from_logpdf(untraceable(logpdf), support), rng=0)
     assert_share(logpdf(sampler.sample(5000)) > -1, 1 - np.exp(-1))
     assert sampler.diagnostics.acceptance_rate > 0.5
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_narrow_mode_is_found_from_far_down_its_slopes(seed):
+    rng = np.random.default_rng(seed)
+    centre = 10 ** rng.uniform(-12, 10, 3)
+    width = centre / 10 ** rng.uniform(1.2, 11, 3)
+
+    def logpdf(x):
+        return -np.sum(((x - centre) / width) ** 2, axis=1) / 2
+
+    target = rs.Target.from_logpdf(untraceable(logpdf), [LINE, (0, INF), (0, 1e12)])
+    x = rs.RejectionSampler(target, rng=0).sample(5000)
+    assert_share(logpdf(x) > -1, stats.chi2(3).cdf(2))
+
+
+def test_unconstrained_coordinates_lead_away_from_the_least_double():
+    coordinates = Unconstrained(Support.parse([(0, 1e12)] * 2), np.array([5e-324, 1.0]))
+    x = np.array([1e-30, 1.0])
+    with np.errstate(all="ignore"):
+        assert coordinates.to_x(coordinates.to_y(x)) == pytest.approx(x, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("distance", [3, 300, 1e5])

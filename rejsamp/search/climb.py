@@ -14,8 +14,9 @@ from .lines import best_move
 from .objective import ROUGH, Mode
 from .region import SearchRegion
 
-# The climb is made in stages, between which the widths are measured again.
-_MOST_STAGES, _MOST_POLISHES = 10, 6
+# The climb is made in stages, between which the widths are measured again. Far down a
+# slanted ridge, a stage may do no more than halve the depth.
+_MOST_STAGES, _MOST_POLISHES = 40, 6
 # A mode is measured again if the density is so many times as wide as one of its axes.
 _TOO_NARROW = 3.0
 # Random steps come first: they cross the jumps and flat steps at which a gradient stops.

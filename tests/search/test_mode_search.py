@@ -97,14 +97,16 @@ def test_a_mode_is_found_whatever_its_place_and_units(centre, width, support):
     assert sampler.diagnostics.acceptance_rate > 0.5
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_a_narrow_mode_is_found_from_far_down_its_slopes(seed):
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("is_slanted", [False, True])
+def test_a_narrow_mode_is_found_from_far_down_its_slopes(seed, is_slanted):
     rng = np.random.default_rng(seed)
     centre = 10 ** rng.uniform(-12, 10, 3)
-    width = centre / 10 ** rng.uniform(1.2, 11, 3)
+    width = centre / 10 ** rng.uniform(1.2, 9 if is_slanted else 11, 3)
+    turn = np.linalg.qr(rng.normal(size=(3, 3)))[0] * [1, 5, 30] if is_slanted else np.eye(3)
 
     def logpdf(x):
-        return -np.sum(((x - centre) / width) ** 2, axis=1) / 2
+        return -np.sum(((x - centre) / width @ turn) ** 2, axis=1) / 2
 
     target = rs.Target.from_logpdf(untraceable(logpdf), [LINE, (0, INF), (0, 1e12)])
     x = rs.RejectionSampler(target, rng=0).sample(5000)

@@ -18,7 +18,7 @@ _LOG_SLIGHT = -21.0
 # share of the mass under its hat, show bounds that grow looser with distance and will never close.
 _MOST_OPEN, _LOG_OPEN = 1024, -10.0
 
-# Where a remainder is allowed anyway, its border need only be known to within this factor.
+# Beyond the horizon, the start of a remainder need only be known to within this factor.
 _BORDER = 256.0
 
 
@@ -51,12 +51,8 @@ class Cover:
 
         low, high = cells.edges[:-1], cells.last
         far = bulk.is_beyond_horizon(low, high)
-        remote = far | bulk.is_speck(np.minimum(low, 0), np.maximum(high, 0))
-        lost |= (
-            (troubled | unbounded)
-            & remote
-            & (cells.widths <= _BORDER * np.minimum(np.abs(low), np.abs(high)))
-        )
+        is_placed = cells.widths <= _BORDER * np.minimum(np.abs(low), np.abs(high))
+        lost |= (troubled | unbounded) & far & is_placed
         open_ = far & (cells.log_hat > bulk.log_mass + _LOG_OPEN)
         if open_.sum() > _MOST_OPEN:
             lost |= open_

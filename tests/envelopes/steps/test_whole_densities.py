@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from checks import ALPHA, assert_share
-from whole_densities import counts_by_part, whole_density
+from checks import ALPHA, assert_law, assert_share
+from whole_densities import CONTINUOUS, counts_by_part, normal, whole_density
 
 import rejsamp as rs
 
@@ -23,6 +23,25 @@ def test_every_part_gets_its_weight(group):
         whole = whole_density(seed)
         print(whole.description)
         assert_weights(whole, rs.RejectionSampler(whole.target, require_proof=True, rng=seed))
+
+
+@pytest.mark.parametrize("kind", ["logarithmic pole", "pole by where", "t/sinh(t)"])
+@pytest.mark.parametrize(
+    ("place", "scale", "other_scale"), [(1747.3, 0.01, 1e20), (3e-15, 1e-20, 1.0)]
+)
+def test_a_part_with_no_bound_is_kept_beside_a_far_wider_one(kind, place, scale, other_scale):
+    def pdf(x):
+        return CONTINUOUS[kind]((x - place) / scale) / scale + normal(x / other_scale) / other_scale
+
+    x = rs.RejectionSampler(rs.Target.from_pdf(pdf), require_proof=True, rng=0).sample(SIZE)
+    assert_share(abs(x - place) < 25 * scale, 0.5)
+
+
+@pytest.mark.parametrize(("place", "scale"), [(1747.3, 0.01), (-1000.0, 4.0), (5e6, 1.0)])
+def test_a_part_with_no_bound_is_found_when_the_first_cells_show_no_mass(place, scale):
+    target = rs.Target.from_pdf(lambda x: CONTINUOUS["logarithmic pole"]((x - place) / scale))
+    x = rs.RejectionSampler(target, require_proof=True, rng=0).sample(SIZE)
+    assert_law(abs(x - place) / scale, lambda t: t - t * np.log(t))
 
 
 def test_control_a_part_that_is_cut_off_fails_the_check():

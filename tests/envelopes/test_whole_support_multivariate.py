@@ -182,6 +182,18 @@ def test_mass_beyond_the_first_domain_is_not_called_zero():
     assert_law(found.sample(N)[:, 0], stats.uniform(3e13 - 1e9, 2e9).cdf)
 
 
+@pytest.mark.parametrize(("place", "scale"), [(0.3, 1e-4), (1.0147, 2.5e-4)])
+def test_a_narrow_part_with_a_line_of_zero_over_zero_is_not_taken_for_a_pole(place, scale):
+    def pdf(x, y):
+        t = (x - place) / scale
+        narrow = t / np.sinh(t) * 2 / np.pi**2 * np.exp(-((y / scale) ** 2) / 2) / scale**2
+        return narrow + np.exp(-(x * x + y * y) / 2) / np.sqrt(2 * np.pi)
+
+    target = rs.Target.from_pdf(pdf, [(-np.inf, np.inf)] * 2)
+    x = rs.RejectionSampler(target, require_proof=True, rng=0).sample(N)
+    assert_share(np.all(abs(x - [place, 0]) < 25 * scale, axis=1), 0.5)
+
+
 @pytest.mark.parametrize("seed", [*range(20), 1024, 1140, 1194])
 def test_every_part_of_a_sum_gets_its_weight(seed):
     assert outcome(seed) == "proven"

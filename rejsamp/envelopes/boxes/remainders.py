@@ -135,10 +135,10 @@ def _by_crest(cells: Boxes, axis: int, starts: Array) -> _Slice:
     return _Slice(z[None], _log_f(cells, z[None]) + np.log(widths).sum())
 
 
-def _measured(cells: Boxes, axis: int, at: float, *hints: Array) -> _Slice:
+def _measured(cells: Boxes, axis: int, at: float, *hints: Array, by_crest: bool = False) -> _Slice:
     """``hints`` are points on the slice, in a part that a sample under a loose hat may miss."""
     sample = _sampled(cells, axis, at)
-    if 2 * sample.log_mass - log_sum(2 * sample.log_weight) > math.log(_FEWEST):
+    if not by_crest and 2 * sample.log_mass - log_sum(2 * sample.log_weight) > math.log(_FEWEST):
         return sample
     starts = np.concatenate([sample.z, *hints])
     return _by_crest(cells, axis, starts) if np.any(_log_f(cells, starts) > -np.inf) else sample
@@ -151,7 +151,9 @@ def _rate(cells: Boxes, axis: int, last: _Slice, at: float, distance: Array) -> 
     change = _log_f(cells, moved) - _log_f(cells, heavy)
     if len(heavy) >= _FEWEST and np.ptp(change) < _SAME_SHAPE:
         return Trend.through(distance, np.log(distance) + np.array([change.mean(), 0.0])).rate
-    marginals = np.array([_measured(cells, axis, at, moved).log_mass, last.log_mass])
+    # A crest is compared with a crest: a sample may miss the part that it belongs to.
+    first = _measured(cells, axis, at, moved, by_crest=len(last.z) == 1)
+    marginals = np.array([first.log_mass, last.log_mass])
     rate = Trend.through(distance, np.log(distance) + marginals).rate
     if rate < -_STEEPEST_RISE:
         # The slices are in different parts, so there is no trend: take the density as level.

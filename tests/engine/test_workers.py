@@ -3,6 +3,7 @@
 import _thread
 import multiprocessing
 import os
+import signal
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -120,6 +121,15 @@ def test_an_error_in_a_worker_arrives_as_itself(processes):
     assert len(sampler.sample(5000)) == sampler.diagnostics.n_accepted
 
 
+@pytest.fixture
+def interruptible():
+    """A shell starts a background job with SIGINT ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize("workers", [None, 2])
 def test_an_interrupt_stops_the_work_and_leaves_the_sampler_usable(workers):
     calls = []

@@ -97,7 +97,7 @@ def test_a_mode_is_found_whatever_its_place_and_units(centre, width, support):
     assert sampler.diagnostics.acceptance_rate > 0.5
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("is_slanted", [False, True])
 def test_a_narrow_mode_is_found_from_far_down_its_slopes(seed, is_slanted):
     rng = np.random.default_rng(seed)
